@@ -1,0 +1,136 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use bxes_host_tools::{
+    Dialect, Format, Limits, ReadOptions, TimePrecision, Variants, WriteOptions,
+};
+use clap::{Args, Parser};
+
+/// Assembles, converts and inspects the logs that bxes-encoder records.
+///
+/// Inputs are recognised by their content. Exit status: 0 done, with a warning if anything was
+/// lost; 1 failed; 2 wrong usage.
+#[derive(Parser)]
+#[command(name = "host-tools", version)]
+pub enum Command {
+    /// Join part folders, frame captures and logs into one complete log
+    #[command(after_help = "Examples:
+  host-tools assemble parts/ uart.bin -o run.bxes
+  host-tools assemble parts/ -o run.xes.gz
+  host-tools assemble parts/ -o run.bxes --dialect ficus --variants none")]
+    Assemble(Convert),
+    /// Write a log in another format
+    #[command(after_help = "Examples:
+  host-tools convert run.bxes -o run.xes
+  host-tools convert run.bxes -o run/ --split")]
+    Convert(Convert),
+    /// Read everything, and fail if anything is lost or damaged
+    #[command(after_help = "Example:\n  host-tools verify uart.bin --json")]
+    Verify {
+        #[command(flatten)]
+        read: Read,
+        /// Print the report as JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Print every trace and event
+    #[command(after_help = "Examples:
+  host-tools dump run.bxes | less
+  host-tools dump uart.bin --json | jq -r 'select(.type == \"event\").name'")]
+    Dump {
+        #[command(flatten)]
+        read: Read,
+        /// Print JSON Lines, the last of which is the report
+        #[arg(long)]
+        json: bool,
+    },
+}
+
+#[derive(Args)]
+pub struct Read {
+    /// Files, folders to search, or - for standard input
+    #[arg(required = true, value_name = "INPUT")]
+    pub inputs: Vec<PathBuf>,
+    /// Fail if anything is lost
+    #[arg(long)]
+    pub strict: bool,
+    /// Which traces are stored once, with a count
+    #[arg(long, value_enum, default_value_t)]
+    variants: Variants,
+    #[command(flatten)]
+    limits: LimitArgs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Limits")]
+struct LimitArgs {
+    /// Bytes in one string or record
+    #[arg(long, value_name = "BYTES", default_value_t = Limits::default().max_string, value_parser = clap::value_parser!(u64).range(..=u64::from(u32::MAX)))]
+    max_string: u64,
+    /// Attributes on one event or trace
+    #[arg(long, value_name = "COUNT", default_value_t = Limits::default().max_attributes)]
+    max_attributes: u64,
+    /// Depth of nested attributes and values
+    #[arg(long, value_name = "DEPTH", default_value_t = Limits::default().max_nesting)]
+    max_nesting: u64,
+    /// How many times its size compressed input may expand to
+    #[arg(long, value_name = "RATIO", default_value_t = Limits::default().max_expansion)]
+    max_expansion: u64,
+    /// Traces that occurrence counts may expand to
+    #[arg(long, value_name = "COUNT", default_value_t = Limits::default().max_traces)]
+    max_traces: u64,
+}
+
+impl Read {
+    pub fn options(&self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        options.variants = self.variants;
+        options.limits.max_string = self.limits.max_string;
+        options.limits.max_attributes = self.limits.max_attributes;
+        options.limits.max_nesting = self.limits.max_nesting;
+        options.limits.max_expansion = self.limits.max_expansion;
+        options.limits.max_traces = self.limits.max_traces;
+        options
+    }
+}
+
+#[derive(Args)]
+pub struct Convert {
+    /// The output, whose extension gives the format, or - for standard output
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+    /// The output's format, whatever its extension
+    #[arg(long, value_enum, value_name = "FORMAT")]
+    to: Option<Format>,
+    /// The dialect of bxes [default: that of bxes input, else classic]
+    #[arg(long, value_enum)]
+    dialect: Option<Dialect>,
+    /// Write bxes as a folder, in the multiple-files layout
+    #[arg(long)]
+    split: bool,
+    /// The digits of a second in text formats
+    #[arg(long, value_enum, default_value_t, value_name = "UNIT")]
+    time_precision: TimePrecision,
+    /// Replace an existing output
+    #[arg(short, long)]
+    force: bool,
+    /// Print the report as JSON
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub read: Read,
+}
+
+impl Convert {
+    pub fn options(&self) -> WriteOptions {
+        let mut options = WriteOptions::default();
+        options.format = self.to;
+        options.dialect = self.dialect;
+        options.split = self.split;
+        options.time_precision = self.time_precision;
+        options.force = self.force;
+        options.strict = self.read.strict;
+        options
+    }
+}

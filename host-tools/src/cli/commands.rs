@@ -1,0 +1,91 @@
+//! What each command does, and how it tells the user.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use bxes_host_tools::{Format, Log, Report, Result, WriteOptions};
+use clap::CommandFactory;
+
+use crate::args::{Command, Convert, Read};
+
+/// Prints a message on stderr. Names from a log may be in it, so control codes are escaped.
+pub fn say(label: &str, message: &str) {
+    let harmless = |c: char| {
+        if c.is_control() && c != '\n' { c.escape_default().to_string() } else { c.into() }
+    };
+    let _ =
+        writeln!(io::stderr(), "{label}: {}", message.chars().map(harmless).collect::<String>());
+}
+
+fn tell(report: &Report) {
+    report.notes.iter().for_each(|note| say("note", note));
+    report.warnings.iter().for_each(|warning| say("warning", warning));
+}
+
+fn totals(report: &Report) -> String {
+    let Report { traces, events, lost_events, damaged_bytes, .. } = report;
+    format!("{traces} traces, {events} events, {lost_events} lost, {damaged_bytes} bytes damaged")
+}
+
+fn print_json(value: &impl serde::Serialize) -> Result<()> {
+    let text = serde_json::to_string(value).map_err(io::Error::from)?;
+    Ok(writeln!(io::stdout(), "{text}")?)
+}
+
+fn open(read: &Read) -> Result<Log> {
+    Log::open(&read.inputs, &read.options())
+}
+
+fn convert(args: &Convert) -> Result<()> {
+    let (mut reading, writing) = (args.read.options(), args.options());
+    let piped = args.output == Path::new("-");
+    if piped && args.json {
+        let conflict = clap::error::ErrorKind::ArgumentConflict;
+        Command::command().error(conflict, "--json and `-o -` both need standard output").exit();
+    }
+    if !piped {
+        writing.check(&args.output)?;
+        reading.skip = Some(args.output.clone());
+    }
+    let log = Log::open(&args.read.inputs, &reading)?;
+    let report =
+        if piped { log.write(io::stdout(), &writing) } else { log.save(&args.output, &writing) }?;
+    tell(&report);
+    say(&args.output.to_string_lossy(), &totals(&report));
+    if args.json { print_json(&report) } else { Ok(()) }
+}
+
+fn verify(read: &Read, json: bool) -> Result<()> {
+    let log = open(read)?;
+    let report = log.report();
+    report.notes.iter().for_each(|note| say("note", note));
+    if json {
+        print_json(report)?
+    } else {
+        writeln!(io::stdout(), "{}", totals(report))?
+    }
+    report.require_no_loss()
+}
+
+fn dump(read: &Read, json: bool) -> Result<()> {
+    #[derive(serde::Serialize)]
+    #[serde(tag = "type", rename = "report")]
+    struct Last<'a> {
+        #[serde(flatten)]
+        report: &'a Report,
+    }
+    let mut options = WriteOptions::default();
+    options.format = Some(if json { Format::JsonLines } else { Format::Text });
+    options.strict = read.strict;
+    let report = open(read)?.write(io::stdout(), &options)?;
+    tell(&report);
+    if json { print_json(&Last { report: &report }) } else { Ok(()) }
+}
+
+pub fn run(command: Command) -> Result<()> {
+    match command {
+        Command::Assemble(args) | Command::Convert(args) => convert(&args),
+        Command::Verify { read, json } => verify(&read, json),
+        Command::Dump { read, json } => dump(&read, json),
+    }
+}

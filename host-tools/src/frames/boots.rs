@@ -1,0 +1,189 @@
+//! Putting chains in order, once each, and telling one boot's from another's.
+//!
+//! A frame's check covers the check before it, so two frames with equal checks have equal pasts.
+//! That settles repeats, reorderings and boots that start alike. Only across a gap is there no
+//! proof: there a chain joins a boot if it can be the continuation of that boot and of no other.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+
+use bxes_encoder::wire::frame::Frame;
+use hashbrown::HashMap;
+
+use super::Captures;
+use super::index::Key;
+use crate::Result;
+
+/// Some frames of a chain, by their sequence numbers.
+#[derive(Clone, Debug)]
+pub(super) struct Stretch {
+    pub(super) chain: usize,
+    pub(super) frames: RangeInclusive<u64>,
+}
+
+/// What one encoder wrote from its start to its end, in order. It is never empty.
+#[derive(Clone, Debug)]
+pub(super) struct Boot {
+    pub(super) key: Key,
+    pub(super) stretches: Vec<Stretch>,
+}
+
+impl Boot {
+    fn last(&self) -> &Stretch {
+        &self.stretches[self.stretches.len() - 1]
+    }
+
+    fn stretch_at(&self, sequence: u64) -> Option<usize> {
+        let index = self.stretches.partition_point(|it| *it.frames.end() < sequence);
+        self.stretches.get(index).filter(|it| it.frames.contains(&sequence)).map(|_| index)
+    }
+}
+
+/// Sorts the chains that share a key.
+struct Sorter<'a> {
+    captures: &'a Captures,
+    /// The checks of each chain's frames, read only where chains overlap.
+    checks: HashMap<usize, Vec<u32>>,
+    boots: Vec<Boot>,
+    repeated: u64,
+}
+
+impl Sorter<'_> {
+    fn check(&mut self, index: usize, sequence: u64) -> Result<u32> {
+        let chain = &self.captures.chains[index];
+        if sequence == chain.last_sequence {
+            return Ok(chain.last_check);
+        }
+        let Some(offset) = sequence.checked_sub(chain.first.sequence) else {
+            return Ok(chain.first.link);
+        };
+        let checks = self.checks.entry(index).or_default();
+        if checks.is_empty() {
+            self.captures.frames(index, |frame| {
+                checks.push(frame.check);
+                Ok(())
+            })?;
+        }
+        Ok(checks[offset as usize])
+    }
+
+    fn agree(&mut self, boot: usize, chain: usize, sequence: u64) -> Result<bool> {
+        let Some(stretch) = self.boots[boot].stretch_at(sequence) else { return Ok(false) };
+        let theirs = self.boots[boot].stretches[stretch].chain;
+        Ok(self.check(theirs, sequence)? == self.check(chain, sequence)?)
+    }
+
+    /// The last frame that a boot and a chain have in common, counting the chain's link.
+    fn shared(&mut self, boot: usize, index: usize) -> Result<Option<u64>> {
+        let chain = &self.captures.chains[index];
+        let first = chain.first.sequence;
+        let mut high = chain.last_sequence.min(*self.boots[boot].last().frames.end());
+        let mut low = first.min(high);
+        if high + 1 < first {
+            return Ok(None);
+        }
+        if self.agree(boot, index, high)? {
+            return Ok(Some(high));
+        }
+        if !self.agree(boot, index, low)? {
+            return Ok((first > 0 && self.agree(boot, index, first - 1)?).then(|| first - 1));
+        }
+        while high - low > 1 {
+            let middle = low + (high - low) / 2;
+            *if self.agree(boot, index, middle)? { &mut low } else { &mut high } = middle;
+        }
+        Ok(Some(low))
+    }
+
+    /// The one boot that a chain can continue after a gap.
+    fn continued(&self, index: usize) -> Option<usize> {
+        let chains = &self.captures.chains;
+        let first = &chains[index].first;
+        let fitting: Vec<usize> = (0..self.boots.len())
+            .filter(|&boot| {
+                let before = &chains[self.boots[boot].last().chain];
+                before.last_sequence + 1 < first.sequence
+                    && before.end.0 <= first.position
+                    && before.end.1 <= first.ticks
+                    && before.first.hz == first.hz
+            })
+            .collect();
+        match fitting[..] {
+            [only] => Some(only),
+            _ => fitting
+                .into_iter()
+                .find(|&it| Some(self.boots[it].last().chain) == chains[index].after),
+        }
+    }
+
+    /// Chains must come in the order of their first frames.
+    fn place(&mut self, index: usize) -> Result<()> {
+        let chain = &self.captures.chains[index];
+        let (first, last) = (chain.first.sequence, chain.last_sequence);
+        let rest = |from| Stretch { chain: index, frames: from..=last };
+        let mut best = None;
+        for boot in 0..self.boots.len() {
+            if let Some(shared) = self.shared(boot, index)? {
+                best =
+                    best.max(Some((shared, shared == *self.boots[boot].last().frames.end(), boot)));
+            }
+        }
+        match best {
+            Some((shared, ..)) if shared == last => self.repeated += last - first + 1,
+            Some((shared, true, boot)) => {
+                self.repeated += shared + 1 - first;
+                self.boots[boot].stretches.push(rest(shared + 1));
+            }
+            // Two boots did the same up to here, and then differ.
+            Some((shared, false, boot)) => {
+                let mut fork = self.boots[boot].clone();
+                fork.stretches.retain(|stretch| *stretch.frames.start() <= shared);
+                if let Some(stretch) = fork.stretches.last_mut() {
+                    stretch.frames = *stretch.frames.start()..=shared;
+                }
+                fork.stretches.push(rest(shared + 1));
+                self.boots.push(fork);
+            }
+            None => match self.continued(index) {
+                Some(boot) => self.boots[boot].stretches.push(rest(first)),
+                None => self.boots.push(Boot { key: chain.key, stretches: vec![rest(first)] }),
+            },
+        }
+        Ok(())
+    }
+}
+
+impl Captures {
+    /// The boots by run, stream and arrival, and how many frames were repeats.
+    pub(super) fn boots(&self) -> Result<(Vec<Boot>, u64)> {
+        let mut by_key: BTreeMap<Key, Vec<usize>> = BTreeMap::new();
+        for (index, chain) in self.chains.iter().enumerate() {
+            by_key.entry(chain.key).or_default().push(index);
+        }
+        let (mut boots, mut repeated) = (Vec::new(), 0);
+        for mut chains in by_key.into_values() {
+            chains.sort_by_key(|&it| {
+                (self.chains[it].first.sequence, Reverse(self.chains[it].last_sequence))
+            });
+            let mut sorter =
+                Sorter { captures: self, checks: HashMap::new(), boots: Vec::new(), repeated: 0 };
+            chains.into_iter().try_for_each(|chain| sorter.place(chain))?;
+            boots.append(&mut sorter.boots);
+            repeated += sorter.repeated;
+        }
+        boots.sort_by_key(|boot| (boot.key.0, boot.key.1, boot.last().chain));
+        Ok((boots, repeated))
+    }
+
+    /// Calls `visit` on each frame of a stretch.
+    pub(super) fn stretch(
+        &self,
+        stretch: &Stretch,
+        mut visit: impl FnMut(&Frame) -> Result<()>,
+    ) -> Result<()> {
+        self.frames(stretch.chain, |frame| {
+            if stretch.frames.contains(&frame.header.sequence) { visit(frame) } else { Ok(()) }
+        })
+    }
+}

@@ -1,0 +1,294 @@
+//! From one boot's frames to its traces and events.
+
+use bxes_encoder::wire::frame::{self, Frame};
+use bxes_encoder::wire::record::{Carried, Record};
+use bxes_encoder::wire::{Reader, unzigzag};
+use bxes_encoder::{MAX_ATTRIBUTES, keys};
+use hashbrown::HashMap;
+
+use super::Captures;
+use super::boots::Boot;
+use super::definitions::Definitions;
+use crate::model::{Builder, Head, PairId, Time, TraceId, ValueId};
+use crate::{Lifecycle, Result, Value};
+
+/// Turns ticks into time. Each time comes from the whole count, so no error builds up.
+#[derive(Clone, Copy)]
+pub(crate) struct Timebase {
+    hz: u64,
+    /// The ticks and the time of a whole second, so that the rest fits 64 bits.
+    ticks: u64,
+    time: i128,
+}
+
+impl Timebase {
+    pub(crate) fn new(header: &frame::Header, anchor: Option<i64>) -> Self {
+        let (hz, anchor) = (header.hz.max(1), header.anchor.or(anchor).unwrap_or(0));
+        let seconds = header.ticks / hz;
+        Self {
+            hz,
+            ticks: seconds * hz,
+            time: i128::from(anchor) + i128::from(seconds) * 1_000_000_000,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn at(self, ticks: u64) -> Time {
+        let ticks = ticks.wrapping_sub(self.ticks);
+        Time(
+            self.time
+                + match ticks.checked_mul(1_000_000_000) {
+                    Some(scaled) => i128::from(scaled / self.hz),
+                    None => i128::from(ticks) * 1_000_000_000 / i128::from(self.hz),
+                },
+        )
+    }
+}
+
+struct Decoder<'a> {
+    builder: &'a mut Builder,
+    definitions: Definitions,
+    origin: Vec<PairId>,
+    traces: HashMap<u32, TraceId>,
+    /// Attributes that wait for their event.
+    pairs: Vec<PairId>,
+    /// The frame and the position that should come next.
+    sequence: u64,
+    position: u64,
+    /// The trace and the time of the last event.
+    last: Option<(TraceId, Time)>,
+    /// Events that are lost and not yet marked.
+    unmarked: u64,
+    lost: u64,
+    unknown: u64,
+    flushed: bool,
+}
+
+impl Decoder<'_> {
+    fn trace(&mut self, id: u32) -> TraceId {
+        *self.traces.entry(id).or_insert_with(|| {
+            let occurrences = self.definitions.traces.get(&id).copied();
+            let mut pairs = self.definitions.properties.remove(&id).unwrap_or_default();
+            if id != 0 && occurrences.is_none() && pairs.is_empty() {
+                self.unknown += 1;
+                let name = format!("<unknown trace {id}>");
+                pairs.push(self.builder.dictionary.attribute(keys::NAME, Value::Str(&name)));
+            }
+            pairs.extend(&self.origin);
+            self.builder.trace(pairs, occurrences.unwrap_or(1).into())
+        })
+    }
+
+    #[inline(always)]
+    fn value(&mut self, id: u32) -> ValueId {
+        self.definitions.values.get(id).unwrap_or_else(|| self.unknown_value(id))
+    }
+
+    #[cold]
+    fn unknown_value(&mut self, id: u32) -> ValueId {
+        self.unknown += 1;
+        self.builder.dictionary.intern_text(&format!("<unknown {id}>"))
+    }
+
+    fn attribute(&mut self, key: u32, value: Carried) {
+        let key = self.value(key);
+        let value = match value {
+            Carried::Plain(value) => self.builder.dictionary.intern(value.into()),
+            Carried::Text(text) => self.definitions.text(text, &mut self.builder.dictionary),
+            Carried::Defined(id) => self.value(id),
+        };
+        // Older ones belong to an event that was never completed.
+        if self.pairs.len() == 2 * MAX_ATTRIBUTES {
+            self.pairs.drain(..MAX_ATTRIBUTES);
+        }
+        self.pairs.push(self.builder.dictionary.intern_pair(key, value));
+    }
+
+    /// Marks a loss after the last event, or failing one, at the place given.
+    #[cold]
+    fn mark_gap(&mut self, otherwise: (TraceId, Time)) -> Result<()> {
+        let ((trace, time), lost) =
+            (self.last.unwrap_or(otherwise), std::mem::take(&mut self.unmarked));
+        self.lost = self.lost.saturating_add(lost);
+        self.builder.gap(trace, Some(time), lost)
+    }
+
+    fn frame(&mut self, frame: &Frame) -> Result<()> {
+        let header = &frame.header;
+        if header.sequence != self.sequence {
+            self.pairs.clear();
+        }
+        self.sequence = header.sequence + 1;
+        self.unmarked = self.unmarked.saturating_add(header.position.saturating_sub(self.position));
+        self.flushed = frame.flags & frame::FLUSHED != 0;
+
+        let timebase = Timebase::new(header, self.definitions.anchor);
+        let (mut ticks, mut explicit, mut entered, mut events) = (header.ticks, 0i64, None, 0);
+        let (mut trace_id, mut trace) = (header.trace, None);
+        let mut records = Reader(frame.records);
+        while !records.0.is_empty() {
+            let rest = records.0.len();
+            let mut advance = |delta: u64| {
+                ticks = ticks.wrapping_add(delta);
+                timebase.at(ticks)
+            };
+            let (id, lifecycle, time, count) = match (Record::read(&mut records), entered) {
+                (Some(Record::Call { exit: false, id, delta }), _) => {
+                    entered = Some(id);
+                    (id, Lifecycle::START, advance(delta), 0)
+                }
+                (Some(Record::Call { id, delta, .. }), _)
+                | (Some(Record::Return { delta }), Some(id)) => {
+                    (id, Lifecycle::COMPLETE, advance(delta), 0)
+                }
+                (Some(Record::Event { id, lifecycle, attributes, explicit: false, delta }), _) => {
+                    (id, lifecycle, advance(delta), attributes)
+                }
+                (Some(Record::Event { id, lifecycle, attributes, delta, .. }), _) => {
+                    explicit = explicit.wrapping_add(unzigzag(delta));
+                    (id, lifecycle, Time::from_unix_nanos(explicit), attributes)
+                }
+                (Some(Record::Attribute { key, value }), _) => {
+                    self.attribute(key, value);
+                    continue;
+                }
+                (Some(Record::Switch(id)), _) => {
+                    (trace_id, trace) = (id, None);
+                    continue;
+                }
+                (Some(Record::Long { .. }), _) => continue,
+                (Some(Record::Return { .. }) | None, _) => {
+                    self.builder.report.damaged_bytes += rest as u64;
+                    self.builder
+                        .report
+                        .warn("a frame passes its check, but its records are malformed");
+                    self.pairs.clear();
+                    break;
+                }
+            };
+            events += 1;
+            // An event whose attributes lay in a lost frame is lost with them.
+            let Some(start) = self.pairs.len().checked_sub(count.into()) else {
+                self.unmarked = self.unmarked.saturating_add(1);
+                self.pairs.clear();
+                continue;
+            };
+            let trace = *trace.get_or_insert_with(|| self.trace(trace_id));
+            if self.unmarked > 0 {
+                self.mark_gap((trace, time))?;
+            }
+            let head = Head { name: Some(self.value(id)), time: Some(time), lifecycle };
+            self.builder.event(trace, head, &self.pairs[start..])?;
+            self.pairs.clear();
+            self.last = Some((trace, time));
+        }
+        self.position = header.position.saturating_add(events);
+        Ok(())
+    }
+}
+
+impl Captures {
+    /// Adds the traces of every boot.
+    pub(crate) fn decode(self, builder: &mut Builder) -> Result<()> {
+        let (mut boots, repeated) = self.boots()?;
+        builder.report.repeated_frames += repeated;
+        let what = "frames that came again and are used once (boots that repeat each other exactly need run ids of their own)";
+        builder.report.note_count(repeated, what);
+        boots.reverse();
+        while let Some(mut boot) = boots.pop() {
+            let definitions = self.definitions(&mut boot, &mut boots, builder)?;
+            self.decode_boot(&boot, definitions, builder)?;
+        }
+        Ok(())
+    }
+
+    /// Gathers a boot's definitions. If those after a gap contradict those before it, the frames
+    /// from that gap on are another boot's, and move to `others`.
+    fn definitions(
+        &self,
+        boot: &mut Boot,
+        others: &mut Vec<Boot>,
+        builder: &mut Builder,
+    ) -> Result<Definitions> {
+        let (mut definitions, mut last_gap) = (Definitions::default(), 0);
+        for (index, stretch) in boot.stretches.iter().enumerate() {
+            if index > 0 && boot.stretches[index - 1].frames.end() + 1 != *stretch.frames.start() {
+                last_gap = index;
+            }
+            self.stretch(stretch, |frame| {
+                definitions.learn(frame, &mut builder.dictionary);
+                Ok(())
+            })?;
+            if definitions.contradicted && last_gap > 0 {
+                others.push(Boot { key: boot.key, stretches: boot.stretches.split_off(last_gap) });
+                return self.definitions(boot, others, builder);
+            }
+            if std::mem::take(&mut definitions.contradicted) {
+                builder.report.warn("a stream defines an id in two ways; the first is used");
+            }
+        }
+        Ok(definitions)
+    }
+
+    fn decode_boot(
+        &self,
+        boot: &Boot,
+        mut definitions: Definitions,
+        builder: &mut Builder,
+    ) -> Result<()> {
+        let (run, stream) = (format!("{:x}", boot.key.0), boot.key.1);
+        definitions
+            .name_addresses(|_, address| builder.dictionary.intern_text(&format!("{address:#x}")));
+        let metadata = definitions.properties.remove(&0).unwrap_or_default();
+        let origin = builder.runs.stream(&mut builder.dictionary, &run, stream, &metadata);
+        let declared: Vec<u32> = definitions.traces.keys().copied().collect();
+        let mut decoder = Decoder {
+            builder,
+            definitions,
+            origin,
+            traces: HashMap::new(),
+            pairs: Vec::new(),
+            sequence: 0,
+            position: 0,
+            last: None,
+            unmarked: 0,
+            lost: 0,
+            unknown: 0,
+            flushed: false,
+        };
+        let own = decoder.trace(0);
+        declared.into_iter().for_each(|id| _ = decoder.trace(id));
+        let (mut missing, mut end) = (0u64, Time(0));
+        for stretch in &boot.stretches {
+            missing += stretch.frames.start() - decoder.sequence;
+            self.stretch(stretch, |frame| {
+                if frame.header.sequence == *stretch.frames.end() {
+                    end = Timebase::new(&frame.header, decoder.definitions.anchor)
+                        .at(frame.header.ticks);
+                }
+                decoder.frame(frame)
+            })?;
+        }
+        if decoder.unmarked > 0 {
+            decoder.mark_gap((own, end))?;
+        }
+        let Decoder { builder, definitions, lost, unknown, flushed, .. } = decoder;
+        builder.drop_if_empty(own);
+        let (report, place) = (&mut builder.report, format!("run {run}, stream {stream}"));
+        report.unknown_names += unknown;
+        report.warn_count(missing, format_args!("{place}: frames missing"));
+        report.warn_count(lost, format_args!("{place}: events lost, and marked by {}", keys::GAP));
+        report.warn_count(
+            unknown,
+            format_args!("{place}: uses of names whose definition never arrived"),
+        );
+        report
+            .warn_count(definitions.not_utf8, format_args!("{place}: strings that are not UTF-8"));
+        if !flushed {
+            report.warn(format_args!(
+                "{place}: the capture is cut short, so later events may be missing"
+            ));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,37 @@
+//! Assembles what `bxes-encoder` recorded, and converts between event log formats.
+//!
+//! Every input becomes a [`Log`], and every output is written from one. A log keeps its distinct
+//! values in memory and its events in a temporary file.
+//!
+//! ```no_run
+//! use bxes_host_tools::{Log, ReadOptions, WriteOptions};
+//!
+//! let log = Log::open(["parts", "uart.bin"], &ReadOptions::default())?;
+//! for trace in log.traces() {
+//!     let mut events = trace.events();
+//!     while let Some(event) = events.read()? {
+//!         println!("{:?} {:?}", event.time(), event.name());
+//!     }
+//! }
+//! let report = log.save("run.xes.gz", &WriteOptions::default())?;
+//! println!("{} events, {} lost", report.events, report.lost_events);
+//! # Ok::<(), bxes_host_tools::Error>(())
+//! ```
+
+mod bxes;
+mod dump;
+mod error;
+mod files;
+mod frames;
+mod model;
+mod options;
+mod read;
+mod report;
+mod write;
+mod xes;
+
+pub use bxes_encoder::{Braf, Lifecycle, Standard};
+pub use error::{Error, ErrorKind, Result};
+pub use model::{Attributes, Drivers, Event, Events, Log, Moves, Time, Trace, Value};
+pub use options::{Dialect, Format, Limits, ReadOptions, TimePrecision, Variants, WriteOptions};
+pub use report::Report;

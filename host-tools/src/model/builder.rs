@@ -1,0 +1,118 @@
+//! What readers put a log together with.
+
+use std::hash::Hash;
+
+use bxes_encoder::keys;
+use hashbrown::HashSet;
+
+use super::log::Variant;
+use super::runs::Runs;
+use super::{Dictionary, Head, Header, Log, PairId, Scope, Time, Value, ValueId, events, variants};
+use crate::{Lifecycle, Limits, Report, Result, Variants};
+
+/// A trace that is being filled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct TraceId(usize);
+
+/// Takes events for any number of traces, in any interleaving.
+#[derive(Debug)]
+pub(crate) struct Builder {
+    pub(crate) dictionary: Dictionary,
+    pub(crate) header: Header,
+    pub(crate) report: Report,
+    pub(crate) limits: Limits,
+    pub(crate) runs: Runs,
+    gap_name: ValueId,
+    log: Log,
+}
+
+#[inline(always)]
+fn mark(flags: &mut Vec<bool>, id: u32) {
+    match flags.get_mut(id as usize) {
+        Some(flag) => *flag = true,
+        None => {
+            flags.resize(id as usize, false);
+            flags.push(true);
+        }
+    }
+}
+
+/// Keeps the first of equal items.
+pub(crate) fn dedupe<T: Clone + Eq + Hash>(items: &mut Vec<T>) {
+    let mut seen = HashSet::new();
+    items.retain(|item| seen.insert(item.clone()));
+}
+
+impl Builder {
+    pub(crate) fn new(limits: Limits) -> Self {
+        Self::over(Dictionary::default(), limits)
+    }
+
+    /// A builder in which the ids of `dictionary` hold.
+    pub(crate) fn over(mut dictionary: Dictionary, limits: Limits) -> Self {
+        let gap_name = dictionary.intern_text(keys::GAP);
+        let (header, report, runs, log) = Default::default();
+        Self { dictionary, header, report, limits, runs, gap_name, log }
+    }
+
+    pub(crate) fn trace(&mut self, pairs: Vec<PairId>, occurrences: u64) -> TraceId {
+        let strand = self.log.spool.strand();
+        let variant =
+            Variant { pairs, occurrences, events: 0, gaps: 0, strand, last_time: Time(0) };
+        self.log.variants.push(variant);
+        TraceId(self.log.variants.len() - 1)
+    }
+
+    pub(crate) fn trace_pairs(&mut self, trace: TraceId) -> &mut Vec<PairId> {
+        &mut self.log.variants[trace.0].pairs
+    }
+
+    /// Leaves a trace out of the log if it has no events.
+    pub(crate) fn drop_if_empty(&mut self, trace: TraceId) {
+        let variant = &mut self.log.variants[trace.0];
+        if variant.events == 0 {
+            variant.occurrences = 0;
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn event(&mut self, trace: TraceId, head: Head, pairs: &[PairId]) -> Result<()> {
+        let Log { variants, uses, spool, .. } = &mut self.log;
+        match head.name {
+            Some(name) => mark(&mut uses.names, name),
+            None => uses.nameless = true,
+        }
+        if head.time.is_none() {
+            uses.timeless = true;
+        }
+        pairs.iter().for_each(|&pair| mark(&mut uses.pairs, pair));
+        let variant = &mut variants[trace.0];
+        variant.events += 1;
+        if head.name == Some(self.gap_name) {
+            variant.gaps += 1;
+        }
+        spool.append(variant.strand, |out| events::encode(out, &mut variant.last_time, head, pairs))
+    }
+
+    /// Counts and marks the loss of `lost` events.
+    pub(crate) fn gap(&mut self, trace: TraceId, time: Option<Time>, lost: u64) -> Result<()> {
+        self.report.lost_events = self.report.lost_events.saturating_add(lost);
+        let pair = self.dictionary.attribute(keys::LOST, Value::U64(lost));
+        let head = Head { name: Some(self.gap_name), time, lifecycle: Lifecycle::NONE };
+        self.event(trace, head, &[pair])
+    }
+
+    pub(crate) fn finish(self, merge: Variants) -> Result<Log> {
+        let Self { mut dictionary, mut header, report, limits, runs, mut log, .. } = self;
+        runs.add_metadata(&mut dictionary, &mut header.properties);
+        dedupe(&mut header.properties);
+        dedupe(&mut header.extensions);
+        dedupe::<(Scope, _)>(&mut header.globals);
+        dedupe(&mut header.classifiers);
+        log.variants.retain(|variant| variant.occurrences > 0);
+        log = Log { dictionary, header, report, limits, ..log };
+        variants::merge(&mut log, merge)?;
+        log.count();
+        Ok(log)
+    }
+}

@@ -1,0 +1,31 @@
+//! The one log model that every format is read into and written from.
+
+mod builder;
+mod cases;
+mod dictionary;
+mod events;
+mod log;
+mod runs;
+mod spool;
+mod time;
+mod unique_keys;
+mod value;
+mod variants;
+
+pub(crate) use builder::{Builder, TraceId};
+pub(crate) use cases::CaseNames;
+pub(crate) use dictionary::{Dictionary, PairId, ValueId};
+pub(crate) use events::Head;
+pub use events::{Attributes, Event, Events};
+pub(crate) use log::{Classifier, Header, Scope};
+pub use log::{Log, Trace};
+pub(crate) use spool::{Spool, Strand};
+pub use time::Time;
+pub(crate) use unique_keys::UniqueKeys;
+pub(crate) use value::SOFTWARE_EVENTS;
+pub use value::{Drivers, Moves, Value};
+
+/// The XES key of an event's time.
+pub(crate) const TIME_KEY: &str = "time:timestamp";
+/// The XES key of an event's lifecycle.
+pub(crate) const LIFECYCLE_KEY: &str = "lifecycle:transition";

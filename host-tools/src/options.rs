@@ -1,0 +1,166 @@
+//! The choices that reading and writing take. Start from `default()` and set fields.
+
+use std::path::{Path, PathBuf};
+
+use clap::ValueEnum;
+
+use crate::{Error, Result};
+
+/// The two revisions of bxes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum Dialect {
+    /// The published format, which the encoder writes
+    Classic,
+    /// The later revision, which Ficus and Procfiler use
+    Ficus,
+}
+
+/// What a log can be written as.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum Format {
+    /// bxes, in either dialect (.bxes)
+    Bxes,
+    /// XES (.xes)
+    Xes,
+    /// Gzipped XES (.xes.gz)
+    #[value(name = "xes.gz")]
+    XesGz,
+    /// A line of text for each event (.txt)
+    Text,
+    /// JSON Lines (.jsonl)
+    #[value(name = "jsonl")]
+    JsonLines,
+}
+
+impl Format {
+    const EXTENSIONS: &[(&str, Self)] = &[
+        (".bxes", Self::Bxes),
+        (".xes", Self::Xes),
+        (".xes.gz", Self::XesGz),
+        (".txt", Self::Text),
+        (".jsonl", Self::JsonLines),
+    ];
+
+    pub(crate) fn of(path: &Path) -> Result<Self> {
+        let name = path.to_string_lossy().to_lowercase();
+        let found = Self::EXTENSIONS.iter().find(|(extension, _)| name.ends_with(extension));
+        found.map(|&(_, format)| format).ok_or_else(|| {
+            let known: Vec<_> = Self::EXTENSIONS.iter().map(|(extension, _)| *extension).collect();
+            Error::usage(format_args!(
+                "{}: the name does not say which format to write; end it in one of {}, or use --to",
+                path.display(),
+                known.join(" "),
+            ))
+        })
+    }
+}
+
+/// Which traces are stored once, with a count.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum Variants {
+    /// Identical traces
+    #[default]
+    Exact,
+    /// Also traces that differ only in times and trace attributes; the first is kept
+    Shape,
+    /// None: every trace is written out, as Ficus needs
+    None,
+}
+
+/// How many digits of a second a text format gets.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum TimePrecision {
+    /// Three digits
+    Ms,
+    /// Six digits
+    Us,
+    /// Nine digits
+    #[default]
+    Ns,
+}
+
+/// Bounds on what an input may ask for. Each is far above real use.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// Bytes in one string or record.
+    pub max_string: u64,
+    /// Attributes on one event or trace, and items in one list.
+    pub max_attributes: u64,
+    /// Depth of nested attributes, values and archives.
+    pub max_nesting: u64,
+    /// How many times its size compressed input may expand to, beyond its first 32 MiB.
+    pub max_expansion: u64,
+    /// Traces that occurrence counts may add. Their events may be ten times as many.
+    pub max_traces: u64,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            max_string: 16 << 20,
+            max_attributes: 65_536,
+            max_nesting: 64,
+            max_expansion: 500,
+            max_traces: 10_000_000,
+        }
+    }
+}
+
+impl Limits {
+    #[inline]
+    pub(crate) fn string(&self, len: u64) -> Result<usize> {
+        within(len, self.max_string, "a string or record's length", "max-string")
+    }
+
+    #[inline]
+    pub(crate) fn attributes(&self, count: u64) -> Result<usize> {
+        within(count, self.max_attributes, "a count of attributes", "max-attributes")
+    }
+
+    pub(crate) fn nesting(&self, depth: usize) -> Result<usize> {
+        within(depth as u64, self.max_nesting, "a depth of nesting", "max-nesting")
+    }
+}
+
+#[inline]
+fn within(number: u64, limit: u64, what: &str, option: &str) -> Result<usize> {
+    match usize::try_from(number) {
+        Ok(fits) if number <= limit => Ok(fits),
+        _ => Err(Error::limit(format_args!("{what}, {number},"), limit, option)),
+    }
+}
+
+/// How inputs are read.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// Which traces are merged.
+    pub variants: Variants,
+    /// Bounds on the input.
+    pub limits: Limits,
+    /// A path that the search of folders passes over, such as the output that is to be replaced.
+    pub skip: Option<PathBuf>,
+}
+
+/// How a log is written.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct WriteOptions {
+    /// Without one, the output's extension decides.
+    pub format: Option<Format>,
+    /// Without one, bxes input keeps its dialect and any other becomes classic.
+    pub dialect: Option<Dialect>,
+    /// Writes bxes as a folder, in the multiple-files layout.
+    pub split: bool,
+    /// The digits of times in XES and the other text formats.
+    pub time_precision: TimePrecision,
+    /// Allows an existing output to be replaced.
+    pub force: bool,
+    /// Fails, and writes nothing, if anything was lost.
+    pub strict: bool,
+}

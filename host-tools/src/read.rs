@@ -1,0 +1,133 @@
+//! Recognising inputs by their content, and reading them all into one log.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use crate::error::InFile;
+use crate::files::{self, Found, GZIP_MAGIC, Input, ZIP_MAGIC};
+use crate::frames::{self, Captures};
+use crate::model::Builder;
+use crate::{Dialect, Error, Log, ReadOptions, Result, bxes};
+
+/// How much of an input is looked at to recognise it.
+const HEAD: usize = 1 << 20;
+
+/// Collects any number of inputs.
+struct Assembly<'a> {
+    options: &'a ReadOptions,
+    builder: Builder,
+    captures: Captures,
+    parts: bxes::Seen,
+    /// The bxes dialect of each input that was a log, if it has one.
+    dialects: Vec<Option<Dialect>>,
+}
+
+impl<'a> Assembly<'a> {
+    fn new(options: &'a ReadOptions) -> Self {
+        let (captures, parts, dialects) = Default::default();
+        Self { options, builder: Builder::new(options.limits), captures, parts, dialects }
+    }
+
+    /// Reads one stream, and returns whether it was a log.
+    fn stream(&mut self, mut input: Input, path: &Path, depth: usize) -> Result<bool> {
+        let (builder, limits) = (&mut self.builder, &self.options.limits);
+        let (head, mut dialect) = (input.peek(HEAD), None);
+        if head.starts_with(GZIP_MAGIC) {
+            if depth > 0 {
+                // Each layer would multiply the limit on expansion.
+                return Err(Error::malformed("this is gzip inside gzip; unpack it once"));
+            }
+            return self.stream(files::gunzip(input, limits), path, depth + 1);
+        } else if head.starts_with(ZIP_MAGIC) && depth == 0 {
+            let mut entry = files::unzip(input, limits)?;
+            if !entry.at_end()? && !bxes::starts_with_version(entry.peek(4)) {
+                return Ok(false);
+            }
+            bxes::read_file(builder, entry, *dialect.insert(Dialect::Ficus), path)?;
+        } else if bxes::looks_like(head) && !frames::holds_frame(head) {
+            bxes::read_file(builder, input, *dialect.insert(Dialect::Classic), path)?;
+        } else if !self.captures.scan(input, path, &mut builder.report)? {
+            return Ok(false);
+        }
+        self.dialects.push(dialect);
+        Ok(true)
+    }
+
+    /// Reads a stream that was asked for, and so must be a log.
+    fn named(&mut self, source: impl Read + Send, path: &Path) -> Result<()> {
+        let mut input = Input::new(source);
+        let why = match input.at_end().in_file(path)? {
+            true => "this is empty",
+            false if self.stream(input, path, 0).in_file(path)? => return Ok(()),
+            false => "this is not a log: it has no frames, and starts like no format that is read",
+        };
+        Err(Error::malformed(why).at(path.display()))
+    }
+
+    fn add(&mut self, found: &Found) -> Result<()> {
+        match found {
+            Found::Stdin => self.named(io::stdin(), Path::new("standard input")),
+            Found::File { path, named: true } => self.named(File::open(path).in_file(path)?, path),
+            Found::File { path, named: false } => {
+                let input = Input::new(File::open(path).in_file(path)?);
+                if !self.stream(input, path, 0).in_file(path)? {
+                    self.builder
+                        .report
+                        .note(format_args!("{}: not a log, so passed over", path.display()));
+                }
+                Ok(())
+            }
+            Found::Parts(folder) => {
+                let dialect = bxes::read_parts(&mut self.builder, folder, &mut self.parts)?;
+                self.dialects.push(Some(dialect));
+                Ok(())
+            }
+        }
+    }
+
+    fn finish(mut self) -> Result<Log> {
+        self.captures.decode(&mut self.builder)?;
+        let mut log = self.builder.finish(self.options.variants)?;
+        // Ficus holds all that classic does.
+        log.dialect = self.dialects.contains(&Some(Dialect::Ficus)).then_some(Dialect::Ficus);
+        Ok(log)
+    }
+}
+
+impl Log {
+    /// Assembles files and folders of any readable kind into one log. `-` is standard input.
+    ///
+    /// Folders are searched recursively. The order of `inputs` makes no difference. What is cut
+    /// short or damaged is no error, and shows in the log's [`report`](Self::report).
+    ///
+    /// # Errors
+    /// If an input cannot be read, is no log, breaks its format's rules or passes a limit.
+    pub fn open<P: AsRef<Path>>(
+        inputs: impl IntoIterator<Item = P>,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        let inputs: Vec<P> = inputs.into_iter().collect();
+        let inputs: Vec<&Path> = inputs.iter().map(AsRef::as_ref).collect();
+        let (found, sources) = files::search(&inputs, options.skip.as_deref())?;
+        let mut assembly = Assembly::new(options);
+        found.iter().try_for_each(|found| assembly.add(found))?;
+        if assembly.dialects.is_empty() {
+            let names: Vec<_> = inputs.iter().map(|path| path.to_string_lossy()).collect();
+            return Err(Error::malformed("no log, parts or frames are there").at(names.join(", ")));
+        }
+        let mut log = assembly.finish()?;
+        log.sources = sources;
+        Ok(log)
+    }
+
+    /// Reads one capture or single-file log from a stream.
+    ///
+    /// # Errors
+    /// As for [`open`](Self::open).
+    pub fn read(source: impl Read + Send, options: &ReadOptions) -> Result<Self> {
+        let mut assembly = Assembly::new(options);
+        assembly.named(source, Path::new("the input"))?;
+        assembly.finish()
+    }
+}

@@ -1,0 +1,34 @@
+"""The calls workload on this machine, beside barectf, and `assemble` beside `cp`."""
+
+from . import calls
+from .measure import AGENT, HERE, HOST, build, clearing, compare, figure, race, require, run, scratch, verify
+
+STORED = 10_000_000
+TIMED = 100_000_000
+
+
+def main() -> None:
+    build()
+    with scratch() as folder:
+        peer, frames, packets = folder / "barectf-calls", folder / "calls.frames", folder / "calls.ctf"
+        run("gcc", "-O2", "-flto", *calls.barectf_sources(folder), HERE / "barectf/desktop.c", "-o", peer)
+        run(AGENT, "calls", "--calls", 100_000, "--out", frames)
+        calls.check(frames, 100_000)
+
+        run(AGENT, "calls", "--calls", STORED, "--out", frames)
+        run(peer, STORED, packets)
+        require(verify(frames)["events"] == 2 * STORED, "events are missing")
+        ours, theirs = (path.stat().st_size / (2 * STORED) for path in (frames, packets))
+        compare("calls, bytes an event", ours, "barectf", theirs)
+        figure("calls, bytes an event", ours, 3.0)
+
+        costs = race([AGENT, "calls", "--calls", TIMED, "--out", "/dev/null"], [peer, TIMED, "/dev/null"])
+        ours, theirs = (cost.seconds * 1e9 / (2 * TIMED) for cost in costs)
+        compare("calls, ns an event, loop included", ours, "barectf", theirs, 0.5)
+
+        log, copy = folder / "calls.bxes", folder / "copy.bxes"
+        run(HOST, "assemble", frames, "-o", log)
+        require(verify(log)["events"] == 2 * STORED, "assembled events are missing")
+        assemble, cp = race([HOST, "assemble", frames, "-o", copy], ["cp", log, copy], before=clearing(copy))
+        compare("assemble 20 million events, seconds", assemble.seconds, "cp", cp.seconds, 3)
+        figure("assemble 20 million events, MiB", assemble.mebibytes, 64)

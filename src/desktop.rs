@@ -1,0 +1,87 @@
+//! A clock, files and run ids for programs that have an operating system.
+
+use std::fs::{self, File};
+use std::hash::{BuildHasher, RandomState};
+use std::io::{self, BufWriter};
+use std::path::Path;
+use std::sync::OnceLock;
+use std::time::{Instant, SystemTime, UNIX_EPOCH};
+
+use embedded_io_adapters::std::FromStd;
+
+use crate::wire::classic::FILES;
+use crate::{Clock, Frames, Parts, Timestamp};
+
+/// The system's monotonic clock, anchored to UTC once for the whole process.
+#[derive(Clone, Copy, Debug)]
+pub struct SystemClock {
+    start: Instant,
+    anchor: Timestamp,
+}
+
+impl SystemClock {
+    /// A clock that agrees with every other `SystemClock` of this process.
+    pub fn new() -> Self {
+        static SHARED: OnceLock<SystemClock> = OnceLock::new();
+        *SHARED.get_or_init(|| Self { start: Instant::now(), anchor: SystemTime::now().into() })
+    }
+}
+
+impl Default for SystemClock {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Clock for SystemClock {
+    fn now(&mut self) -> u64 {
+        self.start.elapsed().as_nanos() as u64
+    }
+
+    fn hz(&self) -> u64 {
+        1_000_000_000
+    }
+
+    fn anchor(&self) -> Option<Timestamp> {
+        Some(self.anchor)
+    }
+}
+
+/// A time outside the range of a timestamp becomes the nearest one inside it.
+impl From<SystemTime> for Timestamp {
+    fn from(time: SystemTime) -> Self {
+        Self::from_unix_nanos(match time.duration_since(UNIX_EPOCH) {
+            Ok(after) => i64::try_from(after.as_nanos()).unwrap_or(i64::MAX),
+            Err(before) => i64::try_from(before.duration().as_nanos()).map_or(i64::MIN, |n| -n),
+        })
+    }
+}
+
+/// A random run id. It has 56 bits, which take 8 bytes of a frame.
+pub fn fresh_run_id() -> u64 {
+    RandomState::new().hash_one((std::process::id(), SystemTime::now())) >> 8
+}
+
+/// Frames of 4 KiB in a file.
+pub type FileFrames = Frames<FromStd<File>, 4096>;
+
+impl FileFrames {
+    /// Creates the file at `path`, replacing any that is there.
+    pub fn create(path: impl AsRef<Path>) -> io::Result<Self> {
+        Ok(Self::sized(FromStd::new(File::create(path)?)))
+    }
+}
+
+/// The four parts as files in a folder.
+pub type FileParts = Parts<FromStd<BufWriter<File>>>;
+
+impl FileParts {
+    /// Creates `folder` and the four files in it, replacing any that are there.
+    pub fn create(folder: impl AsRef<Path>) -> io::Result<Self> {
+        fs::create_dir_all(&folder)?;
+        let [values, pairs, metadata, traces] = FILES.map(|name| {
+            File::create(folder.as_ref().join(name)).map(|file| FromStd::new(BufWriter::new(file)))
+        });
+        Ok(Self::seekable(values?, pairs?, metadata?, traces?))
+    }
+}

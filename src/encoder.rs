@@ -1,0 +1,246 @@
+//! The encoder.
+
+use embedded_io::Write;
+
+use crate::output::{Edge, Setting, Step, Stream};
+use crate::{
+    Clock, Counters, Error, EventBuilder, Fixed, Frames, Module, Name, Output, Scope, Status,
+    Tables, Timestamp, TraceBuilder, Value, clock,
+};
+
+/// Which run and stream an encoder records. A run id alone converts into stream 0 of that run.
+///
+/// A run is one boot or one process, and should have an id of its own. Each of its encoders,
+/// one for each thread or core, needs a stream number of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Origin {
+    pub(crate) run: u64,
+    pub(crate) stream: u32,
+}
+
+impl Origin {
+    /// Stream number `stream` of the run `run`.
+    pub const fn new(run: u64, stream: u32) -> Self {
+        Self { run, stream }
+    }
+}
+
+impl From<u64> for Origin {
+    fn from(run: u64) -> Self {
+        Self::new(run, 0)
+    }
+}
+
+/// A trace that has begun, to [switch](Encoder::switch_trace) back to on the same encoder.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Trace(pub(crate) u32);
+
+impl Trace {
+    /// The stream's own trace, which holds the events outside any other.
+    pub const OWN: Self = Self(0);
+}
+
+/// Records one stream of events. Dropping it flushes, and ignores any error in doing so.
+#[derive(Debug)]
+pub struct Encoder<O: Output, C: Clock, T: Tables = Fixed> {
+    pub(crate) output: O,
+    pub(crate) stream: Stream<T>,
+    clock: C,
+    ticks: u64,
+    dropped: u64,
+    /// The first refusal since the last flush.
+    refusal: Status,
+}
+
+impl<O: Output, C: Clock> Encoder<O, C> {
+    /// An encoder with [`Fixed`] tables of the default size.
+    pub fn new(output: O, clock: C, origin: impl Into<Origin>) -> Self {
+        Self::with_tables(output, clock, origin, Fixed::new())
+    }
+}
+
+impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
+    /// An encoder with tables of your choice.
+    #[inline(always)]
+    pub fn with_tables(output: O, clock: C, origin: impl Into<Origin>, tables: T) -> Self {
+        let setting = Setting { origin: origin.into(), hz: clock.hz(), anchor: clock.anchor() };
+        let stream = Stream { setting, tables };
+        Self { output, stream, clock, ticks: 0, dropped: 0, refusal: Status::Recorded }
+    }
+
+    /// Records the start of a call.
+    #[inline(always)]
+    pub fn enter<'a>(&mut self, name: impl Into<Name<'a>>) -> Status {
+        self.call(Edge::Enter, name.into())
+    }
+
+    /// Records the completion of a call.
+    #[inline(always)]
+    pub fn exit<'a>(&mut self, name: impl Into<Name<'a>>) -> Status {
+        self.call(Edge::Exit, name.into())
+    }
+
+    /// Enters a call that exits when the guard drops. Go on recording through the guard.
+    pub fn scope<'a>(&'a mut self, name: impl Into<Name<'a>>) -> Scope<'a, O, C, T> {
+        Scope::enter(self, name.into())
+    }
+
+    /// Starts an event, which [`EventBuilder::record`] completes.
+    pub fn event<'a>(&mut self, name: impl Into<Name<'a>>) -> EventBuilder<'_, O, C, T> {
+        EventBuilder::new(self, name.into())
+    }
+
+    /// Starts a trace, which [`TraceBuilder::begin`] opens.
+    ///
+    /// With [`Parts`](crate::Parts) this ends the open trace. With [`Frames`] that one stays
+    /// open, and can be switched back to.
+    pub fn trace(&mut self) -> TraceBuilder<'_, O, C, T> {
+        TraceBuilder::new(self)
+    }
+
+    /// Opens a trace with a name and nothing else.
+    pub fn begin_trace(&mut self, name: &str) -> Trace {
+        self.trace().name(name).begin()
+    }
+
+    /// Ends the current trace. Later events go to the stream's own.
+    pub fn end_trace(&mut self) -> Status {
+        let step = self.output.end_trace(&mut self.stream);
+        self.settle(step)
+    }
+
+    /// Adds to the run's metadata. The key [`THREAD`](crate::keys::THREAD) names this stream.
+    pub fn metadata<'a>(&mut self, key: &str, value: impl Into<Value<'a>>) -> Status {
+        let step = self.output.metadata(&mut self.stream, key, value.into());
+        self.settle(step)
+    }
+
+    /// Reads the clock without recording, so that a silence can outlast the counter's wrap.
+    pub fn keep_time(&mut self) {
+        self.now();
+    }
+
+    /// Ties the clock to UTC: the present moment is `now`.
+    ///
+    /// With [`Frames`], the first anchor also dates the events before it.
+    pub fn set_time(&mut self, now: Timestamp) {
+        let elapsed = clock::nanos(self.now(), self.stream.setting.hz) as i64;
+        self.output.reanchor();
+        self.stream.setting.anchor =
+            Some(Timestamp::from_unix_nanos(now.unix_nanos().saturating_sub(elapsed)));
+    }
+
+    /// Hands all that was recorded to the sinks, and flushes them.
+    ///
+    /// This is a checkpoint: [`Parts`](crate::Parts) over seekable sinks are then a complete log.
+    ///
+    /// # Errors
+    /// If a sink fails, or if a record was refused since the last flush.
+    pub fn flush(&mut self) -> Result<(), Error<O::Error>> {
+        self.output.flush(&mut self.stream)?;
+        core::mem::replace(&mut self.refusal, Status::Recorded).check().map_err(Error::Refused)
+    }
+
+    /// The totals so far.
+    pub fn counters(&self) -> Counters {
+        Counters {
+            written: self.output.position() - self.dropped,
+            dropped: self.dropped,
+            evicted: self.stream.tables.evicted(),
+            bytes: self.output.bytes(),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn now(&mut self) -> u64 {
+        self.ticks = clock::extend(&mut self.clock, self.ticks);
+        self.ticks
+    }
+
+    #[inline(always)]
+    fn call(&mut self, edge: Edge, name: Name) -> Status {
+        let ticks = self.now();
+        match name.key() {
+            Some(key) if self.output.try_call(&self.stream.tables, edge, key, ticks) => {
+                Status::Recorded
+            }
+            _ => self.slow_call(edge, name),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn slow_call(&mut self, edge: Edge, name: Name) -> Status {
+        let step = self.output.call(&mut self.stream, edge, name, self.ticks);
+        self.settle_event(step)
+    }
+
+    /// Accounts for an event, which is lost if `step` failed.
+    pub(crate) fn settle_event(&mut self, step: Step) -> Status {
+        if step.is_err() {
+            self.dropped += 1;
+            self.output.lose_event(self.ticks);
+        }
+        self.settle(step)
+    }
+
+    pub(crate) fn settle(&mut self, step: Step) -> Status {
+        let status = step.err().unwrap_or(Status::Recorded);
+        if self.refusal == Status::Recorded {
+            self.refusal = status;
+        }
+        status
+    }
+}
+
+/// What only [`Frames`] can carry.
+impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> {
+    /// Sends later events to `trace`, and returns the trace that they went to until now.
+    ///
+    /// The layout of [`Parts`](crate::Parts) holds one open trace, so it has no such call:
+    ///
+    /// ```compile_fail,E0599
+    /// # use bxes_encoder::{Clock, Encoder, Parts, Trace, embedded_io::Write};
+    /// fn resume(log: &mut Encoder<Parts<impl Write>, impl Clock>, trace: Trace) {
+    ///     log.switch_trace(trace);
+    /// }
+    /// ```
+    pub fn switch_trace(&mut self, trace: Trace) -> Trace {
+        Trace(self.output.switch(trace.0))
+    }
+
+    /// The trace that events go to.
+    pub fn current_trace(&self) -> Trace {
+        Trace(self.output.trace())
+    }
+
+    /// Describes a module. Call it before recording any [`Name::address`] inside that module.
+    pub fn module(&mut self, module: &Module) -> Status {
+        let step = self.output.module(&mut self.stream, module);
+        self.settle(step)
+    }
+
+    /// Withdraws all modules, because one was unloaded and its addresses may be used again.
+    pub fn forget_modules(&mut self) {
+        self.output.forget_modules(&mut self.stream.tables);
+    }
+
+    /// Repeats the metadata and the definitions in use from the next record on, for instance
+    /// because a host has just attached.
+    pub fn repeat_definitions(&mut self) {
+        self.output.repeat_soon();
+    }
+
+    /// The sink.
+    pub fn sink_mut(&mut self) -> &mut W {
+        self.output.sink_mut()
+    }
+}
+
+impl<O: Output, C: Clock, T: Tables> Drop for Encoder<O, C, T> {
+    fn drop(&mut self) {
+        let _ = self.flush();
+    }
+}

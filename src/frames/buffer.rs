@@ -1,0 +1,299 @@
+//! The one frame that is being filled or sent.
+//!
+//! A frame that the sink refuses stays here until the sink takes it, and new records are refused
+//! meanwhile. So no frame is ever lost or broken on the device, and no definition with it.
+
+use core::sync::atomic::{Ordering, compiler_fence};
+
+use embedded_io::Write;
+
+use crate::name::NameKey;
+use crate::output::{Edge, Setting, Step, push};
+use crate::wire::Writer;
+use crate::wire::frame::{self, CHECK_LEN, Header, PREFIX_LEN};
+use crate::wire::record::{self, CALL_WINDOW, MAX_SHORT};
+use crate::{Error, Status, Timestamp};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum State {
+    Empty,
+    Open,
+    Sealed,
+}
+
+/// The hot fields come first, where short instructions reach them.
+#[derive(Debug)]
+#[repr(C)]
+pub(super) struct Buffer<W, const N: usize> {
+    /// The time of the last event by the clock.
+    pub(super) ticks: u64,
+    /// The end of the last whole record. It is `N` unless the frame is open, so that the hot
+    /// path needs one comparison.
+    len: usize,
+    /// Events in the open frame.
+    events: u32,
+    /// The name that this frame entered last, if it has a key.
+    entered: NameKey,
+    state: State,
+    pub(super) flags: u8,
+    /// The last frame that was sealed tells the host all there is.
+    pub(super) flushed: bool,
+    /// The length of the sealed frame, and how much of it the sink has.
+    sealed: usize,
+    sent: usize,
+    /// Bytes until the definitions are repeated.
+    pub(super) until_repeat: i32,
+    pub(super) trace: u32,
+    boot: u32,
+    link: u32,
+    sequence: u64,
+    position: u64,
+    /// The last explicit time in this frame.
+    pub(super) explicit: i64,
+    pub(super) bytes_sent: u64,
+    pub(super) sink: W,
+    bytes: [u8; N],
+}
+
+impl<W: Write, const N: usize> Buffer<W, N> {
+    #[inline(always)]
+    pub(super) const fn new(sink: W) -> Self {
+        Self {
+            ticks: 0,
+            len: N,
+            events: 0,
+            entered: NameKey::NONE,
+            state: State::Empty,
+            flags: 0,
+            flushed: true,
+            sealed: 0,
+            sent: 0,
+            until_repeat: 0,
+            trace: 0,
+            boot: 0,
+            link: 0,
+            sequence: 0,
+            position: 0,
+            explicit: 0,
+            bytes_sent: 0,
+            sink,
+            bytes: [0; N],
+        }
+    }
+
+    pub(super) fn position(&self) -> u64 {
+        self.position + u64::from(self.events)
+    }
+
+    /// Bytes that records may still take.
+    fn room(&self) -> usize {
+        (N - CHECK_LEN).saturating_sub(self.len)
+    }
+
+    /// Makes the bytes up to `len` part of the frame. A fault handler that interrupts sees
+    /// either all of a record or none.
+    #[inline(always)]
+    fn commit(&mut self, len: usize) {
+        compiler_fence(Ordering::Release);
+        self.len = len;
+    }
+
+    /// Writes a call's edge if there is room, its delta has 32 bits, and its name is fresh.
+    #[inline(always)]
+    pub(super) fn try_call(
+        &mut self,
+        edge: Edge,
+        key: NameKey,
+        ticks: u64,
+        id: impl FnOnce() -> Option<u32>,
+    ) -> Option<()> {
+        let (len, exit) = (self.len, edge == Edge::Exit);
+        if len > N - CALL_WINDOW {
+            return None;
+        }
+        let window = self.bytes.get_mut(len..)?.first_chunk_mut()?;
+        let delta = u32::try_from(ticks.wrapping_sub(self.ticks)).ok()?;
+        let written = match record::short_return(delta) {
+            Some(bytes) if exit && key == self.entered => {
+                [window[0], window[1]] = bytes;
+                bytes.len()
+            }
+            _ => record::put_call(window, exit, id()?, delta),
+        };
+        if !exit {
+            self.entered = key;
+        }
+        self.ticks = ticks;
+        self.events += 1;
+        self.commit(len + written);
+        Some(())
+    }
+
+    /// Writes a call's edge, for which there must be room, in the form that takes any delta.
+    pub(super) fn put_call(&mut self, edge: Edge, key: Option<NameKey>, id: u32, ticks: u64) {
+        let delta = ticks.wrapping_sub(core::mem::replace(&mut self.ticks, ticks));
+        if edge == Edge::Enter {
+            self.entered = key.unwrap_or(NameKey::NONE);
+        }
+        self.count_event();
+        self.put(|out| _ = record::put_edge(out, edge == Edge::Exit, id).varint(delta));
+    }
+
+    /// Ends a frame that has no room for one more call.
+    pub(super) fn seal_if_full(&mut self) {
+        if self.room() < CALL_WINDOW {
+            self.seal();
+        }
+    }
+
+    /// Appends a short record, for which there must be room.
+    #[inline(always)]
+    pub(super) fn put(&mut self, write: impl FnOnce(&mut Writer)) {
+        let mut out = Writer::new(self.bytes.get_mut(self.len..N - CHECK_LEN).unwrap_or_default());
+        write(&mut out);
+        let len = self.len + out.written().len();
+        self.commit(len);
+    }
+
+    pub(super) fn count_event(&mut self) {
+        self.events += 1;
+    }
+
+    /// Ends the frame, so that the next one's position shows the loss where it happened.
+    pub(super) fn lose_event(&mut self, ticks: u64) {
+        self.seal();
+        self.position += 1;
+        self.ticks = ticks;
+        self.flushed = false;
+    }
+
+    /// Switches traces. Where the record has no room, the next frame's header says it.
+    pub(super) fn switch(&mut self, trace: u32) {
+        self.trace = trace;
+        if self.room() < 6 {
+            return self.seal();
+        }
+        self.put(|out| _ = out.byte(record::SWITCH).varint(trace.into()));
+    }
+
+    /// Opens a frame with room for `len` bytes, or an empty one if no frame holds that many.
+    #[inline(never)]
+    pub(super) fn reserve(&mut self, setting: &Setting, len: usize) -> Step {
+        if self.room() < len {
+            self.seal();
+            self.send().map_err(|_| Status::SinkBusy)?;
+            self.open(setting);
+        }
+        Ok(())
+    }
+
+    /// Reserves for a long record. One that fits a frame easily is not split.
+    pub(super) fn reserve_long(&mut self, setting: &Setting, len: usize) -> Step {
+        self.reserve(setting, if len < N / 2 { len + 4 } else { MAX_SHORT })
+    }
+
+    /// Writes a long record whose body is the `pieces` joined, over as many frames as it takes.
+    #[inline(never)]
+    pub(super) fn put_long(&mut self, setting: &Setting, mut tag: u8, pieces: &[&[u8]]) -> Step {
+        let total: usize = pieces.iter().map(|piece| piece.len()).sum();
+        let mut done = 0;
+        self.reserve_long(setting, total)?;
+        loop {
+            self.flags |= frame::DEFINES;
+            self.put(|out| {
+                out.byte(tag).varint((total - done) as u64);
+                let (start, mut skip) = (out.written().len(), done);
+                for piece in pieces {
+                    out.bytes(piece.get(skip..).unwrap_or_default());
+                    skip = skip.saturating_sub(piece.len());
+                }
+                done += out.written().len() - start;
+            });
+            if done == total {
+                return Ok(());
+            }
+            tag = record::MORE;
+            self.reserve(setting, MAX_SHORT)?;
+        }
+    }
+
+    fn open(&mut self, setting: &Setting) {
+        let header = Header {
+            boot: self.boot,
+            link: self.link,
+            run: setting.origin.run,
+            stream: setting.origin.stream,
+            sequence: self.sequence,
+            position: self.position,
+            trace: self.trace,
+            ticks: self.ticks,
+            hz: setting.hz,
+            anchor: setting.anchor.map(Timestamp::unix_nanos),
+        };
+        if header.anchor.is_some() {
+            self.flags |= frame::ANCHORED;
+        }
+        self.len = PREFIX_LEN;
+        self.put(|out| header.write(out));
+        self.entered = NameKey::NONE;
+        self.explicit = 0;
+        self.enter(State::Open);
+    }
+
+    fn enter(&mut self, state: State) {
+        compiler_fence(Ordering::Release);
+        self.state = state;
+        compiler_fence(Ordering::SeqCst);
+    }
+
+    /// Ends the open frame, if there is one, and offers it to the sink.
+    #[inline(never)]
+    pub(super) fn seal(&mut self) {
+        if self.state != State::Open {
+            return;
+        }
+        (self.sealed, self.sent) = (self.len + CHECK_LEN, 0);
+        self.link = frame::seal(self.bytes.get_mut(..self.sealed).unwrap_or_default(), self.flags);
+        self.enter(State::Sealed);
+        if self.sequence == 0 {
+            self.boot = self.link;
+        }
+        self.sequence += 1;
+        self.position += u64::from(core::mem::take(&mut self.events));
+        self.until_repeat = self.until_repeat.saturating_sub(self.sealed as i32);
+        self.flushed = core::mem::take(&mut self.flags) & frame::FLUSHED != 0;
+        self.len = N;
+        // Whoever needs the buffer next tries again and reports a failure.
+        let _ = self.send();
+    }
+
+    /// Hands the sealed frame, if there is one, to the sink.
+    #[inline(never)]
+    pub(super) fn send(&mut self) -> Result<(), Error<W::Error>> {
+        if self.state == State::Sealed {
+            let frame = self.bytes.get(..self.sealed).unwrap_or_default();
+            push(&mut self.sink, frame, &mut self.sent)?;
+            self.bytes_sent += self.sealed as u64;
+            self.enter(State::Empty);
+        }
+        Ok(())
+    }
+
+    /// Ends with a frame that says it was flushed, and shows every loss so far.
+    pub(super) fn flush(&mut self, setting: &Setting) -> Result<(), Error<W::Error>> {
+        self.send()?;
+        if self.state == State::Empty && !self.flushed {
+            self.open(setting);
+        }
+        self.finish()
+    }
+
+    fn finish(&mut self) -> Result<(), Error<W::Error>> {
+        if self.state == State::Open {
+            self.flags |= frame::FLUSHED;
+            self.seal();
+        }
+        self.send()?;
+        self.sink.flush().map_err(Error::Sink)
+    }
+}

@@ -1,0 +1,336 @@
+//! The output for links and files: checked frames over one sink.
+
+mod buffer;
+
+use embedded_io::Write;
+
+use self::buffer::Buffer;
+use crate::name::{Kind, NameKey};
+use crate::output::{Draft, Edge, Record, Step, Stream, When, limited, take_id};
+use crate::tables::{Cached, Content};
+use crate::wire::record::{self, CALL_WINDOW, MAX_INLINE, MAX_SHORT};
+use crate::wire::{Writer, classic, frame, zigzag};
+use crate::{Error, MAX_TEXT_LEN, Module, Name, Output, Status, Tables, Value};
+
+/// The owner of the notes that describe modules. Other notes belong to a trace.
+const MODULES: u32 = u32::MAX;
+
+/// Writes frames of at most `N` bytes to one sink.
+///
+/// Each frame can be found in noise, checked and timed alone. The sink gets a whole frame in one
+/// `write`, and the rest in further ones if it takes less. While it fails or takes nothing, that
+/// frame waits and new events are dropped and counted.
+#[derive(Debug)]
+#[repr(C)]
+pub struct Frames<W, const N: usize = 256> {
+    next_id: u32,
+    /// The trace that was drafted last.
+    last_trace: u32,
+    /// The number of the module map.
+    map: u32,
+    repeat_every: i32,
+    buffer: Buffer<W, N>,
+}
+
+impl<W: Write> Frames<W> {
+    /// Frames of 256 bytes.
+    #[inline(always)]
+    pub const fn new(sink: W) -> Self {
+        Self::sized(sink)
+    }
+}
+
+impl<W: Write, const N: usize> Frames<W, N> {
+    /// Frames of `N` bytes, from 128 to 32,768: `Frames::<_, 4096>::sized(sink)`.
+    #[inline(always)]
+    pub const fn sized(sink: W) -> Self {
+        const {
+            assert!(
+                N >= frame::MIN_BUFFER && N <= frame::MAX_LEN,
+                "frames take 128 to 32,768 bytes"
+            )
+        };
+        Self {
+            next_id: 0,
+            last_trace: 0,
+            map: 0,
+            repeat_every: 32 * 1024,
+            buffer: Buffer::new(sink),
+        }
+    }
+
+    /// Repeats the metadata and the definitions in use about every `bytes`, in place of every
+    /// 32 KiB. A host that attaches late knows the names after at most that much.
+    #[must_use]
+    #[inline(always)]
+    pub fn repeat_every(mut self, bytes: usize) -> Self {
+        self.repeat_every = bytes.clamp(N, i32::MAX as usize / 2) as i32;
+        self
+    }
+
+    pub(crate) fn sink_mut(&mut self) -> &mut W {
+        &mut self.buffer.sink
+    }
+
+    pub(crate) fn trace(&self) -> u32 {
+        self.buffer.trace
+    }
+
+    /// Returns the trace that was current.
+    pub(crate) fn switch(&mut self, trace: u32) -> u32 {
+        let before = self.buffer.trace;
+        if trace != before {
+            self.buffer.switch(trace);
+        }
+        before
+    }
+
+    pub(crate) fn repeat_soon(&mut self) {
+        self.buffer.seal();
+        self.buffer.until_repeat = 0;
+    }
+
+    pub(crate) fn module<T: Tables>(&mut self, s: &mut Stream<T>, module: &Module) -> Step {
+        let mut head = [0; 104];
+        match record::put_module(&mut head, self.map, module) {
+            Some(head) if module.path.len() <= MAX_TEXT_LEN => {
+                self.note(s, MODULES, record::MODULE, &[head, module.path])
+            }
+            _ => Err(Status::TooLong),
+        }
+    }
+
+    pub(crate) fn forget_modules(&mut self, tables: &mut impl Tables) {
+        self.map = self.map.wrapping_add(1);
+        tables.forget_names();
+        if let Some(mut notes) = tables.notes() {
+            notes.remove(MODULES);
+        }
+        // The next exit must not refer to an entry under the old map.
+        self.buffer.seal();
+    }
+
+    /// Runs before each record off the hot path: starts a repeat when one is due, and sends the
+    /// notes that are waiting. A repeat starts only here, so that no event straddles one.
+    #[inline(never)]
+    fn prepare<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
+        if self.buffer.until_repeat <= 0 {
+            self.buffer.seal();
+            self.buffer.send().map_err(|_| Status::SinkBusy)?;
+            self.buffer.until_repeat = self.repeat_every;
+            self.buffer.flags |= frame::FRESH;
+            s.tables.mark_stale();
+            if let Some(mut notes) = s.tables.notes() {
+                notes.rewind();
+            }
+        }
+        let Some(mut notes) = s.tables.notes() else { return Ok(()) };
+        while let Some(len) = notes.next_len() {
+            self.buffer.reserve_long(&s.setting, len)?;
+            // Notes do not count towards the next repeat, or many would leave room for no event.
+            self.buffer.until_repeat += len as i32;
+            if let Some((tag, body)) = notes.take() {
+                self.buffer.put_long(&s.setting, tag, &[body])?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Sends a long record, and keeps it to be repeated if there is room.
+    fn note<T: Tables>(&mut self, s: &mut Stream<T>, owner: u32, tag: u8, body: &[&[u8]]) -> Step {
+        let kept = s.tables.notes().is_some_and(|mut notes| notes.keep(owner, tag, body));
+        let prepared = self.prepare(s);
+        // A note that is kept goes out as soon as the sink has room.
+        if kept {
+            Ok(())
+        } else {
+            prepared.and_then(|()| self.buffer.put_long(&s.setting, tag, body))
+        }
+    }
+
+    fn property<T: Tables>(
+        &mut self,
+        s: &mut Stream<T>,
+        trace: u32,
+        key: &str,
+        value: Value,
+    ) -> Step {
+        let (mut before, mut between) = ([0; 10], [0; 11]);
+        let (mut before, mut between) = (Writer::new(&mut before), Writer::new(&mut between));
+        before.varint(trace.into()).varint(key.len() as u64);
+        let text = limited(record::put_value(&mut between, value))?;
+        let body = [before.written(), limited(key)?, between.written(), text];
+        self.note(s, trace, record::PROPERTY, &body)
+    }
+
+    /// Returns the id of `name`, after defining it if need be.
+    #[inline(never)]
+    fn define<T: Tables>(&mut self, s: &mut Stream<T>, name: Name) -> Step<u32> {
+        let key = name.key();
+        let content = match (key, name.0) {
+            (None, Kind::Static(text) | Kind::Text(text)) if T::HOLDS_CONTENT => {
+                Some(Content::new(classic::STRING, limited(text)?))
+            }
+            _ => None,
+        };
+        let cached = match (key, content) {
+            (Some(key), _) => s.tables.name(key),
+            (_, content) => content.and_then(|content| s.tables.content(content)),
+        };
+        let id = match cached {
+            Some(Cached { id, stale: false }) => return Ok(id),
+            Some(Cached { id, .. }) => id,
+            None => take_id(&mut self.next_id)?,
+        };
+        let mut head = [0; 20];
+        let mut head = Writer::new(&mut head);
+        head.varint(id.into());
+        let (tag, text) = match name.0 {
+            Kind::Static(text) | Kind::Text(text) => (record::TEXT, limited(text)?),
+            Kind::Address(address) => {
+                head.varint(self.map.into()).varint(address as u64);
+                (record::ADDRESS, &[][..])
+            }
+        };
+        self.buffer.put_long(&s.setting, tag, &[head.written(), text])?;
+        match (key, content) {
+            (Some(key), _) => s.tables.put_name(key, id),
+            (_, Some(content)) => s.tables.put_content(content, id),
+            _ => {}
+        }
+        Ok(id)
+    }
+
+    /// Returns the id of a string value, or `None` if it is better written in place.
+    fn define_value<T: Tables>(&mut self, s: &mut Stream<T>, text: &str) -> Step<Option<u32>> {
+        let content = Content::new(classic::STRING, limited(text)?);
+        match s.tables.content(content) {
+            Some(Cached { id, stale: false }) => Ok(Some(id)),
+            None if !s.tables.admits(content) => {
+                if text.len() <= MAX_INLINE {
+                    return Ok(None);
+                }
+                let (id, mut head) = (take_id(&mut self.next_id)?, [0; 5]);
+                let mut head = Writer::new(&mut head);
+                let body = [head.varint(id.into()).written(), text.as_bytes()];
+                self.buffer.put_long(&s.setting, record::TEXT, &body).map(|()| Some(id))
+            }
+            _ => self.define(s, Name::text(text)).map(Some),
+        }
+    }
+}
+
+impl<W: Write, const N: usize> Record for Frames<W, N> {
+    #[inline(always)]
+    fn try_call<T: Tables>(&mut self, tables: &T, edge: Edge, name: NameKey, ticks: u64) -> bool {
+        self.buffer.try_call(edge, name, ticks, || tables.fresh_name(name)).is_some()
+    }
+
+    fn call<T: Tables>(&mut self, s: &mut Stream<T>, edge: Edge, name: Name, ticks: u64) -> Step {
+        let id = self.begin_event(s, name)?;
+        self.buffer.reserve(&s.setting, CALL_WINDOW)?;
+        self.buffer.put_call(edge, name.key(), id, ticks);
+        Ok(())
+    }
+
+    fn begin_event<T: Tables>(&mut self, s: &mut Stream<T>, name: Name) -> Step<u32> {
+        self.buffer.seal_if_full();
+        self.prepare(s)?;
+        self.define(s, name)
+    }
+
+    fn attribute<T: Tables>(&mut self, s: &mut Stream<T>, key: Name, value: Value) -> Step {
+        let key = self.define(s, key)?;
+        let defined = match value {
+            Value::Str(text) => self.define_value(s, text)?,
+            _ => None,
+        };
+        let mut bytes = [0; MAX_SHORT];
+        let mut record = Writer::new(&mut bytes);
+        record.byte(record::ATTRIBUTE).varint(key.into());
+        if let Some(id) = defined {
+            record.byte(record::DEFINED).varint(id.into());
+        } else {
+            let text = record::put_value(&mut record, value);
+            record.bytes(text.as_bytes());
+        }
+        self.buffer.reserve(&s.setting, record.written().len())?;
+        self.buffer.put(|out| _ = out.bytes(record.written()));
+        Ok(())
+    }
+
+    fn end_event<T: Tables>(&mut self, s: &mut Stream<T>, event: Draft, when: When) -> Step {
+        let buffer = &mut self.buffer;
+        buffer.reserve(&s.setting, record::MAX_EVENT)?;
+        let (tag, delta) = match when {
+            When::Ticks(ticks) => {
+                (record::EVENT, ticks.wrapping_sub(core::mem::replace(&mut buffer.ticks, ticks)))
+            }
+            When::At(time) => {
+                let before = core::mem::replace(&mut buffer.explicit, time.unix_nanos());
+                (record::EVENT_AT, zigzag(time.unix_nanos().wrapping_sub(before)))
+            }
+        };
+        buffer.count_event();
+        let Draft { name, lifecycle, attributes } = event;
+        buffer.put(|out| record::put_event(out, tag, lifecycle, attributes, name, delta));
+        Ok(())
+    }
+
+    fn lose_event(&mut self, ticks: u64) {
+        self.buffer.lose_event(ticks);
+    }
+
+    fn draft_trace<T: Tables>(&mut self, _: &mut Stream<T>) -> (u32, Step) {
+        let step = take_id(&mut self.last_trace).map(drop);
+        (self.last_trace, step)
+    }
+
+    fn trace_attribute<T: Tables>(&mut self, s: &mut Stream<T>, key: &str, value: Value) -> Step {
+        self.property(s, self.last_trace, key, value)
+    }
+
+    fn open_trace<T: Tables>(&mut self, s: &mut Stream<T>, occurrences: u32) -> Step {
+        let mut body = [0; 10];
+        let mut body = Writer::new(&mut body);
+        body.varint(self.last_trace.into()).varint(occurrences.into());
+        let step = self.note(s, self.last_trace, record::TRACE, &[body.written()]);
+        self.switch(self.last_trace);
+        step
+    }
+
+    fn end_trace<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
+        let ended = self.switch(0);
+        let lost = ended != 0 && s.tables.notes().is_some_and(|mut notes| notes.remove(ended));
+        if lost { Err(Status::SinkBusy) } else { Ok(()) }
+    }
+
+    fn metadata<T: Tables>(&mut self, s: &mut Stream<T>, key: &str, value: Value) -> Step {
+        self.property(s, 0, key, value)
+    }
+
+    fn reanchor(&mut self) {
+        self.buffer.seal();
+        self.buffer.flushed = false;
+    }
+
+    fn position(&self) -> u64 {
+        self.buffer.position()
+    }
+
+    fn bytes(&self) -> u64 {
+        self.buffer.bytes_sent
+    }
+}
+
+impl<W: Write, const N: usize> Output for Frames<W, N> {
+    type Error = W::Error;
+
+    fn flush<T: Tables>(&mut self, s: &mut Stream<T>) -> Result<(), Error<W::Error>> {
+        self.buffer.send()?;
+        if s.tables.notes().is_some_and(|notes| notes.next_len().is_some()) {
+            self.prepare(s).map_err(|_| Error::Stalled)?;
+        }
+        self.buffer.flush(&s.setting)
+    }
+}

@@ -1,0 +1,16 @@
+//! Attribute keys and event names that the encoder and the host give a meaning.
+
+/// A trace's name, which process-mining tools take as the case id.
+pub const NAME: &str = "concept:name";
+/// On a recorded trace: its run id, in hexadecimal.
+pub const RUN: &str = "bxes:run";
+/// On a recorded trace: its stream number within the run.
+pub const STREAM: &str = "bxes:stream";
+/// On a recorded trace: its thread or core. Set it as metadata of the stream.
+pub const THREAD: &str = "bxes:thread";
+/// The name of the event that marks a loss.
+pub const GAP: &str = "bxes:gap";
+/// On a [`GAP`] event: how many events are missing there.
+pub const LOST: &str = "bxes:lost";
+/// Classic bxes has no trace attributes. They stand on the first event, behind this prefix.
+pub const CASE_PREFIX: &str = "case:";

@@ -1,0 +1,86 @@
+//! What events and attributes are called.
+
+/// The name of a call, an event or an attribute.
+///
+/// A `&'static str` converts into one and is the cheapest kind: the encoder finds it by its
+/// address and never reads its text again.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Name<'a>(pub(crate) Kind<'a>);
+
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub(crate) enum Kind<'a> {
+    Static(&'static str),
+    Text(&'a str),
+    Address(usize),
+}
+
+impl<'a> Name<'a> {
+    /// A name made at run time. It is hashed and compared on every use.
+    pub const fn text(text: &'a str) -> Self {
+        Self(Kind::Text(text))
+    }
+
+    /// A code address, which the host resolves to a function's name.
+    pub const fn address(address: usize) -> Self {
+        Self(Kind::Address(address))
+    }
+
+    /// How the table of addresses knows this name, if that is where it belongs.
+    #[inline(always)]
+    pub(crate) fn key(self) -> Option<NameKey> {
+        match self.0 {
+            Kind::Static(text) if text.len() < NameKey::CODE as usize => {
+                Some(NameKey { address: text.as_ptr() as usize, len: text.len() as u16 })
+            }
+            Kind::Address(address) => Some(NameKey { address, len: NameKey::CODE }),
+            _ => None,
+        }
+    }
+}
+
+impl From<&'static str> for Name<'_> {
+    #[inline(always)]
+    fn from(text: &'static str) -> Self {
+        Self(Kind::Static(text))
+    }
+}
+
+/// Identifies a name without its text. The length tells a string from its own prefix.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct NameKey {
+    pub(crate) address: usize,
+    pub(crate) len: u16,
+}
+
+impl NameKey {
+    /// The length that stands for a code address. The top bit is left to the tables.
+    const CODE: u16 = 0x7fff;
+    /// Equal to the key of no name, since no string lies at the end of memory.
+    pub(crate) const NONE: Self = Self { address: usize::MAX, len: 1 };
+}
+
+/// A loaded executable or library, which tells the host where to look up [`Name::address`]es.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Module<'a> {
+    pub(crate) path: &'a [u8],
+    pub(crate) start: u64,
+    pub(crate) end: u64,
+    pub(crate) bias: u64,
+    pub(crate) build_id: &'a [u8],
+}
+
+impl<'a> Module<'a> {
+    /// The file at `path` occupies `addresses`, `bias` above the addresses that it states itself.
+    pub const fn new(path: &'a [u8], addresses: core::ops::Range<u64>, bias: u64) -> Self {
+        Self { path, start: addresses.start, end: addresses.end, bias, build_id: &[] }
+    }
+
+    /// Adds the GNU build id, of up to 64 bytes, by which the host notices a rebuilt file.
+    #[must_use]
+    pub const fn build_id(self, build_id: &'a [u8]) -> Self {
+        Self { build_id, ..self }
+    }
+}

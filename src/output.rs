@@ -1,0 +1,120 @@
+//! What the encoder asks of an output.
+
+use crate::name::NameKey;
+use crate::{Error, Lifecycle, Name, Origin, Status, Tables, Timestamp, Value};
+
+/// Where an encoder writes: [`Frames`](crate::Frames) or [`Parts`](crate::Parts). It is sealed.
+pub trait Output: Record {
+    /// The sink's own error.
+    type Error;
+
+    #[doc(hidden)]
+    fn flush<T: Tables>(&mut self, stream: &mut Stream<T>) -> Result<(), Error<Self::Error>>;
+}
+
+/// The result of one step of recording. The error is never [`Status::Recorded`].
+pub type Step<T = ()> = Result<T, Status>;
+
+/// The state that both outputs work with.
+#[derive(Debug)]
+pub struct Stream<T> {
+    pub(crate) setting: Setting,
+    pub(crate) tables: T,
+}
+
+/// Where a stream comes from, and what its ticks mean.
+#[derive(Debug)]
+pub(crate) struct Setting {
+    pub(crate) origin: Origin,
+    pub(crate) hz: u64,
+    pub(crate) anchor: Option<Timestamp>,
+}
+
+/// Which end of a call an event is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Edge {
+    Enter,
+    Exit,
+}
+
+impl Edge {
+    pub(crate) const fn lifecycle(self) -> Lifecycle {
+        match self {
+            Self::Enter => Lifecycle::START,
+            Self::Exit => Lifecycle::COMPLETE,
+        }
+    }
+}
+
+/// An event's time.
+#[derive(Clone, Copy)]
+pub enum When {
+    Ticks(u64),
+    At(Timestamp),
+}
+
+/// An event whose name is defined and whose attributes were passed on.
+#[derive(Clone, Copy)]
+pub struct Draft {
+    pub(crate) name: u32,
+    pub(crate) lifecycle: Lifecycle,
+    pub(crate) attributes: u8,
+}
+
+/// The steps of recording. An event is `begin_event`, any `attribute`s and `end_event`; it
+/// exists only once the last has succeeded. A trace begins in the same three steps.
+pub trait Record {
+    /// Records a call's edge if that takes no definition and no sink. This is the hot path.
+    fn try_call<T: Tables>(&mut self, tables: &T, edge: Edge, name: NameKey, ticks: u64) -> bool;
+    fn call<T: Tables>(&mut self, s: &mut Stream<T>, edge: Edge, name: Name, ticks: u64) -> Step;
+
+    fn begin_event<T: Tables>(&mut self, s: &mut Stream<T>, name: Name) -> Step<u32>;
+    fn attribute<T: Tables>(&mut self, s: &mut Stream<T>, key: Name, value: Value) -> Step;
+    fn end_event<T: Tables>(&mut self, s: &mut Stream<T>, event: Draft, when: When) -> Step;
+    /// Notes that an event at `ticks` could not be recorded.
+    fn lose_event(&mut self, ticks: u64);
+
+    /// Returns the id of a trace that is yet to open.
+    fn draft_trace<T: Tables>(&mut self, s: &mut Stream<T>) -> (u32, Step);
+    fn trace_attribute<T: Tables>(&mut self, s: &mut Stream<T>, key: &str, value: Value) -> Step;
+    fn open_trace<T: Tables>(&mut self, s: &mut Stream<T>, occurrences: u32) -> Step;
+    fn end_trace<T: Tables>(&mut self, s: &mut Stream<T>) -> Step;
+
+    fn metadata<T: Tables>(&mut self, s: &mut Stream<T>, key: &str, value: Value) -> Step;
+    /// Called before the stream's anchor changes.
+    fn reanchor(&mut self);
+
+    /// Events recorded or lost.
+    fn position(&self) -> u64;
+    fn bytes(&self) -> u64;
+}
+
+/// Writes as much of `bytes` as the sink takes, from `*sent` on.
+pub(crate) fn push<W: embedded_io::Write>(
+    sink: &mut W,
+    bytes: &[u8],
+    sent: &mut usize,
+) -> Result<(), Error<W::Error>> {
+    while let Some(rest @ [_, ..]) = bytes.get(*sent..) {
+        match sink.write(rest).map_err(Error::Sink)? {
+            0 => return Err(Error::Stalled),
+            taken => *sent += taken.min(rest.len()),
+        }
+    }
+    Ok(())
+}
+
+/// The bytes of `text`, if it is within the limit.
+pub(crate) fn limited(text: &str) -> Step<&[u8]> {
+    if text.len() > crate::MAX_TEXT_LEN { Err(Status::TooLong) } else { Ok(text.as_bytes()) }
+}
+
+/// Takes the next number of a series in which the last two are marks.
+pub(crate) fn take_id(next: &mut u32) -> Step<u32> {
+    let id = *next;
+    if id >= u32::MAX - 1 {
+        return Err(Status::Exhausted);
+    }
+    *next = id + 1;
+    Ok(id)
+}

@@ -1,0 +1,290 @@
+//! The output that is plain bxes: the four files of the multiple-files layout.
+
+mod lanes;
+mod layout;
+
+use embedded_io::{Seek, Write};
+use heapless::Vec;
+
+use self::lanes::{Lane, Lanes, MAX_PAIRS};
+use self::layout::Layout;
+use crate::name::{Kind, NameKey};
+use crate::output::{Draft, Edge, Record, Step, Stream, When, limited};
+use crate::tables::Content;
+use crate::wire::{Writer, classic};
+use crate::{Error, Lifecycle, Name, Output, Status, Tables, Value, clock, keys};
+
+// Kinds of content in the tables, beside strings.
+const TYPED: u8 = 0;
+const PAIR: u8 = 0x80;
+const CASE_KEY: u8 = 0x81;
+
+/// Writes the four files of classic bxes, which must start out empty.
+///
+/// Times are rounded down to 100 ns, and one trace is open at a time. The files carry no
+/// checksum, so use [`Frames`](crate::Frames) over a link that can damage bytes.
+#[derive(Debug)]
+pub struct Parts<W: Write> {
+    layout: Layout<W>,
+    /// The pairs of the next event: first those of its trace, if it is the first, then its own.
+    pairs: Vec<u32, MAX_PAIRS>,
+    trace_pairs: usize,
+    in_trace: bool,
+    /// The variant that began the stream's own trace.
+    own: Option<u32>,
+    /// How many of the run id and the stream number are in the metadata.
+    announced: u8,
+    position: u64,
+    /// Events lost since the last gap marker, and when.
+    lost: u64,
+    lost_at: u64,
+}
+
+impl<W: Write> Parts<W> {
+    /// Parts over sinks that cannot seek. Their counts stay open, for `assemble` to close.
+    pub const fn new(values: W, pairs: W, metadata: W, traces: W) -> Self {
+        Self::over(Lanes::new([values, pairs, metadata, traces], None))
+    }
+
+    /// Parts over files. Each flush fills in their counts, and any bxes reader then opens them.
+    pub const fn seekable(values: W, pairs: W, metadata: W, traces: W) -> Self
+    where
+        W: Seek,
+    {
+        Self::over(Lanes::new([values, pairs, metadata, traces], Some(W::seek)))
+    }
+
+    const fn over(lanes: Lanes<W>) -> Self {
+        Self {
+            layout: Layout::new(lanes),
+            pairs: Vec::new(),
+            trace_pairs: 0,
+            in_trace: false,
+            own: None,
+            announced: 0,
+            position: 0,
+            lost: 0,
+            lost_at: 0,
+        }
+    }
+
+    /// Writes the files' heads and the stream's origin, unless that is done.
+    fn start<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
+        let origin = s.setting.origin;
+        while self.announced < 2 {
+            self.layout.start()?;
+            let mut digits = [0; 16];
+            let (key, value) = match self.announced {
+                0 => (keys::RUN, Value::Str(hex(&mut digits, origin.run))),
+                _ => (keys::STREAM, Value::U32(origin.stream)),
+            };
+            self.property(&mut s.tables, key, value)?;
+            self.announced += 1;
+        }
+        Ok(())
+    }
+
+    fn property(&mut self, tables: &mut impl Tables, key: &str, value: Value) -> Step {
+        let key = self.name(tables, Name::text(key))?;
+        let pair = self.pair(tables, key, value)?;
+        self.layout.entry(Lane::Metadata, |out| _ = out.bytes(&pair.to_le_bytes())).map(drop)
+    }
+
+    /// Returns the index of `content`, after `define` has written it if need be.
+    fn intern(
+        &mut self,
+        tables: &mut impl Tables,
+        content: Content,
+        is_name: bool,
+        define: impl FnOnce(&mut Layout<W>) -> Step<u32>,
+    ) -> Step<u32> {
+        if let Some(cached) = tables.content(content) {
+            return Ok(cached.id);
+        }
+        let index = define(&mut self.layout)?;
+        if is_name || tables.admits(content) {
+            tables.put_content(content, index);
+        }
+        Ok(index)
+    }
+
+    fn name(&mut self, tables: &mut impl Tables, name: Name) -> Step<u32> {
+        let key = name.key();
+        if let Some(index) = key.and_then(|key| tables.fresh_name(key)) {
+            return Ok(index);
+        }
+        let mut digits = [0; 16];
+        let (prefix, text) = match name.0 {
+            Kind::Static(text) | Kind::Text(text) => ("", text),
+            Kind::Address(address) => ("0x", hex(&mut digits, address as u64)),
+        };
+        let Some(key) = key else {
+            let content = Content::new(classic::STRING, limited(text)?);
+            return self.intern(tables, content, true, |layout| layout.string(prefix, text));
+        };
+        self.layout.string(prefix, text).inspect(|&index| tables.put_name(key, index))
+    }
+
+    fn pair(&mut self, tables: &mut impl Tables, key: u32, value: Value) -> Step<u32> {
+        let value = if let Value::Str(text) = value {
+            let content = Content::new(classic::STRING, limited(text)?);
+            self.intern(tables, content, false, |layout| layout.string("", text))?
+        } else {
+            let mut bytes = [0; 9];
+            let mut typed = Writer::new(&mut bytes);
+            classic::value(&mut typed, value);
+            let typed = typed.written();
+            self.intern(tables, Content::new(TYPED, typed), false, |layout| {
+                layout.entry(Lane::Values, |out| _ = out.bytes(typed))
+            })?
+        };
+        let pair = (u64::from(key) | u64::from(value) << 32).to_le_bytes();
+        self.intern(tables, Content::new(PAIR, &pair), false, |layout| {
+            layout.entry(Lane::Pairs, |out| _ = out.bytes(&pair))
+        })
+    }
+
+    fn add_pair(&mut self, tables: &mut impl Tables, key: u32, value: Value) -> Step {
+        let pair = self.pair(tables, key, value)?;
+        self.pairs.push(pair).map_err(|_| Status::TooManyAttributes)
+    }
+
+    fn write_event<T: Tables>(
+        &mut self,
+        s: &mut Stream<T>,
+        name: u32,
+        lifecycle: Lifecycle,
+        when: When,
+    ) -> Step {
+        let starts_own = self.layout.empty_variant().filter(|_| !self.in_trace);
+        if let (Some(_), Some(first)) = (starts_own, self.own) {
+            let key = self.name(&mut s.tables, classic::CONTINUES.into())?;
+            self.add_pair(&mut s.tables, key, Value::U32(first))?;
+        }
+        let setting = &s.setting;
+        let nanos = match when {
+            When::At(time) => time.unix_nanos().into(),
+            When::Ticks(ticks) => {
+                let anchor = setting.anchor.map_or(0, |anchor| anchor.unix_nanos());
+                i128::from(anchor) + clock::nanos(ticks, setting.hz)
+            }
+        };
+        let ticks = classic::ticks_from_nanos(nanos).ok_or(Status::Exhausted)?;
+        self.layout.event(name, ticks, lifecycle, &self.pairs)?;
+        self.own = self.own.or(starts_own);
+        self.pairs.clear();
+        self.trace_pairs = 0;
+        Ok(())
+    }
+
+    /// Starts the files, forgets an unfinished event, and marks any loss before this point.
+    fn prepare<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
+        self.start(s)?;
+        self.pairs.truncate(self.trace_pairs);
+        if self.lost > 0 {
+            let name = self.name(&mut s.tables, keys::GAP.into())?;
+            let key = self.name(&mut s.tables, keys::LOST.into())?;
+            self.add_pair(&mut s.tables, key, Value::U64(self.lost))?;
+            self.write_event(s, name, Lifecycle::NONE, When::Ticks(self.lost_at))?;
+            self.lost = 0;
+        }
+        Ok(())
+    }
+}
+
+fn hex(digits: &mut [u8; 16], number: u64) -> &str {
+    for (place, digit) in digits.iter_mut().rev().enumerate() {
+        *digit = b"0123456789abcdef"[(number >> (4 * place)) as usize & 15];
+    }
+    let start = (number.leading_zeros() as usize / 4).min(15);
+    str::from_utf8(&digits[start..]).unwrap_or_default()
+}
+
+impl<W: Write> Record for Parts<W> {
+    #[inline(always)]
+    fn try_call<T: Tables>(&mut self, _: &T, _: Edge, _: NameKey, _: u64) -> bool {
+        false
+    }
+
+    fn call<T: Tables>(&mut self, s: &mut Stream<T>, edge: Edge, name: Name, ticks: u64) -> Step {
+        let name = self.begin_event(s, name)?;
+        let event = Draft { name, lifecycle: edge.lifecycle(), attributes: 0 };
+        self.end_event(s, event, When::Ticks(ticks))
+    }
+
+    fn begin_event<T: Tables>(&mut self, s: &mut Stream<T>, name: Name) -> Step<u32> {
+        self.prepare(s)?;
+        self.name(&mut s.tables, name)
+    }
+
+    fn attribute<T: Tables>(&mut self, s: &mut Stream<T>, key: Name, value: Value) -> Step {
+        let key = self.name(&mut s.tables, key)?;
+        self.add_pair(&mut s.tables, key, value)
+    }
+
+    fn end_event<T: Tables>(&mut self, s: &mut Stream<T>, event: Draft, when: When) -> Step {
+        self.write_event(s, event.name, event.lifecycle, when)?;
+        self.position += 1;
+        Ok(())
+    }
+
+    fn lose_event(&mut self, ticks: u64) {
+        self.position += 1;
+        self.lost += 1;
+        self.lost_at = ticks;
+    }
+
+    fn draft_trace<T: Tables>(&mut self, s: &mut Stream<T>) -> (u32, Step) {
+        (0, self.end_trace(s))
+    }
+
+    fn trace_attribute<T: Tables>(&mut self, s: &mut Stream<T>, key: &str, value: Value) -> Step {
+        self.start(s)?;
+        let content = Content::new(CASE_KEY, limited(key)?);
+        let key = self
+            .intern(&mut s.tables, content, true, |layout| layout.string(keys::CASE_PREFIX, key))?;
+        self.add_pair(&mut s.tables, key, value)
+    }
+
+    fn open_trace<T: Tables>(&mut self, s: &mut Stream<T>, occurrences: u32) -> Step {
+        (self.trace_pairs, self.in_trace) = (self.pairs.len(), true);
+        self.layout.next_variant(occurrences);
+        self.start(s)?;
+        self.layout.open_variant()
+    }
+
+    fn end_trace<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
+        // If this fails, the loss is marked in the next trace.
+        let _ = self.prepare(s);
+        if core::mem::take(&mut self.in_trace) {
+            self.layout.next_variant(1);
+        }
+        self.pairs.clear();
+        if core::mem::take(&mut self.trace_pairs) > 0 { Err(Status::EmptyTrace) } else { Ok(()) }
+    }
+
+    fn metadata<T: Tables>(&mut self, s: &mut Stream<T>, key: &str, value: Value) -> Step {
+        self.start(s)?;
+        self.property(&mut s.tables, key, value)
+    }
+
+    fn reanchor(&mut self) {}
+
+    fn position(&self) -> u64 {
+        self.position
+    }
+
+    fn bytes(&self) -> u64 {
+        self.layout.bytes()
+    }
+}
+
+impl<W: Write> Output for Parts<W> {
+    type Error = W::Error;
+
+    fn flush<T: Tables>(&mut self, s: &mut Stream<T>) -> Result<(), Error<W::Error>> {
+        let prepared = self.prepare(s);
+        self.layout.checkpoint()?;
+        prepared.map_err(|_| Error::Stalled)
+    }
+}

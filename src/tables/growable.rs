@@ -1,0 +1,149 @@
+//! Tables on the heap.
+
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+use core::ops::Range;
+
+use hashbrown::HashTable;
+
+use super::{Cache, Cached, Content, Notes, Tables, hash_address, notes};
+use crate::name::NameKey;
+
+/// Tables that grow as needed, and start over when they reach their limit or memory runs out.
+///
+/// They keep 4 KiB of metadata and trace attributes for `Frames` to repeat.
+#[derive(Debug)]
+pub struct Growable {
+    names: HashTable<Entry<NameKey>>,
+    values: HashTable<Entry<Range<usize>>>,
+    text: Vec<u8>,
+    limit: usize,
+    /// Entries written in an earlier round are stale.
+    round: u32,
+    evicted: u64,
+    notes: Box<notes::Storage<4096>>,
+}
+
+#[derive(Debug)]
+struct Entry<K> {
+    key: K,
+    hash: u32,
+    id: u32,
+    round: u32,
+}
+
+/// hashbrown takes its bucket from the low bits and its tag from the high ones.
+#[inline(always)]
+fn widen(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash.rotate_left(16))
+}
+
+/// Adds `entry`, or leaves it out if there is no memory for it.
+fn insert<K>(table: &mut HashTable<Entry<K>>, entry: Entry<K>) {
+    if table.try_reserve(1, |it| widen(it.hash)).is_ok() {
+        table.insert_unique(widen(entry.hash), entry, |it| widen(it.hash));
+    }
+}
+
+impl Growable {
+    /// Empty tables whose values may take about 16 MiB.
+    pub fn new() -> Self {
+        Self::with_limit(16 << 20)
+    }
+
+    /// Empty tables whose run-time names and values may take about `bytes`.
+    pub fn with_limit(bytes: usize) -> Self {
+        Self {
+            names: HashTable::new(),
+            values: HashTable::new(),
+            text: Vec::new(),
+            limit: bytes,
+            round: 0,
+            evicted: 0,
+            notes: Box::new(notes::Storage::new()),
+        }
+    }
+
+    fn cached<K>(&self, entry: &Entry<K>) -> Cached {
+        Cached { id: entry.id, stale: entry.round != self.round }
+    }
+}
+
+impl Default for Growable {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Tables for Growable {}
+
+impl Cache for Growable {
+    const HOLDS_CONTENT: bool = true;
+
+    #[inline(always)]
+    fn fresh_name(&self, key: NameKey) -> Option<u32> {
+        self.name(key).filter(|cached| !cached.stale).map(|cached| cached.id)
+    }
+
+    #[inline(always)]
+    fn name(&self, key: NameKey) -> Option<Cached> {
+        let entry = self.names.find(widen(hash_address(key.address)), |it| it.key == key)?;
+        Some(self.cached(entry))
+    }
+
+    fn put_name(&mut self, key: NameKey, id: u32) {
+        let (hash, round) = (hash_address(key.address), self.round);
+        match self.names.find_mut(widen(hash), |it| it.key == key) {
+            Some(entry) => entry.round = round,
+            None => insert(&mut self.names, Entry { key, hash, id, round }),
+        }
+    }
+
+    fn forget_names(&mut self) {
+        self.names.clear();
+    }
+
+    fn content(&self, content: Content) -> Option<Cached> {
+        let entry = self.values.find(widen(content.hash), |it| holds(&self.text, it, content))?;
+        Some(self.cached(entry))
+    }
+
+    fn admits(&mut self, _: Content) -> bool {
+        true
+    }
+
+    fn put_content(&mut self, content: Content, id: u32) {
+        let (hash, round) = (content.hash, self.round);
+        if let Some(entry) = self.values.find_mut(widen(hash), |it| holds(&self.text, it, content))
+        {
+            entry.round = round;
+            return;
+        }
+        let used = self.text.len() + self.values.len() * size_of::<Entry<Range<usize>>>();
+        if used > self.limit || self.text.try_reserve(content.bytes.len() + 1).is_err() {
+            self.evicted += self.values.len() as u64;
+            self.values.clear();
+            return self.text.clear();
+        }
+        let start = self.text.len();
+        self.text.push(content.kind);
+        self.text.extend_from_slice(content.bytes);
+        insert(&mut self.values, Entry { key: start..self.text.len(), hash, id, round });
+    }
+
+    fn mark_stale(&mut self) {
+        self.round = self.round.wrapping_add(1);
+    }
+
+    fn evicted(&self) -> u64 {
+        self.evicted
+    }
+
+    fn notes(&mut self) -> Option<Notes<'_>> {
+        self.notes.view()
+    }
+}
+
+fn holds(text: &[u8], entry: &Entry<Range<usize>>, content: Content) -> bool {
+    text.get(entry.key.clone()).is_some_and(|stored| content.matches(stored))
+}

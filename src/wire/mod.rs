@@ -1,0 +1,107 @@
+//! The byte layouts, for the encoder and for `bxes-host-tools`.
+//!
+//! The bytes are stable, and `docs/frames.md` and `docs/bxes.md` specify them. These Rust
+//! items are not: they may change in any release.
+
+pub mod classic;
+pub mod frame;
+pub mod record;
+
+/// Writes into a slice, and drops what does not fit. Callers size the slice for the worst case.
+pub struct Writer<'a> {
+    bytes: &'a mut [u8],
+    len: usize,
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(bytes: &'a mut [u8]) -> Self {
+        Self { bytes, len: 0 }
+    }
+
+    pub fn byte(&mut self, byte: u8) -> &mut Self {
+        if let Some(place) = self.bytes.get_mut(self.len) {
+            *place = byte;
+            self.len += 1;
+        }
+        self
+    }
+
+    #[inline(never)]
+    pub fn bytes(&mut self, bytes: &[u8]) -> &mut Self {
+        for &byte in bytes.iter().take(self.bytes.len().saturating_sub(self.len)) {
+            self.byte(byte);
+        }
+        self
+    }
+
+    /// Unsigned LEB128.
+    #[inline(never)]
+    pub fn varint(&mut self, mut number: u64) -> &mut Self {
+        while number >= 0x80 {
+            self.byte(number as u8 | 0x80);
+            number >>= 7;
+        }
+        self.byte(number as u8)
+    }
+
+    pub fn written(&self) -> &[u8] {
+        self.bytes.get(..self.len).unwrap_or_default()
+    }
+}
+
+/// Reads from a slice. `None` means that the bytes end early or are malformed.
+#[derive(Clone, Copy)]
+pub struct Reader<'a>(pub &'a [u8]);
+
+impl<'a> Reader<'a> {
+    #[inline(always)]
+    pub fn byte(&mut self) -> Option<u8> {
+        self.array().map(|[byte]| byte)
+    }
+
+    #[inline(always)]
+    pub fn array<const N: usize>(&mut self) -> Option<[u8; N]> {
+        let (first, rest) = self.0.split_first_chunk()?;
+        self.0 = rest;
+        Some(*first)
+    }
+
+    #[inline]
+    pub fn take(&mut self, len: usize) -> Option<&'a [u8]> {
+        self.0.split_off(..len)
+    }
+
+    #[inline(always)]
+    pub fn varint(&mut self) -> Option<u64> {
+        let mut number = 0;
+        for shift in (0..63).step_by(7) {
+            let byte = self.byte()?;
+            number |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Some(number);
+            }
+        }
+        self.byte().filter(|&last| last < 2).map(|last| number | u64::from(last) << 63)
+    }
+
+    #[inline(always)]
+    pub fn varint32(&mut self) -> Option<u32> {
+        self.varint()?.try_into().ok()
+    }
+
+    /// Bytes behind their varint length.
+    pub fn counted(&mut self) -> Option<&'a [u8]> {
+        let len = self.varint()?.try_into().ok()?;
+        self.take(len)
+    }
+}
+
+#[inline(always)]
+pub const fn zigzag(number: i64) -> u64 {
+    (number << 1 ^ number >> 63) as u64
+}
+
+#[inline(always)]
+pub const fn unzigzag(number: u64) -> i64 {
+    (number >> 1) as i64 ^ -((number & 1) as i64)
+}

@@ -1,0 +1,193 @@
+//! The frame output: its specified bytes, its limits, and its sinks.
+
+use bxes_encoder::embedded_io::ErrorKind;
+use bxes_encoder::{
+    Counter, Encoder, Error, Frames, MAX_ATTRIBUTES, MAX_TEXT_LEN, Name, Origin, Output, Status,
+    Timestamp, keys,
+};
+use bxes_host_tools::{Log, ReadOptions, Value, WriteOptions};
+
+use crate::support::*;
+
+/// The bytes of the numbered `hex` block of the specification: each line up to its comment.
+fn specified(number: usize) -> Vec<u8> {
+    let block = include_str!("../../docs/frames.md").split("```hex\n").nth(number).unwrap();
+    let lines = block.split("```").next().unwrap().lines();
+    let digits = lines.flat_map(|line| line.split('#').next().unwrap().split_whitespace());
+    digits.map(|byte| u8::from_str_radix(byte, 16).unwrap()).collect()
+}
+
+#[test]
+fn the_specified_calls() {
+    let (sink, mut times) = (Sink::default(), [10, 15, 315, 320].into_iter());
+    let clock = Counter::new(32, 1_000_000, || times.next().unwrap());
+    let mut log = Encoder::new(Frames::new(sink.clone()), clock, 42);
+    log.scope("run").scope("step").current_trace();
+    drop(log);
+    assert_eq!(sink.bytes(), specified(1), "{:02x?}", sink.bytes());
+    let rows = rows(&assemble(&specified(1)));
+    let found: Vec<_> =
+        rows.iter().map(|row| (&*row.name, row.lifecycle, row.time / 1000)).collect();
+    assert_eq!(
+        found,
+        [
+            ("run", "start", 10),
+            ("step", "start", 15),
+            ("step", "complete", 315),
+            ("run", "complete", 320)
+        ]
+    );
+}
+
+#[test]
+fn the_specified_trace_and_attributes() {
+    let sink = Sink::default();
+    let clock = Counter::new(32, 1_000, || 2);
+    let mut log = Encoder::new(Frames::new(sink.clone()), clock, Origin::new(42, 1));
+    log.set_time(Timestamp::from_unix_nanos(3_000_000));
+    log.metadata("fw", 7u8);
+    log.trace().attr("id", -2).occurrences(3).begin();
+    log.event("p").attr("kpa", 1.5f32).attr("at", "in").record();
+    log.event("p").at(Timestamp::from_unix_nanos(100)).record();
+    drop(log);
+    assert_eq!(sink.bytes(), specified(2), "{:02x?}", sink.bytes());
+    let log = assemble(&specified(2));
+    let [case] = &cases(&log)[..] else { panic!("one trace") };
+    assert_eq!((case.occurrences, case.rows[0].time, case.rows[1].time), (3, 3_000_000, 100));
+    assert_eq!(log.metadata().get("fw"), Some(Value::U32(7)));
+}
+
+fn check_limits<O: Output>(mut log: Encoder<O, Manual>, assembled: impl FnOnce() -> Log) {
+    let text = "é".repeat(MAX_TEXT_LEN / 2 + 1);
+    let longest = format!("{}x", &text[2..]);
+    assert_eq!(log.event(Name::text(&longest)).attr("k", &longest).record(), Status::Recorded);
+    assert_eq!(log.enter(Name::text(&text)), Status::TooLong);
+    assert_eq!(log.event("e").attr("k", &text).record(), Status::TooLong);
+    assert_eq!(log.metadata("k", &text), Status::TooLong);
+    for (count, status) in
+        [(MAX_ATTRIBUTES + 1, Status::TooManyAttributes), (MAX_ATTRIBUTES, Status::Recorded)]
+    {
+        assert_eq!(
+            (0..count).fold(log.event("wide"), |event, it| event.attr("k", it)).record(),
+            status
+        );
+    }
+    assert!(matches!(log.flush(), Err(Error::Refused(Status::TooLong))));
+    assert!(log.flush().is_ok());
+    assert_eq!((log.counters().written, log.counters().dropped), (2, 3));
+    let log = assembled();
+    assert_eq!(names(&log), [&longest, keys::GAP, "wide"]);
+    assert_eq!(rows(&log)[0].attributes[0].1, format!("{:?}", Value::Str(&longest)));
+    assert_eq!((log.report().lost_events, rows(&log)[2].attributes.len()), (3, MAX_ATTRIBUTES));
+}
+
+#[test]
+fn what_is_within_the_limits_arrives_and_what_is_past_them_is_refused() {
+    let sink = Sink::default();
+    check_limits(Encoder::new(Frames::new(sink.clone()), Manual::default(), 1), || {
+        assemble(&sink.bytes())
+    });
+    let (output, sinks) = parts(&[], false);
+    check_limits(Encoder::new(output, Manual::default(), 1), || assemble_parts(&sinks));
+}
+
+#[test]
+fn a_sink_that_fails_once_costs_nothing() {
+    for fault in [Turn::Fail, Turn::Take(0)] {
+        let turns = [&[Turn::Take(9), fault][..], &[Turn::Take(999); 99]].concat();
+        let sink = Sink::with(&turns);
+        let mut log = Encoder::new(Frames::new(sink.clone()), Manual::default(), 1);
+        (0..1000).for_each(|_| assert_eq!(log.enter("f"), Status::Recorded));
+        log.flush().unwrap();
+        assert_whole(&assemble(&sink.bytes()));
+        assert_eq!(assemble(&sink.bytes()).report().events, 1000);
+    }
+}
+
+#[test]
+fn a_dead_sink_is_tried_a_bounded_number_of_times_and_its_error_is_kept() {
+    for (fault, error) in
+        [(Turn::Fail, Error::Sink(ErrorKind::Other)), (Turn::Take(0), Error::Stalled)]
+    {
+        let sink = Sink::with(&[fault]);
+        let mut log = Encoder::new(Frames::new(sink.clone()), Manual::default(), 1);
+        (0..1000).for_each(|_| _ = log.enter("f"));
+        assert!(sink.calls() <= 1000);
+        assert_eq!(log.flush(), Err(error));
+        sink.follow(&[]);
+        assert_eq!(log.flush(), Err(Error::Refused(Status::SinkBusy)));
+        let (counters, log) = (log.counters(), assemble(&sink.bytes()));
+        assert!(counters.dropped > 800);
+        assert_eq!(
+            (log.report().events, log.report().lost_events),
+            (counters.written, counters.dropped)
+        );
+        assert_eq!(counters.bytes as usize, sink.bytes().len());
+    }
+}
+
+fn record_stream(run: u64, stream: u32, firmware: &str) -> Vec<u8> {
+    let sink = Sink::default();
+    let mut log =
+        Encoder::new(Frames::new(sink.clone()), Manual::default(), Origin::new(run, stream));
+    log.metadata("firmware", firmware);
+    log.metadata(keys::THREAD, &format!("core {stream}"));
+    for _ in 0..3 {
+        log.begin_trace("cycle");
+        log.event("tick").attr("ok", true).record();
+        log.end_trace();
+    }
+    drop(log);
+    sink.bytes()
+}
+
+#[test]
+fn many_streams_and_runs_assemble_to_the_same_bytes_in_any_order() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut inputs = ["a", "b", "c", "parts"].map(|name| folder.path().join(name));
+    for (path, (run, stream, firmware)) in
+        inputs.iter().zip([(0xb, 0, "1.1"), (0xa, 1, "1.0"), (0xa, 0, "1.0")])
+    {
+        std::fs::write(path, record_stream(run, stream, firmware)).unwrap();
+    }
+    let mut log =
+        Encoder::new(bxes_encoder::FileParts::create(&inputs[3]).unwrap(), Manual::default(), 0xc);
+    log.metadata("firmware", "2.0");
+    log.event("tick").attr("ok", true).record();
+    drop(log);
+
+    let written = |log: &Log| {
+        let mut bytes = Vec::new();
+        log.write(&mut bytes, &WriteOptions::default()).unwrap();
+        bytes
+    };
+    let log = Log::open([folder.path()], &ReadOptions::default()).unwrap();
+    assert_whole(&log);
+    let origin = |trace: bxes_host_tools::Trace| {
+        let field =
+            |key| trace.attributes().get(key).map(|value| value.to_string()).unwrap_or_default();
+        format!(
+            "{} {} {} x{}",
+            field(keys::RUN),
+            field(keys::STREAM),
+            field(keys::THREAD),
+            trace.occurrences()
+        )
+    };
+    assert_eq!(
+        log.traces().map(origin).collect::<Vec<_>>(),
+        ["c 0  x1", "a 0 core 0 x3", "a 1 core 1 x3", "b 0 core 0 x3"]
+    );
+    let metadata: Vec<_> = log.metadata().map(|(key, value)| format!("{key}={value}")).collect();
+    assert_eq!(
+        metadata,
+        ["bxes:run:a:firmware=1.0", "bxes:run:b:firmware=1.1", "bxes:run:c:firmware=2.0"]
+    );
+    let bytes = written(&log);
+    assert_eq!(bytes.windows(4).filter(|window| window == b"tick").count(), 1);
+    let mut random = fastrand::Rng::with_seed(1);
+    for _ in 0..8 {
+        random.shuffle(&mut inputs);
+        assert_eq!(written(&Log::open(&inputs, &ReadOptions::default()).unwrap()), bytes);
+    }
+}

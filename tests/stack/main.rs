@@ -1,0 +1,10 @@
+//! Record, assemble, compare: tests across the encoder and the host.
+
+mod captures;
+mod frames;
+mod parts;
+mod properties;
+mod replay;
+mod support;
+mod tables;
+mod time;

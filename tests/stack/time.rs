@@ -1,0 +1,71 @@
+//! Wraps, rates and anchors.
+
+use std::cell::Cell;
+
+use bxes_encoder::{Counter, Encoder, Frames, Timestamp};
+
+use crate::support::*;
+
+fn times(sink: &Sink) -> Vec<i128> {
+    rows(&assemble(&sink.bytes())).iter().map(|row| row.time).collect()
+}
+
+#[test]
+fn narrow_counters_wrap_in_both_directions_without_drift() {
+    for (bits, down) in [16, 24, 32].into_iter().flat_map(|bits| [(bits, false), (bits, true)]) {
+        let (sink, elapsed, mask) = (Sink::default(), Cell::new(0u64), (1u64 << bits) - 1);
+        let read = || (if down { mask.wrapping_sub(elapsed.get()) } else { elapsed.get() }) & mask;
+        let clock =
+            if down { Counter::down(bits, 32_771, read) } else { Counter::new(bits, 32_771, read) };
+        let mut log = Encoder::new(Frames::new(sink.clone()), clock, 1);
+        let (mut random, mut expected) = (fastrand::Rng::with_seed(bits.into()), Vec::new());
+        for step in 0..2000 {
+            elapsed.set(elapsed.get() + if step % 7 == 0 { mask } else { random.u64(..mask) });
+            log.enter("f");
+            expected.push(i128::from(elapsed.get()) * 1_000_000_000 / 32_771);
+        }
+        drop(log);
+        assert_eq!(times(&sink), expected, "{bits} bits, down: {down}");
+    }
+}
+
+#[test]
+fn keep_time_bridges_a_silence_of_many_wraps() {
+    let (sink, elapsed) = (Sink::default(), Cell::new(0u64));
+    let clock = Counter::new(16, 1_000, || elapsed.get() & 0xffff);
+    let mut log = Encoder::new(Frames::new(sink.clone()), clock, 1);
+    log.enter("sleep");
+    for _ in 0..100_000 {
+        elapsed.set(elapsed.get() + 60_000);
+        log.keep_time();
+    }
+    log.exit("sleep");
+    drop(log);
+    assert_eq!(times(&sink), [0, 6_000_000_000 * 1_000_000]);
+}
+
+#[test]
+fn a_wide_counter_that_steps_back_holds_time_still() {
+    let (sink, clock) = (Sink::default(), Manual::default());
+    let mut log = Encoder::new(Frames::new(sink.clone()), clock.clone(), 1);
+    for now in [100, 90, 110] {
+        clock.0.set(now);
+        log.enter("f");
+    }
+    drop(log);
+    assert_eq!(times(&sink), [100, 100, 110]);
+}
+
+#[test]
+fn a_late_anchor_also_dates_earlier_events() {
+    let (sink, clock) = (Sink::default(), Manual::default());
+    let mut log = Encoder::new(Frames::new(sink.clone()), clock.clone(), 1);
+    clock.advance(5);
+    log.enter("before the fix");
+    clock.advance(10);
+    log.set_time(Timestamp::from_unix_nanos(1_700_000_000_000_000_015));
+    clock.advance(1);
+    log.enter("after it");
+    drop(log);
+    assert_eq!(times(&sink), [1_700_000_000_000_000_005, 1_700_000_000_000_000_016]);
+}
