@@ -55,9 +55,10 @@ impl<'a, O: Output, C: Clock, T: Tables> EventBuilder<'a, O, C, T> {
     /// Records the event.
     pub fn record(self) -> Status {
         let Self { log, draft, at } = self;
-        let when = at.map_or_else(|| When::Ticks(log.now()), When::At);
+        let ticks = if at.is_some() { log.output.ticks() } else { log.now() };
+        let when = at.map_or(When::Ticks(ticks), When::At);
         let step = draft.and_then(|draft| log.output.end_event(&mut log.stream, draft, when));
-        log.settle_event(step)
+        log.settle_event(step, ticks)
     }
 }
 

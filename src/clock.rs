@@ -31,28 +31,27 @@ pub trait Clock {
     }
 }
 
-/// A [`Clock`] made of a function that reads a hardware counter.
+/// A [`Clock`] made of a function that reads a hardware counter of `BITS` bits.
 #[derive(Clone, Copy, Debug)]
-pub struct Counter<F> {
+pub struct Counter<const BITS: u32, F, const DOWN: bool = false> {
     read: F,
     hz: u64,
-    bits: u32,
-    down: bool,
 }
 
-impl<F: FnMut() -> u64> Counter<F> {
-    /// A counter of `bits` bits that counts up `hz` times a second.
-    pub const fn new(bits: u32, hz: u64, read: F) -> Self {
-        Self { read, hz, bits, down: false }
+impl<const BITS: u32, F: FnMut() -> u64> Counter<BITS, F> {
+    /// A counter that counts up `hz` times a second: `Counter::<32, _>::new(hz, read)`.
+    pub const fn new(hz: u64, read: F) -> Self {
+        const { assert!(BITS >= 1 && BITS <= 64, "a counter has 1 to 64 bits") };
+        Self { read, hz }
     }
 
-    /// A counter of `bits` bits that counts down `hz` times a second, over its full range.
-    pub const fn down(bits: u32, hz: u64, read: F) -> Self {
-        Self { read, hz, bits, down: true }
+    /// The same counter, but counting down over its full range.
+    pub fn counting_down(self) -> Counter<BITS, F, true> {
+        Counter { read: self.read, hz: self.hz }
     }
 }
 
-impl<F: FnMut() -> u64> Clock for Counter<F> {
+impl<const BITS: u32, F: FnMut() -> u64, const DOWN: bool> Clock for Counter<BITS, F, DOWN> {
     #[inline(always)]
     fn now(&mut self) -> u64 {
         (self.read)()
@@ -63,11 +62,11 @@ impl<F: FnMut() -> u64> Clock for Counter<F> {
     }
 
     fn bits(&self) -> u32 {
-        self.bits
+        BITS
     }
 
     fn counts_down(&self) -> bool {
-        self.down
+        DOWN
     }
 }
 

@@ -48,7 +48,6 @@ pub struct Encoder<O: Output, C: Clock, T: Tables = Fixed> {
     pub(crate) output: O,
     pub(crate) stream: Stream<T>,
     clock: C,
-    ticks: u64,
     dropped: u64,
     /// The first refusal since the last flush.
     refusal: Status,
@@ -67,7 +66,7 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
     pub fn with_tables(output: O, clock: C, origin: impl Into<Origin>, tables: T) -> Self {
         let setting = Setting { origin: origin.into(), hz: clock.hz(), anchor: clock.anchor() };
         let stream = Stream { setting, tables };
-        Self { output, stream, clock, ticks: 0, dropped: 0, refusal: Status::Recorded }
+        Self { output, stream, clock, dropped: 0, refusal: Status::Recorded }
     }
 
     /// Records the start of a call.
@@ -119,14 +118,16 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
 
     /// Reads the clock without recording, so that a silence can outlast the counter's wrap.
     pub fn keep_time(&mut self) {
-        self.now();
+        let ticks = self.now();
+        self.output.advance(ticks);
     }
 
     /// Ties the clock to UTC: the present moment is `now`.
     ///
     /// With [`Frames`], the first anchor also dates the events before it.
     pub fn set_time(&mut self, now: Timestamp) {
-        let elapsed = clock::nanos(self.now(), self.stream.setting.hz) as i64;
+        self.keep_time();
+        let elapsed = clock::nanos(self.output.ticks(), self.stream.setting.hz) as i64;
         self.output.reanchor();
         self.stream.setting.anchor =
             Some(Timestamp::from_unix_nanos(now.unix_nanos().saturating_sub(elapsed)));
@@ -155,8 +156,7 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
 
     #[inline(always)]
     pub(crate) fn now(&mut self) -> u64 {
-        self.ticks = clock::extend(&mut self.clock, self.ticks);
-        self.ticks
+        clock::extend(&mut self.clock, self.output.ticks())
     }
 
     #[inline(always)]
@@ -166,22 +166,22 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
             Some(key) if self.output.try_call(&self.stream.tables, edge, key, ticks) => {
                 Status::Recorded
             }
-            _ => self.slow_call(edge, name),
+            _ => self.slow_call(edge, name.rebuilt(), ticks),
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn slow_call(&mut self, edge: Edge, name: Name) -> Status {
-        let step = self.output.call(&mut self.stream, edge, name, self.ticks);
-        self.settle_event(step)
+    fn slow_call(&mut self, edge: Edge, name: Name, ticks: u64) -> Status {
+        let step = self.output.call(&mut self.stream, edge, name, ticks);
+        self.settle_event(step, ticks)
     }
 
-    /// Accounts for an event, which is lost if `step` failed.
-    pub(crate) fn settle_event(&mut self, step: Step) -> Status {
+    /// Accounts for an event at `ticks`, which is lost if `step` failed.
+    pub(crate) fn settle_event(&mut self, step: Step, ticks: u64) -> Status {
         if step.is_err() {
             self.dropped += 1;
-            self.output.lose_event(self.ticks);
+            self.output.lose_event(ticks);
         }
         self.settle(step)
     }

@@ -10,7 +10,7 @@
 //! # let mut memory = [0; 1024];
 //! # let uart = &mut memory[..];
 //! # let read_timer = || 0;
-//! let clock = Counter::new(32, 64_000_000, read_timer);
+//! let clock = Counter::<32, _>::new(64_000_000, read_timer);
 //! let mut log = Encoder::new(Frames::new(uart), clock, 1);
 //! log.enter("Pump::start");
 //! log.event("pressure").attr("kpa", 101.3).attr("valve", "inlet").record();
@@ -75,3 +75,7 @@ pub const MAX_TEXT_LEN: usize = 65_535;
 
 /// The most attributes on one event or trace.
 pub const MAX_ATTRIBUTES: usize = 64;
+
+#[cfg(all(doctest, feature = "std"))]
+#[doc = include_str!("../README.md")]
+struct Readme;

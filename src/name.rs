@@ -27,15 +27,26 @@ impl<'a> Name<'a> {
         Self(Kind::Address(address))
     }
 
+    /// The same name. Passing this on keeps the original in registers on the hot path.
+    #[inline(always)]
+    #[allow(clippy::needless_match)]
+    pub(crate) fn rebuilt(self) -> Self {
+        Self(match self.0 {
+            Kind::Static(text) => Kind::Static(text),
+            Kind::Text(text) => Kind::Text(text),
+            Kind::Address(address) => Kind::Address(address),
+        })
+    }
+
     /// How the table of addresses knows this name, if that is where it belongs.
     #[inline(always)]
     pub(crate) fn key(self) -> Option<NameKey> {
         match self.0 {
-            Kind::Static(text) if text.len() < NameKey::CODE as usize => {
-                Some(NameKey { address: text.as_ptr() as usize, len: text.len() as u16 })
+            Kind::Static(text) => {
+                Some(NameKey { address: text.as_ptr() as usize, len: text.len() as isize })
             }
             Kind::Address(address) => Some(NameKey { address, len: NameKey::CODE }),
-            _ => None,
+            Kind::Text(_) => None,
         }
     }
 }
@@ -51,14 +62,19 @@ impl From<&'static str> for Name<'_> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct NameKey {
     pub(crate) address: usize,
-    pub(crate) len: u16,
+    pub(crate) len: isize,
 }
 
 impl NameKey {
-    /// The length that stands for a code address. The top bit is left to the tables.
-    const CODE: u16 = 0x7fff;
-    /// Equal to the key of no name, since no string lies at the end of memory.
-    pub(crate) const NONE: Self = Self { address: usize::MAX, len: 1 };
+    /// The length that stands for a code address. Lower ones are left to the tables.
+    const CODE: isize = -1;
+    /// Equal to the key of no name.
+    pub(crate) const NONE: Self = Self { address: 0, len: 0 };
+
+    /// Whether the tables can hold this key.
+    pub(crate) fn fits(&self) -> bool {
+        self.len <= 32_000
+    }
 }
 
 /// A loaded executable or library, which tells the host where to look up [`Name::address`]es.

@@ -84,6 +84,11 @@ pub trait Record {
     /// Called before the stream's anchor changes.
     fn reanchor(&mut self);
 
+    /// The clock's last reading, extended past its wraps.
+    fn ticks(&self) -> u64;
+    /// Moves on to `ticks` without an event.
+    fn advance(&mut self, ticks: u64);
+
     /// Events recorded or lost.
     fn position(&self) -> u64;
     fn bytes(&self) -> u64;

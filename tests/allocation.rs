@@ -31,7 +31,7 @@ static ALLOCATOR: Counting = Counting;
 
 fn allocations(output: impl Output, texts: &[String]) -> u64 {
     let before = ALLOCATIONS.get();
-    let mut log = Encoder::new(output, Counter::new(32, 1_000, || 0), 1);
+    let mut log = Encoder::new(output, Counter::<32, _>::new(1_000, || 0), 1);
     log.metadata("key", "value");
     for text in texts.iter().cycle().take(20_000) {
         log.begin_trace(text);

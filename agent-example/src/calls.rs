@@ -10,12 +10,12 @@ use embedded_io_adapters::std::FromStd;
 
 use crate::Result;
 
-/// A desktop can spare 18 KiB for a table in which few names share a bucket.
-type Tables = Fixed<1024>;
+/// A desktop can spare 72 KiB for a table in which few names share a bucket.
+type Tables = Fixed<4096>;
 
 pub fn run(calls: u64, out: &Path, parts: bool, traces: u32, run: u64) -> Result {
     let now = Cell::new(4_294_000_000u32);
-    let clock = Counter::new(32, 64_000_000, || now.get().into());
+    let clock = Counter::<32, _>::new(64_000_000, || now.get().into());
     if parts {
         let mut log = Encoder::with_tables(FileParts::create(out)?, clock, run, Tables::new());
         record(&mut log, &now, calls, |_, _| {});

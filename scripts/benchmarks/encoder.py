@@ -1,7 +1,7 @@
 """The calls workload on this machine, beside barectf, and `assemble` beside `cp`."""
 
 from . import calls
-from .measure import AGENT, HERE, HOST, build, clearing, compare, figure, race, require, run, scratch, verify
+from .measure import AGENT, HERE, HOST, Word, build, clearing, compare, figure, race, require, run, scratch, verify
 
 STORED = 10_000_000
 TIMED = 100_000_000
@@ -11,7 +11,9 @@ def main() -> None:
     build()
     with scratch() as folder:
         peer, frames, packets = folder / "barectf-calls", folder / "calls.frames", folder / "calls.ctf"
-        run("gcc", "-O2", "-flto", *calls.barectf_sources(folder), HERE / "barectf/desktop.c", "-o", peer)
+        gcc: list[Word] = ["gcc", "-O2", "-flto", *calls.barectf_sources(folder), HERE / "barectf/desktop.c"]
+        run(*gcc, "-o", peer)
+        run(*gcc, "-DUNTRACED", "-o", folder / "loop")
         run(AGENT, "calls", "--calls", 100_000, "--out", frames)
         calls.check(frames, 100_000)
 
@@ -22,13 +24,19 @@ def main() -> None:
         compare("calls, bytes an event", ours, "barectf", theirs)
         figure("calls, bytes an event", ours, 3.0)
 
-        costs = race([AGENT, "calls", "--calls", TIMED, "--out", "/dev/null"], [peer, TIMED, "/dev/null"])
-        ours, theirs = (cost.seconds * 1e9 / (2 * TIMED) for cost in costs)
-        compare("calls, ns an event, loop included", ours, "barectf", theirs, 0.5)
+        costs = race(
+            [AGENT, "calls", "--calls", TIMED, "--out", "/dev/null"],
+            [peer, TIMED, "/dev/null"],
+            [folder / "loop", TIMED, "/dev/null"],
+            rounds=9,
+        )
+        ours, theirs, loop = (cost.seconds * 1e9 / (2 * TIMED) for cost in costs)
+        figure("calls, ns an event of the untraced loop", loop)
+        compare("calls, ns an event, less that loop", ours - loop, "barectf", theirs - loop, 0.5)
 
         log, copy = folder / "calls.bxes", folder / "copy.bxes"
         run(HOST, "assemble", frames, "-o", log)
         require(verify(log)["events"] == 2 * STORED, "assembled events are missing")
-        assemble, cp = race([HOST, "assemble", frames, "-o", copy], ["cp", log, copy], before=clearing(copy))
+        assemble, cp = race([HOST, "assemble", frames, "-o", copy], ["cp", log, copy], rounds=9, before=clearing(copy))
         compare("assemble 20 million events, seconds", assemble.seconds, "cp", cp.seconds, 3)
         figure("assemble 20 million events, MiB", assemble.mebibytes, 64)

@@ -10,7 +10,7 @@ use embedded_io::Write;
 use crate::name::NameKey;
 use crate::output::{Edge, Setting, Step, push};
 use crate::wire::Writer;
-use crate::wire::frame::{self, CHECK_LEN, Header, PREFIX_LEN};
+use crate::wire::frame::{self, CHECK_LEN, Header, PREFIX_LEN, SETTING_AT};
 use crate::wire::record::{self, CALL_WINDOW, MAX_SHORT};
 use crate::{Error, Status, Timestamp};
 
@@ -25,7 +25,7 @@ enum State {
 #[derive(Debug)]
 #[repr(C)]
 pub(super) struct Buffer<W, const N: usize> {
-    /// The time of the last event by the clock.
+    /// The clock's last reading, which the next delta counts from.
     pub(super) ticks: u64,
     /// The end of the last whole record. It is `N` unless the frame is open, so that the hot
     /// path needs one comparison.
@@ -37,7 +37,9 @@ pub(super) struct Buffer<W, const N: usize> {
     state: State,
     pub(super) flags: u8,
     /// The last frame that was sealed tells the host all there is.
-    pub(super) flushed: bool,
+    flushed: bool,
+    /// The length of the header's fixed part, which stays in the buffer from frame to frame.
+    setting_len: u8,
     /// The length of the sealed frame, and how much of it the sink has.
     sealed: usize,
     sent: usize,
@@ -66,6 +68,7 @@ impl<W: Write, const N: usize> Buffer<W, N> {
             state: State::Empty,
             flags: 0,
             flushed: true,
+            setting_len: 0,
             sealed: 0,
             sent: 0,
             until_repeat: 0,
@@ -98,7 +101,7 @@ impl<W: Write, const N: usize> Buffer<W, N> {
         self.len = len;
     }
 
-    /// Writes a call's edge if there is room, its delta has 32 bits, and its name is fresh.
+    /// Writes a call's edge if there is room, its delta is small, and its name is fresh.
     #[inline(always)]
     pub(super) fn try_call(
         &mut self,
@@ -108,7 +111,7 @@ impl<W: Write, const N: usize> Buffer<W, N> {
         id: impl FnOnce() -> Option<u32>,
     ) -> Option<()> {
         let (len, exit) = (self.len, edge == Edge::Exit);
-        if len > N - CALL_WINDOW {
+        if len > N - CHECK_LEN - CALL_WINDOW {
             return None;
         }
         let window = self.bytes.get_mut(len..)?.first_chunk_mut()?;
@@ -118,7 +121,7 @@ impl<W: Write, const N: usize> Buffer<W, N> {
                 [window[0], window[1]] = bytes;
                 bytes.len()
             }
-            _ => record::put_call(window, exit, id()?, delta),
+            _ => record::put_call(window, exit, id()?, delta)?,
         };
         if !exit {
             self.entered = key;
@@ -141,7 +144,7 @@ impl<W: Write, const N: usize> Buffer<W, N> {
 
     /// Ends a frame that has no room for one more call.
     pub(super) fn seal_if_full(&mut self) {
-        if self.room() < CALL_WINDOW {
+        if self.room() < record::MAX_CALL {
             self.seal();
         }
     }
@@ -167,13 +170,17 @@ impl<W: Write, const N: usize> Buffer<W, N> {
         self.flushed = false;
     }
 
-    /// Switches traces. Where the record has no room, the next frame's header says it.
-    pub(super) fn switch(&mut self, trace: u32) {
-        self.trace = trace;
-        if self.room() < 6 {
+    /// Notes a change of trace or time. Where that has no room, the next frame's header says it.
+    pub(super) fn update(&mut self, tag: u8, number: u64) {
+        if self.room() < 11 {
             return self.seal();
         }
-        self.put(|out| _ = out.byte(record::SWITCH).varint(trace.into()));
+        self.put(|out| _ = out.byte(tag).varint(number));
+    }
+
+    /// Makes a frame with the new setting follow.
+    pub(super) fn restate(&mut self) {
+        (self.setting_len, self.flushed) = (0, false);
     }
 
     /// Opens a frame with room for `len` bytes, or an empty one if no frame holds that many.
@@ -233,8 +240,15 @@ impl<W: Write, const N: usize> Buffer<W, N> {
         if header.anchor.is_some() {
             self.flags |= frame::ANCHORED;
         }
-        self.len = PREFIX_LEN;
-        self.put(|out| header.write(out));
+        if let Some(links) = self.bytes.get_mut(PREFIX_LEN..).and_then(<[u8]>::first_chunk_mut) {
+            *links = header.links();
+        }
+        self.len = SETTING_AT + usize::from(self.setting_len);
+        if self.setting_len == 0 {
+            self.put(|out| header.write_setting(out));
+            self.setting_len = (self.len - SETTING_AT) as u8;
+        }
+        self.put(|out| header.write_place(out));
         self.entered = NameKey::NONE;
         self.explicit = 0;
         self.enter(State::Open);

@@ -8,7 +8,7 @@ use self::buffer::Buffer;
 use crate::name::{Kind, NameKey};
 use crate::output::{Draft, Edge, Record, Step, Stream, When, limited, take_id};
 use crate::tables::{Cached, Content};
-use crate::wire::record::{self, CALL_WINDOW, MAX_INLINE, MAX_SHORT};
+use crate::wire::record::{self, MAX_CALL, MAX_INLINE, MAX_SHORT};
 use crate::wire::{Writer, classic, frame, zigzag};
 use crate::{Error, MAX_TEXT_LEN, Module, Name, Output, Status, Tables, Value};
 
@@ -80,7 +80,8 @@ impl<W: Write, const N: usize> Frames<W, N> {
     pub(crate) fn switch(&mut self, trace: u32) -> u32 {
         let before = self.buffer.trace;
         if trace != before {
-            self.buffer.switch(trace);
+            self.buffer.trace = trace;
+            self.buffer.update(record::SWITCH, trace.into());
         }
         before
     }
@@ -166,7 +167,7 @@ impl<W: Write, const N: usize> Frames<W, N> {
     /// Returns the id of `name`, after defining it if need be.
     #[inline(never)]
     fn define<T: Tables>(&mut self, s: &mut Stream<T>, name: Name) -> Step<u32> {
-        let key = name.key();
+        let key = name.key().filter(NameKey::fits);
         let content = match (key, name.0) {
             (None, Kind::Static(text) | Kind::Text(text)) if T::HOLDS_CONTENT => {
                 Some(Content::new(classic::STRING, limited(text)?))
@@ -228,7 +229,7 @@ impl<W: Write, const N: usize> Record for Frames<W, N> {
 
     fn call<T: Tables>(&mut self, s: &mut Stream<T>, edge: Edge, name: Name, ticks: u64) -> Step {
         let id = self.begin_event(s, name)?;
-        self.buffer.reserve(&s.setting, CALL_WINDOW)?;
+        self.buffer.reserve(&s.setting, MAX_CALL)?;
         self.buffer.put_call(edge, name.key(), id, ticks);
         Ok(())
     }
@@ -311,7 +312,19 @@ impl<W: Write, const N: usize> Record for Frames<W, N> {
 
     fn reanchor(&mut self) {
         self.buffer.seal();
-        self.buffer.flushed = false;
+        self.buffer.restate();
+    }
+
+    #[inline(always)]
+    fn ticks(&self) -> u64 {
+        self.buffer.ticks
+    }
+
+    fn advance(&mut self, ticks: u64) {
+        let delta = ticks.wrapping_sub(core::mem::replace(&mut self.buffer.ticks, ticks));
+        if delta > 0 {
+            self.buffer.update(record::ADVANCE, delta);
+        }
     }
 
     fn position(&self) -> u64 {

@@ -35,9 +35,9 @@ pub struct Parts<W: Write> {
     /// How many of the run id and the stream number are in the metadata.
     announced: u8,
     position: u64,
-    /// Events lost since the last gap marker, and when.
+    /// Events lost since the last gap marker.
     lost: u64,
-    lost_at: u64,
+    ticks: u64,
 }
 
 impl<W: Write> Parts<W> {
@@ -64,7 +64,7 @@ impl<W: Write> Parts<W> {
             announced: 0,
             position: 0,
             lost: 0,
-            lost_at: 0,
+            ticks: 0,
         }
     }
 
@@ -109,7 +109,7 @@ impl<W: Write> Parts<W> {
     }
 
     fn name(&mut self, tables: &mut impl Tables, name: Name) -> Step<u32> {
-        let key = name.key();
+        let key = name.key().filter(NameKey::fits);
         if let Some(index) = key.and_then(|key| tables.fresh_name(key)) {
             return Ok(index);
         }
@@ -185,7 +185,7 @@ impl<W: Write> Parts<W> {
             let name = self.name(&mut s.tables, keys::GAP.into())?;
             let key = self.name(&mut s.tables, keys::LOST.into())?;
             self.add_pair(&mut s.tables, key, Value::U64(self.lost))?;
-            self.write_event(s, name, Lifecycle::NONE, When::Ticks(self.lost_at))?;
+            self.write_event(s, name, Lifecycle::NONE, When::Ticks(self.ticks))?;
             self.lost = 0;
         }
         Ok(())
@@ -225,13 +225,16 @@ impl<W: Write> Record for Parts<W> {
     fn end_event<T: Tables>(&mut self, s: &mut Stream<T>, event: Draft, when: When) -> Step {
         self.write_event(s, event.name, event.lifecycle, when)?;
         self.position += 1;
+        if let When::Ticks(ticks) = when {
+            self.ticks = ticks;
+        }
         Ok(())
     }
 
     fn lose_event(&mut self, ticks: u64) {
         self.position += 1;
         self.lost += 1;
-        self.lost_at = ticks;
+        self.ticks = ticks;
     }
 
     fn draft_trace<T: Tables>(&mut self, s: &mut Stream<T>) -> (u32, Step) {
@@ -269,6 +272,14 @@ impl<W: Write> Record for Parts<W> {
     }
 
     fn reanchor(&mut self) {}
+
+    fn ticks(&self) -> u64 {
+        self.ticks
+    }
+
+    fn advance(&mut self, ticks: u64) {
+        self.ticks = ticks;
+    }
 
     fn position(&self) -> u64 {
         self.position

@@ -35,37 +35,44 @@ pub struct Fixed<
     notes: notes::Storage<NOTES>,
 }
 
-/// Set in an entry's length, so that the hot path's comparison of lengths also rejects it.
-const STALE: u16 = 0x8000;
+/// Swaps an entry's length between its fresh and its stale form. A stale one is below -1, where
+/// no key's length is, so the hot path's comparison of lengths also rejects it.
+const fn flip(len: i16) -> i16 {
+    (-3i16).wrapping_sub(len)
+}
 
 #[derive(Clone, Copy, Debug)]
 struct Entry<K> {
     key: K,
     id: u32,
-    len: u16,
+    len: i16,
     /// The next entry in the bucket, as a link.
     next: u16,
 }
 
 impl<K> Entry<K> {
-    fn len(&self) -> u16 {
-        self.len & !STALE
+    fn is_stale(&self) -> bool {
+        self.len < -1
+    }
+
+    fn len(&self) -> i16 {
+        if self.is_stale() { flip(self.len) } else { self.len }
     }
 
     fn cached(&self) -> Cached {
-        Cached { id: self.id, stale: self.len & STALE != 0 }
+        Cached { id: self.id, stale: self.is_stale() }
     }
 }
 
 trait Key: Copy {
     /// 16 well-mixed bits.
-    fn hash(self) -> u16;
+    fn hash(self, buckets: usize) -> u16;
 }
 
 impl Key for usize {
     #[inline(always)]
-    fn hash(self) -> u16 {
-        (hash_address(self) >> 16) as u16
+    fn hash(self, buckets: usize) -> u16 {
+        (hash_address(self, buckets) >> 16) as u16
     }
 }
 
@@ -77,7 +84,7 @@ struct Place {
 }
 
 impl Key for Place {
-    fn hash(self) -> u16 {
+    fn hash(self, _: usize) -> u16 {
         self.hash
     }
 }
@@ -125,7 +132,7 @@ impl<K: Key, const N: usize> Ring<K, N> {
 
     /// Evicts the oldest entry, which is the last of its bucket.
     fn pop(&mut self) {
-        let Some(hash) = self.oldest().map(|entry| entry.key.hash()) else { return };
+        let Some(hash) = self.oldest().map(|entry| entry.key.hash(N)) else { return };
         let link = self.oldest + 1;
         let before = match self.find(hash, |entry| entry.next == link) {
             Some((index, _)) => self.entries.get_mut(index).map(|entry| &mut entry.next),
@@ -139,8 +146,8 @@ impl<K: Key, const N: usize> Ring<K, N> {
     }
 
     /// Adds an entry to a ring that is not full.
-    fn push(&mut self, key: K, len: u16, id: u32) {
-        let Some(bucket) = self.buckets.get_mut(Self::bucket(key.hash())) else { return };
+    fn push(&mut self, key: K, len: i16, id: u32) {
+        let Some(bucket) = self.buckets.get_mut(Self::bucket(key.hash(N))) else { return };
         let end = usize::from(self.oldest) + usize::from(self.live);
         let index = if end < N { end } else { end - N };
         let entry = Entry { key, id, len, next: core::mem::replace(bucket, index as u16 + 1) };
@@ -153,12 +160,12 @@ impl<K: Key, const N: usize> Ring<K, N> {
 
     fn refresh(&mut self, index: usize) {
         if let Some(entry) = self.entries.get_mut(index) {
-            entry.len &= !STALE;
+            entry.len = entry.len();
         }
     }
 
     fn mark_stale(&mut self) {
-        self.entries.iter_mut().for_each(|entry| entry.len |= STALE);
+        self.entries.iter_mut().for_each(|entry| entry.len = flip(entry.len()));
     }
 }
 
@@ -167,7 +174,7 @@ impl<const NAMES: usize, const VALUES: usize, const TEXT: usize, const NOTES: us
 {
     /// Empty tables.
     pub const fn new() -> Self {
-        const { assert!(TEXT <= u16::MAX as usize, "TEXT is at most 65,535 bytes") };
+        const { assert!(TEXT <= 64_000, "TEXT is at most 64,000 bytes") };
         Self {
             names: Ring::new(),
             values: Ring::new(),
@@ -180,13 +187,15 @@ impl<const NAMES: usize, const VALUES: usize, const TEXT: usize, const NOTES: us
     }
 
     fn find_name(&self, key: NameKey) -> Option<(usize, &Entry<usize>)> {
-        self.names.find(key.address.hash(), |it| it.key == key.address && it.len() == key.len)
+        self.names.find(key.address.hash(NAMES), |it| {
+            it.key == key.address && isize::from(it.len()) == key.len
+        })
     }
 
     fn find_content(&self, content: Content) -> Option<(usize, &Entry<Place>)> {
         self.values.find(content.hash as u16, |entry| {
             let start = usize::from(entry.key.offset);
-            let stored = self.text.get(start..start + usize::from(entry.len()));
+            let stored = self.text.get(start..start + entry.len() as usize);
             entry.key.hash == content.hash as u16 && stored.is_some_and(|it| content.matches(it))
         })
     }
@@ -229,8 +238,9 @@ impl<const NAMES: usize, const VALUES: usize, const TEXT: usize, const NOTES: us
 
     #[inline(always)]
     fn fresh_name(&self, key: NameKey) -> Option<u32> {
-        let is = |entry: &Entry<usize>| entry.key == key.address && entry.len == key.len;
-        self.names.find(key.address.hash(), is).map(|(_, entry)| entry.id)
+        let is =
+            |entry: &Entry<usize>| entry.key == key.address && isize::from(entry.len) == key.len;
+        self.names.find(key.address.hash(NAMES), is).map(|(_, entry)| entry.id)
     }
 
     fn name(&self, key: NameKey) -> Option<Cached> {
@@ -245,7 +255,7 @@ impl<const NAMES: usize, const VALUES: usize, const TEXT: usize, const NOTES: us
             self.names.pop();
             self.evicted += 1;
         }
-        self.names.push(key.address, key.len, id);
+        self.names.push(key.address, key.len as i16, id);
     }
 
     fn forget_names(&mut self) {
@@ -282,7 +292,7 @@ impl<const NAMES: usize, const VALUES: usize, const TEXT: usize, const NOTES: us
         crate::wire::Writer::new(place).byte(content.kind).bytes(content.bytes);
         self.text_end = (offset + len) as u16;
         let place = Place { offset: offset as u16, hash: content.hash as u16 };
-        self.values.push(place, len as u16, id);
+        self.values.push(place, len as i16, id);
     }
 
     fn mark_stale(&mut self) {

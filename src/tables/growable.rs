@@ -87,12 +87,12 @@ impl Cache for Growable {
 
     #[inline(always)]
     fn name(&self, key: NameKey) -> Option<Cached> {
-        let entry = self.names.find(widen(hash_address(key.address)), |it| it.key == key)?;
+        let entry = self.names.find(widen(hash_address(key.address, 0)), |it| it.key == key)?;
         Some(self.cached(entry))
     }
 
     fn put_name(&mut self, key: NameKey, id: u32) {
-        let (hash, round) = (hash_address(key.address), self.round);
+        let (hash, round) = (hash_address(key.address, 0), self.round);
         match self.names.find_mut(widen(hash), |it| it.key == key) {
             Some(entry) => entry.round = round,
             None => insert(&mut self.names, Entry { key, hash, id, round }),

@@ -68,9 +68,11 @@ pub trait Cache {
     fn notes(&mut self) -> Option<Notes<'_>>;
 }
 
-/// Spreads addresses over the high bits, evenly spaced ones too.
+/// Spreads addresses over the high bits. No two within about `buckets / 3` bytes of each other
+/// share a bucket. For a small table that is too near, and evenly spaced names would cluster, so
+/// it gets a second round.
 #[inline(always)]
-fn hash_address(address: usize) -> u32 {
-    let hash = (address as u32).wrapping_mul(0x9e37_79b1);
-    (hash ^ hash >> 15).wrapping_mul(0x85eb_ca77)
+fn hash_address(address: usize, buckets: usize) -> u32 {
+    let hash = (address as u32).wrapping_mul(0x9e37_79b9);
+    if buckets >= 4096 { hash } else { (hash ^ hash >> 15).wrapping_mul(0x85eb_ca77) }
 }

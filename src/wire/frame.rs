@@ -9,6 +9,8 @@ pub const MARKER: [u8; 2] = [0xfb, 0xf5];
 pub const VERSION: u8 = 1;
 /// Marker, version, flags, length and the prefix's own check.
 pub const PREFIX_LEN: usize = 7;
+/// Where the header's second part starts.
+pub const SETTING_AT: usize = PREFIX_LEN + 8;
 pub const CHECK_LEN: usize = 4;
 /// The smallest buffer that holds the largest header and the largest short record.
 pub const MIN_BUFFER: usize = 128;
@@ -45,29 +47,43 @@ pub struct Header {
 }
 
 impl Header {
+    /// The first part of the header.
     #[inline(always)]
-    pub fn write(&self, out: &mut Writer) {
-        out.bytes(&(u64::from(self.boot) | u64::from(self.link) << 32).to_le_bytes());
-        out.varint(self.run).varint(self.stream.into()).varint(self.sequence);
-        out.varint(self.position).varint(self.trace.into()).varint(self.ticks).varint(self.hz);
+    pub fn links(&self) -> [u8; 8] {
+        (u64::from(self.boot) | u64::from(self.link) << 32).to_le_bytes()
+    }
+
+    /// The second part, which is the same from frame to frame.
+    #[inline(always)]
+    pub fn write_setting(&self, out: &mut Writer) {
+        out.varint(self.run).varint(self.stream.into()).varint(self.hz);
         if let Some(anchor) = self.anchor {
             out.varint(zigzag(anchor));
         }
     }
 
-    #[inline]
+    /// The last part.
+    #[inline(always)]
+    pub fn write_place(&self, out: &mut Writer) {
+        out.varint(self.sequence)
+            .varint(self.position)
+            .varint(self.trace.into())
+            .varint(self.ticks);
+    }
+
+    #[inline(always)]
     fn read(bytes: &mut Reader, flags: u8) -> Option<Self> {
         Some(Self {
             boot: u32::from_le_bytes(bytes.array()?),
             link: u32::from_le_bytes(bytes.array()?),
             run: bytes.varint()?,
             stream: bytes.varint32()?,
+            hz: bytes.varint()?,
+            anchor: if flags & ANCHORED == 0 { None } else { Some(unzigzag(bytes.varint()?)) },
             sequence: bytes.varint()?,
             position: bytes.varint()?,
             trace: bytes.varint32()?,
             ticks: bytes.varint()?,
-            hz: bytes.varint()?,
-            anchor: if flags & ANCHORED == 0 { None } else { Some(unzigzag(bytes.varint()?)) },
         })
     }
 }
@@ -78,6 +94,7 @@ const fn prefix_check(version: u8, flags: u8, [low, high]: [u8; 2]) -> u8 {
 }
 
 /// Fills in the prefix and the check of `frame`, and returns the check.
+#[inline]
 pub fn seal(frame: &mut [u8], flags: u8) -> u32 {
     let len = (frame.len() as u16).to_le_bytes();
     let Some((body, tail)) = frame.split_last_chunk_mut() else { return 0 };

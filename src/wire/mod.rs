@@ -14,10 +14,12 @@ pub struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
+    #[inline]
     pub fn new(bytes: &'a mut [u8]) -> Self {
         Self { bytes, len: 0 }
     }
 
+    #[inline]
     pub fn byte(&mut self, byte: u8) -> &mut Self {
         if let Some(place) = self.bytes.get_mut(self.len) {
             *place = byte;
@@ -28,22 +30,34 @@ impl<'a> Writer<'a> {
 
     #[inline(never)]
     pub fn bytes(&mut self, bytes: &[u8]) -> &mut Self {
-        for &byte in bytes.iter().take(self.bytes.len().saturating_sub(self.len)) {
-            self.byte(byte);
+        let mut len = self.len;
+        for (place, &byte) in self.bytes.iter_mut().skip(len).zip(bytes) {
+            *place = byte;
+            len += 1;
         }
+        self.len = len;
         self
     }
 
     /// Unsigned LEB128.
-    #[inline(never)]
+    #[cfg_attr(target_os = "none", inline(never))]
+    #[cfg_attr(not(target_os = "none"), inline)]
     pub fn varint(&mut self, mut number: u64) -> &mut Self {
-        while number >= 0x80 {
-            self.byte(number as u8 | 0x80);
+        let mut len = self.len;
+        while let Some(place) = self.bytes.get_mut(len) {
+            len += 1;
+            *place = number as u8;
+            if number < 0x80 {
+                break;
+            }
+            *place |= 0x80;
             number >>= 7;
         }
-        self.byte(number as u8)
+        self.len = len;
+        self
     }
 
+    #[inline]
     pub fn written(&self) -> &[u8] {
         self.bytes.get(..self.len).unwrap_or_default()
     }

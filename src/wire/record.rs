@@ -16,6 +16,7 @@ pub const EVENT: u8 = 0xe0;
 pub const EVENT_AT: u8 = 0xe1;
 pub const ATTRIBUTE: u8 = 0xe2;
 pub const SWITCH: u8 = 0xe3;
+pub const ADVANCE: u8 = 0xe4;
 
 // Long records: a tag, a length and a body, which may go on in the next frames.
 pub const TEXT: u8 = 0xf0;
@@ -33,27 +34,41 @@ pub const MAX_INLINE: usize = 20;
 pub const MAX_SHORT: usize = 32;
 /// No event is longer.
 pub const MAX_EVENT: usize = 18;
-/// No call's edge is longer. One with a 32-bit delta leaves room in this for the frame's check.
-pub const CALL_WINDOW: usize = 16;
+/// No call's edge is longer.
+pub const MAX_CALL: usize = 15;
+/// What [`put_call`] may write to.
+pub const CALL_WINDOW: usize = 8;
 
 const BRAF_BIT: u8 = 0x20;
 
-/// Writes a call's edge and returns its length.
+/// Writes a call's edge and returns its length, if its id has at most 18 bits and its delta 21.
 #[inline(always)]
-pub fn put_call(out: &mut [u8; CALL_WINDOW], exit: bool, id: u32, delta: u32) -> usize {
-    #[inline(always)]
-    fn varint(out: &mut [u8; CALL_WINDOW], mut at: usize, mut number: u32) -> usize {
-        while number >= 0x80 {
-            out[at % CALL_WINDOW] = number as u8 | 0x80;
-            number >>= 7;
-            at += 1;
-        }
-        out[at % CALL_WINDOW] = number as u8;
-        at + 1
-    }
+pub fn put_call(out: &mut [u8; CALL_WINDOW], exit: bool, id: u32, delta: u32) -> Option<usize> {
     out[0] = edge_tag(exit, id);
-    let at = if id < NEAR_IDS { 1 } else { varint(out, 1, id >> 4) };
-    varint(out, at, delta)
+    let at = match id {
+        ..NEAR_IDS => 1,
+        NEAR_IDS..0x800 => {
+            out[1] = (id >> 4) as u8;
+            2
+        }
+        0x800..0x4_0000 => {
+            [out[1], out[2]] = [(id >> 4) as u8 | 0x80, (id >> 11) as u8];
+            3
+        }
+        _ => return None,
+    };
+    // One byte or two, without a branch: real deltas fall on both sides at random.
+    let two = u32::from(delta >= 0x80);
+    let low = delta.wrapping_add(delta & 0x3f80) | two << 7;
+    let (word, len) = match delta {
+        ..0x4000 => (low, 1 + two as usize),
+        0x4000..0x20_0000 => {
+            (delta & 0x7f | (delta & 0x3f80) << 1 | (delta >> 14) << 16 | 0x8080, 3)
+        }
+        _ => return None,
+    };
+    *out[at..].first_chunk_mut()? = word.to_le_bytes();
+    Some(at + len)
 }
 
 /// Writes the same as [`put_call`], up to the delta.
@@ -160,6 +175,7 @@ pub enum Record<'a> {
         value: Carried<'a>,
     },
     Switch(u32),
+    Advance(u64),
     /// `body` is shorter than `len` if the record goes on in the next frame.
     Long {
         tag: u8,
@@ -169,8 +185,9 @@ pub enum Record<'a> {
 }
 
 impl<'a> Record<'a> {
+    /// Reads a `Call` or a `Return`, and no other record.
     #[inline(always)]
-    pub fn read(bytes: &mut Reader<'a>) -> Option<Self> {
+    pub fn read_edge(bytes: &mut Reader<'a>) -> Option<Self> {
         Some(match bytes.byte()? {
             tag @ ..RETURN => Self::Call {
                 exit: tag & NEAR_EXIT != 0,
@@ -185,6 +202,16 @@ impl<'a> Record<'a> {
                 id: bytes.varint32()?.checked_mul(16)? | u32::from(tag & 0x0f),
                 delta: bytes.varint()?,
             },
+            _ => return None,
+        })
+    }
+
+    #[inline(always)]
+    pub fn read(bytes: &mut Reader<'a>) -> Option<Self> {
+        if *bytes.0.first()? < EVENT {
+            return Self::read_edge(bytes);
+        }
+        Some(match bytes.byte()? {
             tag @ (EVENT | EVENT_AT) => Self::Event {
                 lifecycle: lifecycle_from_code(bytes.byte()?)?,
                 attributes: bytes.byte()?,
@@ -194,6 +221,7 @@ impl<'a> Record<'a> {
             },
             ATTRIBUTE => Self::Attribute { key: bytes.varint32()?, value: carried(bytes)? },
             SWITCH => Self::Switch(bytes.varint32()?),
+            ADVANCE => Self::Advance(bytes.varint()?),
             tag @ TEXT.. => {
                 let len = bytes.varint32()? as usize;
                 Self::Long { tag, len, body: bytes.take(len.min(bytes.0.len()))? }

@@ -20,7 +20,7 @@ fn specified(number: usize) -> Vec<u8> {
 #[test]
 fn the_specified_calls() {
     let (sink, mut times) = (Sink::default(), [10, 15, 315, 320].into_iter());
-    let clock = Counter::new(32, 1_000_000, || times.next().unwrap());
+    let clock = Counter::<32, _>::new(1_000_000, || times.next().unwrap());
     let mut log = Encoder::new(Frames::new(sink.clone()), clock, 42);
     log.scope("run").scope("step").current_trace();
     drop(log);
@@ -42,7 +42,7 @@ fn the_specified_calls() {
 #[test]
 fn the_specified_trace_and_attributes() {
     let sink = Sink::default();
-    let clock = Counter::new(32, 1_000, || 2);
+    let clock = Counter::<32, _>::new(1_000, || 2);
     let mut log = Encoder::new(Frames::new(sink.clone()), clock, Origin::new(42, 1));
     log.set_time(Timestamp::from_unix_nanos(3_000_000));
     log.metadata("fw", 7u8);

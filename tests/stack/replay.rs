@@ -17,6 +17,7 @@ fn replay(source: &Log, output: impl Output) {
             let time = event.time().unwrap().unix_nanos().try_into().unwrap();
             let mut copy =
                 log.event(Name::text(event.name().unwrap())).at(Timestamp::from_unix_nanos(time));
+            copy = copy.lifecycle(event.lifecycle());
             for (key, value) in event.attributes() {
                 let Value::Str(text) = value else { panic!("{value:?} is no string") };
                 copy = copy.attr(Name::text(key), text);

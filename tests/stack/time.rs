@@ -10,29 +10,37 @@ fn times(sink: &Sink) -> Vec<i128> {
     rows(&assemble(&sink.bytes())).iter().map(|row| row.time).collect()
 }
 
+fn check_wraps<const BITS: u32>() {
+    let (elapsed, mask) = (Cell::new(0u64), (1u64 << BITS) - 1);
+    let (up, down) = (Sink::default(), Sink::default());
+    let rising = Counter::<BITS, _>::new(32_771, || elapsed.get() & mask);
+    let falling = Counter::<BITS, _>::new(32_771, || mask.wrapping_sub(elapsed.get()) & mask);
+    let mut logs = (
+        Encoder::new(Frames::new(up.clone()), rising, 1),
+        Encoder::new(Frames::new(down.clone()), falling.counting_down(), 1),
+    );
+    let (mut random, mut expected) = (fastrand::Rng::with_seed(1), Vec::new());
+    for step in 0..2000 {
+        elapsed.set(elapsed.get() + if step % 7 == 0 { mask } else { random.u64(..mask) });
+        logs.0.enter("f");
+        logs.1.enter("f");
+        expected.push(i128::from(elapsed.get()) * 1_000_000_000 / 32_771);
+    }
+    drop(logs);
+    assert_eq!([times(&up), times(&down)], [expected.clone(), expected], "{BITS} bits");
+}
+
 #[test]
 fn narrow_counters_wrap_in_both_directions_without_drift() {
-    for (bits, down) in [16, 24, 32].into_iter().flat_map(|bits| [(bits, false), (bits, true)]) {
-        let (sink, elapsed, mask) = (Sink::default(), Cell::new(0u64), (1u64 << bits) - 1);
-        let read = || (if down { mask.wrapping_sub(elapsed.get()) } else { elapsed.get() }) & mask;
-        let clock =
-            if down { Counter::down(bits, 32_771, read) } else { Counter::new(bits, 32_771, read) };
-        let mut log = Encoder::new(Frames::new(sink.clone()), clock, 1);
-        let (mut random, mut expected) = (fastrand::Rng::with_seed(bits.into()), Vec::new());
-        for step in 0..2000 {
-            elapsed.set(elapsed.get() + if step % 7 == 0 { mask } else { random.u64(..mask) });
-            log.enter("f");
-            expected.push(i128::from(elapsed.get()) * 1_000_000_000 / 32_771);
-        }
-        drop(log);
-        assert_eq!(times(&sink), expected, "{bits} bits, down: {down}");
-    }
+    check_wraps::<16>();
+    check_wraps::<24>();
+    check_wraps::<32>();
 }
 
 #[test]
 fn keep_time_bridges_a_silence_of_many_wraps() {
     let (sink, elapsed) = (Sink::default(), Cell::new(0u64));
-    let clock = Counter::new(16, 1_000, || elapsed.get() & 0xffff);
+    let clock = Counter::<16, _>::new(1_000, || elapsed.get() & 0xffff);
     let mut log = Encoder::new(Frames::new(sink.clone()), clock, 1);
     log.enter("sleep");
     for _ in 0..100_000 {

@@ -7,11 +7,11 @@ use bxes_encoder::wire::classic;
 use bxes_encoder::wire::record::{lifecycle_code, lifecycle_from_code};
 use zip::write::{SimpleFileOptions, ZipWriter};
 
-use super::write_tables::{ABSENT, Tables};
+use super::write_tables::{ABSENT, Clock, Tables};
 use super::{NO_NAME, NO_TIME, Section, TRACE_CLASSIFIER};
 use crate::files::{Output, put_varint};
-use crate::model::{LIFECYCLE_KEY, PairId, Time};
-use crate::{Dialect, Error, Event, Lifecycle, Log, Report, Result, Trace, Value};
+use crate::model::{EDGES, LIFECYCLE_KEY, PairId, Time};
+use crate::{Dialect, Error, Event, Events, Lifecycle, Log, Report, Result, Trace, Value};
 
 /// The largest count. Those above it are marks.
 const MAX_COUNT: u64 = classic::CHECKPOINT as u64 - 1;
@@ -38,6 +38,7 @@ pub(crate) struct Writer<'a> {
     /// The stand-in name and the pairs that mark a missing name and time.
     stand_ins: [u32; 3],
     indices: Vec<u32>,
+    batch: Box<[[u8; classic::EVENT_LEN]; EDGES]>,
 }
 
 impl<'a> Writer<'a> {
@@ -48,8 +49,18 @@ impl<'a> Writer<'a> {
         let ficus = dialect == Dialect::Ficus;
         let (metadata, attributes, indices) = Default::default();
         let (tables, lifecycles, stand_ins) = (Tables::new(log, ficus), [ABSENT; 64], [ABSENT; 3]);
-        let mut writer =
-            Self { log, ficus, tables, metadata, attributes, lifecycles, stand_ins, indices };
+        let batch = Box::new([[0; classic::EVENT_LEN]; EDGES]);
+        let mut writer = Self {
+            log,
+            ficus,
+            tables,
+            metadata,
+            attributes,
+            lifecycles,
+            stand_ins,
+            indices,
+            batch,
+        };
         writer.index_events()?;
         writer.index_traces(report);
         writer.index_header(report);
@@ -146,9 +157,9 @@ impl<'a> Writer<'a> {
             out.put(classic::VERSION.to_le_bytes());
             sections.iter().try_for_each(|section| match section {
                 Section::System => {
-out.put(0u32.to_le_bytes());
-Ok(())
-}
+                    out.put(0u32.to_le_bytes());
+                    Ok(())
+                }
                 Section::Values => self.tables.write_values(out),
                 Section::Pairs => self.tables.write_pairs(out),
                 Section::Metadata => {
@@ -182,19 +193,34 @@ Ok(())
         out.put(fit(trace.variant.events, "events in a trace")?.to_le_bytes());
         let mut events = trace.events();
         while let Some(event) = events.read()? {
-            let head = event.head;
-            if let (Some(name), Some(time), [], [], false) =
-                (head.name, head.time, event.pairs, attributes, self.ficus)
-            {
-                let (name, ticks) =
-                    (self.tables.values[name as usize], self.tables.clock.raw(time));
-                out.put(classic::event(name, ticks, head.lifecycle, 0));
-            } else {
-                self.event(out, event, std::mem::take(&mut attributes));
+            self.event(out, event, std::mem::take(&mut attributes));
+            if !self.ficus {
+                self.edges(out, &mut events);
             }
             out.spill()?;
         }
         Ok(())
+    }
+
+    /// Writes the call edges that come next as classic events. This is the hot path.
+    #[inline(never)]
+    fn edges(&mut self, out: &mut Output, events: &mut Events) {
+        let (names, mut rounded, mut count) = (&self.tables.values[..], 0, 0);
+        let batch = &mut *self.batch;
+        events.edges(|edge| {
+            let ticks = classic::ticks_from_nanos(edge.nanos.into()).unwrap_or_default();
+            rounded += u64::from(Clock::rounds(edge.nanos, ticks));
+            classic::put_event(
+                &mut batch[count % EDGES],
+                names[edge.name as usize],
+                ticks,
+                edge.lifecycle(),
+                0,
+            );
+            count += 1;
+        });
+        out.put(batch[..count].as_flattened());
+        self.tables.clock.rounded += rounded;
     }
 
     #[inline(always)]

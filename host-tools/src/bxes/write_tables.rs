@@ -14,11 +14,17 @@ pub(super) const ABSENT: u32 = u32::MAX;
 #[derive(Default)]
 pub(super) struct Clock {
     pub(super) ficus: bool,
-    rounded: u64,
+    pub(super) rounded: u64,
     clamped: u64,
 }
 
 impl Clock {
+    /// Whether classic `ticks` lost some of `nanos`. The low bits are enough to tell.
+    #[inline(always)]
+    pub(super) fn rounds(nanos: i64, ticks: i64) -> bool {
+        classic::nanos_from_ticks(ticks) as u8 != nanos as u8
+    }
+
     #[inline(always)]
     pub(super) fn raw(&mut self, time: Time) -> i64 {
         let raw =
@@ -28,8 +34,7 @@ impl Clock {
             return if time.0 < 0 { i64::MIN } else { i64::MAX };
         };
         if !self.ficus {
-            // The low bits are enough to tell, and cheaper than all 128.
-            self.rounded += u64::from(classic::nanos_from_ticks(raw) as u8 != time.0 as u8);
+            self.rounded += u64::from(Self::rounds(time.0 as i64, raw));
         }
         raw
     }

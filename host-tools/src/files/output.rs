@@ -7,7 +7,7 @@ use std::thread;
 
 use crate::{Error, Result};
 
-const BLOCK: usize = 256 << 10;
+const BLOCK: usize = 512 << 10;
 
 /// Unsigned LEB128.
 #[inline]
@@ -43,7 +43,8 @@ impl Output {
                     sink.flush()
                 })?;
             let mut output = Self { buffer: Vec::new(), full, empty };
-            let produced = produce(&mut output).and_then(|value| output.send().map(|()| value));
+            let produced = produce(&mut output)
+                .and_then(|value| output.spill().and_then(|()| output.send()).map(|()| value));
             drop(output);
             // The writer's failure is the cause of the producer's.
             writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
@@ -60,6 +61,12 @@ impl Output {
     fn send(&mut self) -> Result<()> {
         let mut next = self.empty.try_recv().unwrap_or_default();
         next.clear();
+        // Whole blocks let the kernel use large pages.
+        if self.buffer.len() >= BLOCK {
+            let whole = self.buffer.len() / BLOCK * BLOCK;
+            next.extend_from_slice(&self.buffer[whole..]);
+            self.buffer.truncate(whole);
+        }
         let block = std::mem::replace(&mut self.buffer, next);
         self.full.send(block).map_err(|_| Error::from(io::Error::other("the output failed")))
     }

@@ -60,7 +60,7 @@ impl Sorter<'_> {
         };
         let checks = self.checks.entry(index).or_default();
         if checks.is_empty() {
-            self.captures.frames(index, |frame| {
+            self.captures.frames(chain.strand, |frame| {
                 checks.push(frame.check);
                 Ok(())
             })?;
@@ -180,9 +180,11 @@ impl Captures {
     pub(super) fn stretch(
         &self,
         stretch: &Stretch,
+        only_defining: bool,
         mut visit: impl FnMut(&Frame) -> Result<()>,
     ) -> Result<()> {
-        self.frames(stretch.chain, |frame| {
+        let chain = &self.chains[stretch.chain];
+        self.frames(if only_defining { chain.defining } else { chain.strand }, |frame| {
             if stretch.frames.contains(&frame.header.sequence) { visit(frame) } else { Ok(()) }
         })
     }

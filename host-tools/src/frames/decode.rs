@@ -9,41 +9,9 @@ use hashbrown::HashMap;
 use super::Captures;
 use super::boots::Boot;
 use super::definitions::Definitions;
-use crate::model::{Builder, Head, PairId, Time, TraceId, ValueId};
+use super::timebase::Timebase;
+use crate::model::{Builder, Edge, Head, PairId, Time, TraceId, ValueId};
 use crate::{Lifecycle, Result, Value};
-
-/// Turns ticks into time. Each time comes from the whole count, so no error builds up.
-#[derive(Clone, Copy)]
-pub(crate) struct Timebase {
-    hz: u64,
-    /// The ticks and the time of a whole second, so that the rest fits 64 bits.
-    ticks: u64,
-    time: i128,
-}
-
-impl Timebase {
-    pub(crate) fn new(header: &frame::Header, anchor: Option<i64>) -> Self {
-        let (hz, anchor) = (header.hz.max(1), header.anchor.or(anchor).unwrap_or(0));
-        let seconds = header.ticks / hz;
-        Self {
-            hz,
-            ticks: seconds * hz,
-            time: i128::from(anchor) + i128::from(seconds) * 1_000_000_000,
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn at(self, ticks: u64) -> Time {
-        let ticks = ticks.wrapping_sub(self.ticks);
-        Time(
-            self.time
-                + match ticks.checked_mul(1_000_000_000) {
-                    Some(scaled) => i128::from(scaled / self.hz),
-                    None => i128::from(ticks) * 1_000_000_000 / i128::from(self.hz),
-                },
-        )
-    }
-}
 
 struct Decoder<'a> {
     builder: &'a mut Builder,
@@ -52,6 +20,8 @@ struct Decoder<'a> {
     traces: HashMap<u32, TraceId>,
     /// Attributes that wait for their event.
     pairs: Vec<PairId>,
+    edges: [Edge; 128],
+    timebase: Timebase,
     /// The frame and the position that should come next.
     sequence: u64,
     position: u64,
@@ -113,6 +83,42 @@ impl Decoder<'_> {
         self.builder.gap(trace, Some(time), lost)
     }
 
+    /// Takes the call edges that come next while nothing is unusual about them. This is the hot
+    /// path; `frame` handles every record, these too.
+    #[inline(never)]
+    fn edges(
+        &mut self,
+        trace: TraceId,
+        records: &mut Reader,
+        ticks: &mut u64,
+        entered: &mut Option<u32>,
+    ) -> Result<u64> {
+        let (timebase, values) = (self.timebase, self.definitions.values.dense());
+        let (mut done, mut now, mut count) = (*records, *ticks, 0);
+        // The id and the name that were entered last.
+        let Some(mut caller) = entered.and_then(|id| Some((id, values(id)?))) else { return Ok(0) };
+        for place in &mut self.edges {
+            let mut rest = done;
+            let (exit, name, delta, next) = match Record::read_edge(&mut rest) {
+                Some(Record::Return { delta }) => (true, caller.1, delta, caller),
+                Some(Record::Call { exit, id, delta }) => {
+                    let Some(name) = values(id) else { break };
+                    (exit, name, delta, if exit { caller } else { (id, name) })
+                }
+                _ => break,
+            };
+            let Some(nanos) = timebase.nanos(now.wrapping_add(delta)) else { break };
+            *place = Edge { name, exit, nanos };
+            (done, now, caller, count) = (rest, now.wrapping_add(delta), next, count + 1);
+        }
+        (*records, *ticks, *entered) = (done, now, Some(caller.0));
+        if let Some(last) = self.edges[..count].last() {
+            self.last = Some((trace, Time::from_unix_nanos(last.nanos)));
+            self.builder.edges(trace, &self.edges[..count])?;
+        }
+        Ok(count as u64)
+    }
+
     fn frame(&mut self, frame: &Frame) -> Result<()> {
         let header = &frame.header;
         if header.sequence != self.sequence {
@@ -122,12 +128,19 @@ impl Decoder<'_> {
         self.unmarked = self.unmarked.saturating_add(header.position.saturating_sub(self.position));
         self.flushed = frame.flags & frame::FLUSHED != 0;
 
-        let timebase = Timebase::new(header, self.definitions.anchor);
+        self.timebase.follow(header, self.definitions.anchor);
+        let timebase = self.timebase;
         let (mut ticks, mut explicit, mut entered, mut events) = (header.ticks, 0i64, None, 0);
         let (mut trace_id, mut trace) = (header.trace, None);
         let mut records = Reader(frame.records);
-        while !records.0.is_empty() {
+        loop {
+            if let (Some(trace), 0, []) = (trace, self.unmarked, &self.pairs[..]) {
+                events += self.edges(trace, &mut records, &mut ticks, &mut entered)?;
+            }
             let rest = records.0.len();
+            if rest == 0 {
+                break;
+            }
             let mut advance = |delta: u64| {
                 ticks = ticks.wrapping_add(delta);
                 timebase.at(ticks)
@@ -154,6 +167,10 @@ impl Decoder<'_> {
                 }
                 (Some(Record::Switch(id)), _) => {
                     (trace_id, trace) = (id, None);
+                    continue;
+                }
+                (Some(Record::Advance(delta)), _) => {
+                    advance(delta);
                     continue;
                 }
                 (Some(Record::Long { .. }), _) => continue,
@@ -215,7 +232,7 @@ impl Captures {
             if index > 0 && boot.stretches[index - 1].frames.end() + 1 != *stretch.frames.start() {
                 last_gap = index;
             }
-            self.stretch(stretch, |frame| {
+            self.stretch(stretch, true, |frame| {
                 definitions.learn(frame, &mut builder.dictionary);
                 Ok(())
             })?;
@@ -248,6 +265,8 @@ impl Captures {
             origin,
             traces: HashMap::new(),
             pairs: Vec::new(),
+            edges: [Edge::default(); 128],
+            timebase: Timebase::default(),
             sequence: 0,
             position: 0,
             last: None,
@@ -258,19 +277,16 @@ impl Captures {
         };
         let own = decoder.trace(0);
         declared.into_iter().for_each(|id| _ = decoder.trace(id));
-        let (mut missing, mut end) = (0u64, Time(0));
+        let (mut missing, mut end) = (0u64, 0);
         for stretch in &boot.stretches {
             missing += stretch.frames.start() - decoder.sequence;
-            self.stretch(stretch, |frame| {
-                if frame.header.sequence == *stretch.frames.end() {
-                    end = Timebase::new(&frame.header, decoder.definitions.anchor)
-                        .at(frame.header.ticks);
-                }
+            self.stretch(stretch, false, |frame| {
+                end = frame.header.ticks;
                 decoder.frame(frame)
             })?;
         }
         if decoder.unmarked > 0 {
-            decoder.mark_gap((own, end))?;
+            decoder.mark_gap((own, decoder.timebase.at(end)))?;
         }
         let Decoder { builder, definitions, lost, unknown, flushed, .. } = decoder;
         builder.drop_if_empty(own);

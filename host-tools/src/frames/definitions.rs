@@ -31,6 +31,16 @@ impl IdMap {
         }
     }
 
+    /// A lookup that knows only the ids in the array.
+    #[inline(always)]
+    pub(super) fn dense(&self) -> impl Fn(u32) -> Option<u32> {
+        let dense = &self.dense[..];
+        move |id| match dense.get(id as usize) {
+            None | Some(&UNDEFINED) => None,
+            Some(&value) => Some(value),
+        }
+    }
+
     /// Returns false if `id` already has another value, which it keeps.
     fn insert(&mut self, id: u32, value: u32) -> bool {
         if let Some(known) = self.get(id) {

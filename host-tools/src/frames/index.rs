@@ -25,6 +25,9 @@ pub(super) type Key = (u64, u32, u32);
 pub(super) struct Chain {
     pub(super) key: Key,
     pub(super) strand: Strand,
+    /// A second copy of the few frames that define something or bring the anchor.
+    pub(super) defining: Strand,
+    anchored: bool,
     pub(super) first: Header,
     pub(super) last_sequence: u64,
     pub(super) last_check: u32,
@@ -50,6 +53,10 @@ fn end_of(frame: &Frame) -> (u64, u64) {
             Record::Event { explicit: true, .. } => {}
             Record::Call { delta, .. } | Record::Return { delta } | Record::Event { delta, .. } => {
                 ticks = ticks.wrapping_add(delta);
+            }
+            Record::Advance(delta) => {
+                ticks = ticks.wrapping_add(delta);
+                continue;
             }
             _ => continue,
         }
@@ -191,10 +198,12 @@ impl Captures {
             let after = before.map(|_| *index);
             self.close(*index, last);
             *index = self.chains.len();
-            let strand = self.spool.strand();
+            let (strand, defining) = (self.spool.strand(), self.spool.strand());
             self.chains.push(Chain {
                 key,
                 strand,
+                defining,
+                anchored: false,
                 first: header,
                 last_sequence: 0,
                 last_check: 0,
@@ -205,6 +214,10 @@ impl Captures {
         let chain = &mut self.chains[*index];
         (chain.last_sequence, chain.last_check) = (header.sequence, check);
         bytes.clone_into(last);
+        if frame.flags & frame::DEFINES != 0 || header.anchor.is_some() && !chain.anchored {
+            chain.anchored |= header.anchor.is_some();
+            self.spool.append(chain.defining, |out| out.extend_from_slice(bytes))?;
+        }
         self.spool.append(chain.strand, |out| out.extend_from_slice(bytes))
     }
 
@@ -214,13 +227,13 @@ impl Captures {
         }
     }
 
-    /// Calls `visit` on each frame of a chain.
+    /// Calls `visit` on each frame of one of a chain's strands.
     pub(super) fn frames(
         &self,
-        chain: usize,
+        strand: Strand,
         mut visit: impl FnMut(&Frame) -> Result<()>,
     ) -> Result<()> {
-        let (mut chunks, mut chunk) = (self.spool.chunks(self.chains[chain].strand), Vec::new());
+        let (mut chunks, mut chunk) = (self.spool.chunks(strand), Vec::new());
         while chunks.next_into(&mut chunk)? {
             let mut rest = &chunk[..];
             while let Some(len) = rest.first_chunk().and_then(|&prefix| frame::length(prefix)) {

@@ -9,6 +9,7 @@ mod definitions;
 mod index;
 mod line_ends;
 mod scanner;
+mod timebase;
 
 pub(crate) use index::Captures;
 pub(crate) use scanner::holds_frame;

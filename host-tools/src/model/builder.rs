@@ -5,9 +5,12 @@ use std::hash::Hash;
 use bxes_encoder::keys;
 use hashbrown::HashSet;
 
+use super::events::SHORT_NAMES;
 use super::log::Variant;
 use super::runs::Runs;
-use super::{Dictionary, Head, Header, Log, PairId, Scope, Time, Value, ValueId, events, variants};
+use super::{
+    Dictionary, Edge, Head, Header, Log, PairId, Scope, Time, Value, ValueId, events, variants,
+};
 use crate::{Lifecycle, Limits, Report, Result, Variants};
 
 /// A trace that is being filled.
@@ -57,8 +60,7 @@ impl Builder {
 
     pub(crate) fn trace(&mut self, pairs: Vec<PairId>, occurrences: u64) -> TraceId {
         let strand = self.log.spool.strand();
-        let variant =
-            Variant { pairs, occurrences, events: 0, gaps: 0, strand, last_time: Time(0) };
+        let variant = Variant { pairs, occurrences, events: 0, gaps: 0, strand, last_time: 0 };
         self.log.variants.push(variant);
         TraceId(self.log.variants.len() - 1)
     }
@@ -92,6 +94,33 @@ impl Builder {
             variant.gaps += 1;
         }
         spool.append(variant.strand, |out| events::encode(out, &mut variant.last_time, head, pairs))
+    }
+
+    /// The same as an [`event`](Self::event) for each edge, but quicker.
+    pub(crate) fn edges(&mut self, trace: TraceId, mut edges: &[Edge]) -> Result<()> {
+        let (mut words, gap_name) = ([[0; 4]; 128], self.gap_name);
+        let named = &mut self.log.uses.names;
+        named.resize(named.len().max(SHORT_NAMES), false);
+        while !edges.is_empty() {
+            let (variant, named) =
+                (&mut self.log.variants[trace.0], &mut self.log.uses.names[..SHORT_NAMES]);
+            let (mut count, mut last) = (0, variant.last_time);
+            for (edge, place) in edges.iter().zip(&mut words) {
+                if !edge.is_short(last) || edge.name == gap_name {
+                    break;
+                }
+                named[edge.name as usize] = true;
+                (*place, count, last) = (edge.pack(last), count + 1, edge.nanos);
+            }
+            (variant.events, variant.last_time) = (variant.events + count as u64, last);
+            let words = words[..count].as_flattened();
+            self.log.spool.append(variant.strand, |out| out.extend_from_slice(words))?;
+            edges = &edges[count..];
+            if let Some(edge) = edges.split_off_first() {
+                self.event(trace, edge.head(), &[])?;
+            }
+        }
+        Ok(())
     }
 
     /// Counts and marks the loss of `lost` events.

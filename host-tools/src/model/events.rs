@@ -1,26 +1,25 @@
 //! Events, and the compact form in which a log spools them.
 //!
-//! An event starts with a control byte: the lifecycle (2 bits), the bytes of the name (2 bits)
-//! and of the time's zigzag delta (3 bits), and whether extras follow. Lengths stand in the
-//! control byte so that neither side branches on them.
+//! A call's edge with an early name and a small delta is one 32-bit word: 1 bit that is set, 1 for
+//! an exit, 13 of the name and 17 of the nanoseconds since the event before. Any other event is a
+//! byte of flags, whose low bit is clear, then its lifecycle, name, time and pairs.
 
 use bxes_encoder::wire::record::{lifecycle_code, lifecycle_from_code};
 use bxes_encoder::wire::{Reader, unzigzag, zigzag};
 
 use super::spool::Chunks;
 use super::{Dictionary, PairId, Time, Value, ValueId};
+use crate::files::put_varint;
 use crate::{Error, Lifecycle, Result};
 
-/// Lifecycles that the control byte holds. Any other is among the extras.
-const COMMON: [Lifecycle; 4] =
-    [Lifecycle::NONE, Lifecycle::START, Lifecycle::COMPLETE, Lifecycle::NONE];
-const EXTRAS: u8 = 0x80;
-// Flags among the extras.
-const NO_NAME: u8 = 1;
-const NO_TIME: u8 = 2;
-const WHOLE_TIME: u8 = 4;
-/// Reading takes whole words, which may reach this far past an event.
-const SLACK: usize = 16;
+/// The most edges that are read in one go.
+pub(crate) const EDGES: usize = 512;
+
+pub(super) const SHORT_NAMES: usize = 1 << 13;
+const SHORT: u8 = 1;
+const NO_NAME: u8 = 2;
+const NO_TIME: u8 = 4;
+const WHOLE_TIME: u8 = 8;
 
 /// An event without its attributes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -30,43 +29,79 @@ pub(crate) struct Head {
     pub(crate) lifecycle: Lifecycle,
 }
 
-/// Appends an event. `last` is the time that the trace's deltas have reached.
-#[inline(always)]
-pub(super) fn encode(out: &mut Vec<u8>, last: &mut Time, head: Head, pairs: &[PairId]) {
-    let time = head.time.unwrap_or(*last);
-    let delta = i64::try_from(time.0 - last.0).ok().map(zigzag).filter(|delta| delta >> 56 == 0);
-    *last = time;
-    let common = u8::from(head.lifecycle == Lifecycle::START)
-        | u8::from(head.lifecycle == Lifecycle::COMPLETE) << 1;
-    let flags = if head.name.is_none() { NO_NAME } else { 0 }
-        | if head.time.is_none() { NO_TIME } else { 0 }
-        | if delta.is_none() { WHOLE_TIME } else { 0 };
-    let extras = flags != 0 || !pairs.is_empty() || head.lifecycle != COMMON[usize::from(common)];
+/// An entry or exit with no attributes. Most events are, so they have paths of their own.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Edge {
+    pub(crate) name: ValueId,
+    pub(crate) exit: bool,
+    /// Since 1970.
+    pub(crate) nanos: i64,
+}
 
-    let (name, delta) = (head.name.unwrap_or(0), delta.unwrap_or(0));
-    let name_len = (name | 1).ilog2() as usize / 8 + 1;
-    let delta_len = (delta | 1).ilog2() as usize / 8 + 1;
-    let control =
-        common | (name_len as u8 - 1) << 2 | (delta_len as u8) << 4 | u8::from(extras) << 7;
-    let start = out.len();
-    out.extend_from_slice(&[0; SLACK]);
-    let bytes = &mut out[start..start + SLACK];
-    bytes[..8].copy_from_slice(&(u64::from(control) | u64::from(name) << 8).to_le_bytes());
-    bytes[1 + name_len..][..8].copy_from_slice(&delta.to_le_bytes());
-    out.truncate(start + 1 + name_len + delta_len);
-    if extras {
-        encode_extras(out, flags, time, head.lifecycle, pairs);
+impl Edge {
+    #[inline(always)]
+    pub(crate) fn lifecycle(self) -> Lifecycle {
+        if self.exit { Lifecycle::COMPLETE } else { Lifecycle::START }
+    }
+
+    #[inline(always)]
+    pub(crate) fn head(self) -> Head {
+        let time = Some(Time::from_unix_nanos(self.nanos));
+        Head { name: Some(self.name), time, lifecycle: self.lifecycle() }
+    }
+
+    #[inline(always)]
+    fn of(head: Head) -> Option<Self> {
+        let exit = head.lifecycle == Lifecycle::COMPLETE;
+        let edge = Self { name: head.name?, exit, nanos: head.time?.0.try_into().ok()? };
+        (exit || head.lifecycle == Lifecycle::START).then_some(edge)
+    }
+
+    /// Whether the edge has a short form after an event at `last`.
+    #[inline(always)]
+    pub(super) fn is_short(self, last: i64) -> bool {
+        (self.name as usize) < SHORT_NAMES && (self.nanos.wrapping_sub(last) as u64) < 1 << 17
+    }
+
+    #[inline(always)]
+    pub(super) fn pack(self, last: i64) -> [u8; 4] {
+        let delta = self.nanos.wrapping_sub(last) as u32;
+        (u32::from(SHORT) | u32::from(self.exit) << 1 | self.name << 2 | delta << 15).to_le_bytes()
+    }
+
+    #[inline(always)]
+    fn unpack(bytes: [u8; 4], last: i64) -> Option<Self> {
+        let word = u32::from_le_bytes(bytes);
+        let nanos = last.wrapping_add((word >> 15).into());
+        (bytes[0] & SHORT != 0).then_some(Self {
+            name: word >> 2 & 0x1fff,
+            exit: word & 2 != 0,
+            nanos,
+        })
     }
 }
 
-fn encode_extras(out: &mut Vec<u8>, flags: u8, time: Time, lifecycle: Lifecycle, pairs: &[PairId]) {
-    out.extend([flags, lifecycle_code(lifecycle)]);
-    if flags & WHOLE_TIME != 0 {
-        out.extend(time.0.to_le_bytes());
+/// Appends an event. `last` is the time that the trace's deltas have reached, and they wrap.
+#[inline(always)]
+pub(super) fn encode(out: &mut Vec<u8>, last: &mut i64, head: Head, pairs: &[PairId]) {
+    if let (Some(edge), []) = (Edge::of(head), pairs)
+        && edge.is_short(*last)
+    {
+        return out.extend_from_slice(&edge.pack(std::mem::replace(last, edge.nanos)));
     }
-    for &number in [pairs.len() as u32].iter().chain(pairs) {
-        crate::files::put_varint(out, number.into());
+    let nanos = head.time.map(|time| i64::try_from(time.0).map_err(|_| time));
+    let time_flags = nanos.map_or(NO_TIME, |nanos| nanos.map_or(WHOLE_TIME, |_| 0));
+    out.extend([time_flags | head.name.map_or(NO_NAME, |_| 0), lifecycle_code(head.lifecycle)]);
+    put_varint(out, head.name.unwrap_or(0).into());
+    match nanos {
+        Some(Ok(nanos)) => {
+            put_varint(out, zigzag(nanos.wrapping_sub(std::mem::replace(last, nanos))))
+        }
+        Some(Err(time)) => out.extend(time.0.to_le_bytes()),
+        None => {}
     }
+    put_varint(out, pairs.len() as u64);
+    pairs.iter().for_each(|&pair| put_varint(out, pair.into()));
 }
 
 /// One event of a trace.
@@ -136,18 +171,15 @@ impl ExactSizeIterator for Attributes<'_> {}
 pub struct Events<'a> {
     dictionary: &'a Dictionary,
     chunks: Chunks<'a>,
-    /// The current chunk, of which `at..end` is unread, and the slack behind it.
     chunk: Vec<u8>,
     at: usize,
-    end: usize,
-    time: Time,
+    nanos: i64,
     pairs: Vec<PairId>,
 }
 
 impl<'a> Events<'a> {
     pub(super) fn new(dictionary: &'a Dictionary, chunks: Chunks<'a>) -> Self {
-        let (chunk, pairs) = (Vec::new(), Vec::new());
-        Self { dictionary, chunks, chunk, at: 0, end: 0, time: Time(0), pairs }
+        Self { dictionary, chunks, chunk: Vec::new(), at: 0, nanos: 0, pairs: Vec::new() }
     }
 
     /// The next event, which lasts until the next call.
@@ -156,49 +188,51 @@ impl<'a> Events<'a> {
     /// If the log's temporary file cannot be read.
     #[inline(always)]
     pub fn read(&mut self) -> Result<Option<Event<'_>>> {
-        if self.at == self.end && !self.next_chunk()? {
-            return Ok(None);
+        if self.at == self.chunk.len() {
+            self.at = 0;
+            if !self.chunks.next_into(&mut self.chunk)? {
+                return Ok(None);
+            }
         }
-        let bytes = &self.chunk[self.at..self.at + SLACK];
-        let word = |at: usize| u64::from_le_bytes(bytes[at..at + 8].try_into().unwrap_or_default());
-        let control = bytes[0];
-        let (name_len, delta_len) =
-            (usize::from(control >> 2 & 3) + 1, usize::from(control >> 4 & 7));
-        let name = (word(1) & ((1 << (8 * name_len)) - 1)) as ValueId;
-        self.time.0 += i128::from(unzigzag(word(1 + name_len) & ((1 << (8 * delta_len)) - 1)));
-        self.at += 1 + name_len + delta_len;
-        let lifecycle = COMMON[usize::from(control & 3)];
-        let head = Head { name: Some(name), time: Some(self.time), lifecycle };
-        if control & EXTRAS == 0 {
-            return Ok(Some(Event { head, pairs: &[], dictionary: self.dictionary }));
+        if let Some(edge) =
+            self.chunk[self.at..].first_chunk().and_then(|&it| Edge::unpack(it, self.nanos))
+        {
+            (self.at, self.nanos) = (self.at + 4, edge.nanos);
+            return Ok(Some(Event { head: edge.head(), pairs: &[], dictionary: self.dictionary }));
         }
-        let head = self.extras(name).ok_or_else(|| Error::malformed("a temporary file changed"))?;
+        let head = self.long().ok_or_else(|| Error::malformed("a temporary file changed"))?;
         Ok(Some(Event { head, pairs: &self.pairs, dictionary: self.dictionary }))
     }
 
-    fn extras(&mut self, name: ValueId) -> Option<Head> {
-        let mut bytes = Reader(&self.chunk[self.at..self.end]);
-        let [flags, lifecycle] = bytes.array()?;
-        if flags & WHOLE_TIME != 0 {
-            self.time = Time(i128::from_le_bytes(bytes.array()?));
+    /// Reads some of the edges that come next, at most [`EDGES`], and far quicker than `read` does.
+    #[inline(always)]
+    pub(crate) fn edges(&mut self, mut visit: impl FnMut(Edge)) {
+        let (mut count, mut nanos) = (0, self.nanos);
+        for &word in self.chunk[self.at..].as_chunks().0.iter().take(EDGES) {
+            let Some(edge) = Edge::unpack(word, nanos) else { break };
+            (count, nanos) = (count + 1, edge.nanos);
+            visit(edge);
         }
+        (self.at, self.nanos) = (self.at + 4 * count, nanos);
+    }
+
+    fn long(&mut self) -> Option<Head> {
+        let mut bytes = Reader(&self.chunk[self.at..]);
+        let ([flags, lifecycle], name) = (bytes.array()?, bytes.varint32()?);
+        let time = match flags & (NO_TIME | WHOLE_TIME) {
+            NO_TIME => None,
+            WHOLE_TIME => Some(Time(i128::from_le_bytes(bytes.array()?))),
+            _ => {
+                self.nanos = self.nanos.wrapping_add(unzigzag(bytes.varint()?));
+                Some(Time::from_unix_nanos(self.nanos))
+            }
+        };
         self.pairs.clear();
         for _ in 0..bytes.varint()? {
             self.pairs.push(bytes.varint32()?);
         }
-        self.at = self.end - bytes.0.len();
-        Some(Head {
-            name: (flags & NO_NAME == 0).then_some(name),
-            time: (flags & NO_TIME == 0).then_some(self.time),
-            lifecycle: lifecycle_from_code(lifecycle)?,
-        })
-    }
-
-    #[cold]
-    fn next_chunk(&mut self) -> Result<bool> {
-        let found = self.chunks.next_into(&mut self.chunk)?;
-        (self.at, self.end) = (0, self.chunk.len());
-        self.chunk.extend([0; SLACK]);
-        Ok(found)
+        self.at = self.chunk.len() - bytes.0.len();
+        let name = (flags & NO_NAME == 0).then_some(name);
+        Some(Head { name, time, lifecycle: lifecycle_from_code(lifecycle)? })
     }
 }

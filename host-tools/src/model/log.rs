@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{Attributes, Dictionary, Events, PairId, Spool, Strand, Time, ValueId};
+use super::{Attributes, Dictionary, Events, PairId, Spool, Strand, ValueId};
 use crate::{Dialect, Error, Limits, Report, Result};
 
 /// What a global attribute applies to. The numbers are those of ficus bxes.
@@ -47,7 +47,7 @@ pub(crate) struct Variant {
     pub(crate) events: u64,
     pub(super) gaps: u64,
     pub(super) strand: Strand,
-    pub(super) last_time: Time,
+    pub(super) last_time: i64,
 }
 
 /// Which values name an event, and which pairs stand on one.

@@ -16,6 +16,12 @@ static void close_packet(void *unused) {
     send_packet(packet, sizeof packet);
 }
 
+#ifdef UNTRACED /* The loop alone, whose cost is taken off both tracers'. */
+static volatile uint8_t name;
+#define barectf_default_trace_enter(context, index) (name = (index))
+#define barectf_default_trace_exit(context, index) ((void)0)
+#endif
+
 void record_calls(uint32_t calls) {
     struct barectf_platform_callbacks callbacks = {
         .timer_clock_get_value = read_timer,

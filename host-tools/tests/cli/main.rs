@@ -1,0 +1,4 @@
+//! Tests that drive the real `host-tools` binary.
+
+mod basics;
+mod support;

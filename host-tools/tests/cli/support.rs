@@ -1,0 +1,123 @@
+//! A scratch folder to run the binary in.
+
+use std::path::PathBuf;
+use std::process::{Command, Output};
+
+use bxes_encoder::{Counter, Encoder, Frames};
+use serde_json::Value;
+
+pub const BINARY: &str = env!("CARGO_BIN_EXE_host-tools");
+
+pub struct Folder(tempfile::TempDir);
+
+pub fn text(bytes: &[u8]) -> String {
+    String::from_utf8_lossy(bytes).into()
+}
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn with(name: &str, bytes: impl AsRef<[u8]>) -> Self {
+        let folder = Self::new();
+        folder.write(name, bytes);
+        folder
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), bytes).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    pub fn list(&self, name: &str) -> Vec<String> {
+        let entries = std::fs::read_dir(self.path(name)).unwrap();
+        let mut names: Vec<_> =
+            entries.map(|it| it.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
+    }
+
+    /// The binary with the words of `line` as its arguments.
+    pub fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(BINARY);
+        command.args(line.split_whitespace()).current_dir(self.0.path());
+        command
+    }
+
+    pub fn run(&self, line: &str) -> Output {
+        self.command(line).output().unwrap()
+    }
+
+    /// Runs a shell script in which `$0` is the binary.
+    #[cfg(unix)]
+    pub fn shell(&self, script: &str) -> Output {
+        Command::new("sh").args(["-c", script, BINARY]).current_dir(self.0.path()).output().unwrap()
+    }
+
+    /// Requires success, and returns stdout.
+    #[track_caller]
+    pub fn ok(&self, line: &str) -> String {
+        let output = self.run(line);
+        assert!(output.status.success(), "{line}: {}", text(&output.stderr));
+        text(&output.stdout)
+    }
+
+    /// Requires success, and that stderr has `message`.
+    #[track_caller]
+    pub fn says(&self, line: &str, message: &str) {
+        self.fails(line, 0, message);
+    }
+
+    #[track_caller]
+    pub fn fails(&self, line: &str, status: i32, message: &str) {
+        let output = self.run(line);
+        let said = text(&output.stderr);
+        assert_eq!(output.status.code(), Some(status), "{line}: {said}");
+        assert!(said.contains(message), "{line}: {said}");
+    }
+
+    #[track_caller]
+    pub fn json(&self, line: &str) -> Value {
+        serde_json::from_str(&self.ok(&format!("{line} --json"))).unwrap()
+    }
+
+    /// The lines of one type in the JSON dump of `inputs`.
+    #[track_caller]
+    pub fn lines(&self, inputs: &str, kind: &str) -> Vec<Value> {
+        let dump = self.ok(&format!("dump {inputs} --json"));
+        let lines = dump.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+        lines.filter(|line| line["type"] == kind).collect()
+    }
+
+    #[track_caller]
+    pub fn events(&self, inputs: &str) -> Vec<Value> {
+        self.lines(inputs, "event")
+    }
+}
+
+pub type Log<'a> = Encoder<Frames<&'a mut Vec<u8>>, Counter<64, &'a mut dyn FnMut() -> u64>>;
+
+/// The frames of what `record` does, on a clock that moves on 1 ms at each reading.
+pub fn capture(run: u64, record: impl FnOnce(&mut Log)) -> Vec<u8> {
+    let (mut bytes, mut ticks) = (Vec::new(), 0);
+    let read: &mut dyn FnMut() -> u64 = &mut || {
+        ticks += 1;
+        ticks
+    };
+    record(&mut Encoder::new(Frames::new(&mut bytes), Counter::new(1000, read), run));
+    bytes
+}
+
+/// A capture of `count` calls to `work`.
+pub fn calls(run: u64, count: usize) -> Vec<u8> {
+    capture(run, |log| (0..count).for_each(|_| drop(log.scope("work"))))
+}
