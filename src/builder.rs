@@ -30,7 +30,7 @@ impl<'a, O: Output, C: Clock, T: Tables> EventBuilder<'a, O, C, T> {
         self
     }
 
-    pub(crate) fn add(&mut self, key: Name, value: Value) {
+    fn add(&mut self, key: Name, value: Value) {
         self.draft = self.draft.and_then(|draft| {
             if usize::from(draft.attributes) == MAX_ATTRIBUTES {
                 return Err(Status::TooManyAttributes);

@@ -35,6 +35,7 @@ impl From<u64> for Origin {
 /// A trace that has begun, to [switch](Encoder::switch_trace) back to on the same encoder.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[repr(transparent)]
 pub struct Trace(pub(crate) u32);
 
 impl Trace {
@@ -89,6 +90,15 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
     /// Starts an event, which [`EventBuilder::record`] completes.
     pub fn event<'a>(&mut self, name: impl Into<Name<'a>>) -> EventBuilder<'_, O, C, T> {
         EventBuilder::new(self, name.into())
+    }
+
+    /// Records an event with these attributes. It makes less code than [`event`](Self::event).
+    #[inline(never)]
+    pub fn record(&mut self, name: &'static str, attributes: &[(&'static str, Value)]) -> Status {
+        attributes
+            .iter()
+            .fold(self.event(name), |event, &(key, value)| event.attr(key, value))
+            .record()
     }
 
     /// Starts a trace, which [`TraceBuilder::begin`] opens.
@@ -231,6 +241,20 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
     /// because a host has just attached.
     pub fn repeat_definitions(&mut self) {
         self.output.repeat_soon();
+    }
+
+    /// Counts `count` events that happened and could not be recorded, and marks the gap here.
+    pub fn lose_events(&mut self, count: u32) {
+        if count > 0 {
+            self.dropped += u64::from(count);
+            self.output.lose_events(count);
+        }
+    }
+
+    /// Hands the sink every whole record, from a fault or signal handler that may have broken
+    /// into one. The interrupted code must never go on, and the encoder must not be used again.
+    pub fn salvage(&mut self) {
+        self.output.salvage();
     }
 
     /// The sink.

@@ -28,7 +28,10 @@
 //! |---|---|
 //! | `alloc` | `Growable` tables |
 //! | `std` | `alloc`, `SystemClock`, `Frames::create`, `Parts::create`, `fresh_run_id` |
-//! | `defmt` | `defmt::Format` for the public types |
+//! | `defmt` | `defmt::Format` for the public types, and `DefmtSink` |
+//! | `recorder` | the global `recorder` over `critical-section`, and its macros |
+//! | `rtos-trace` | `recorder`, and `rtos_trace_hooks!`, which traces Embassy's executor |
+//! | `async` | draining a [`queue`] into an `embedded-io-async` sink |
 #![no_std]
 
 #[cfg(feature = "alloc")]
@@ -38,15 +41,22 @@ extern crate std;
 
 mod builder;
 mod clock;
+#[cfg(feature = "defmt")]
+mod defmt_sink;
 #[cfg(feature = "std")]
 mod desktop;
 mod encoder;
+mod flight;
 mod frames;
 pub mod keys;
 mod lifecycle;
 mod name;
 mod output;
 mod parts;
+pub mod queue;
+#[cfg(feature = "recorder")]
+pub mod recorder;
+pub mod rtos;
 mod status;
 mod tables;
 mod value;
@@ -55,10 +65,13 @@ pub mod wire;
 
 pub use builder::{EventBuilder, Scope, TraceBuilder};
 pub use clock::{Clock, Counter};
+#[cfg(feature = "defmt")]
+pub use defmt_sink::DefmtSink;
 #[cfg(feature = "std")]
 pub use desktop::{FileFrames, FileParts, SystemClock, fresh_run_id};
 pub use embedded_io;
 pub use encoder::{Encoder, Origin, Trace};
+pub use flight::FlightRecorder;
 pub use frames::Frames;
 pub use lifecycle::{Braf, Lifecycle, Standard};
 pub use name::{Module, Name};

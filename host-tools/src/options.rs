@@ -143,6 +143,8 @@ pub struct ReadOptions {
     pub variants: Variants,
     /// Bounds on the input.
     pub limits: Limits,
+    /// Firmware and programs, which name code addresses and unwrap defmt captures.
+    pub elf: Vec<PathBuf>,
     /// A path that the search of folders passes over, such as the output that is to be replaced.
     pub skip: Option<PathBuf>,
 }

@@ -6,7 +6,8 @@ use std::path::Path;
 
 use crate::error::InFile;
 use crate::files::{self, Found, GZIP_MAGIC, Input, ZIP_MAGIC};
-use crate::frames::{self, Captures};
+use crate::frames::defmt::Unwrapped;
+use crate::frames::{self, Captures, defmt};
 use crate::model::Builder;
 use crate::{Dialect, Error, Log, ReadOptions, Result, bxes};
 
@@ -19,14 +20,23 @@ struct Assembly<'a> {
     builder: Builder,
     captures: Captures,
     parts: bxes::Seen,
+    defmt: Vec<defmt_decoder::Table>,
     /// The bxes dialect of each input that was a log, if it has one.
     dialects: Vec<Option<Dialect>>,
 }
 
 impl<'a> Assembly<'a> {
-    fn new(options: &'a ReadOptions) -> Self {
+    fn new(options: &'a ReadOptions) -> Result<Self> {
         let (captures, parts, dialects) = Default::default();
-        Self { options, builder: Builder::new(options.limits), captures, parts, dialects }
+        let defmt = defmt::tables(&options.elf)?;
+        Ok(Self {
+            options,
+            builder: Builder::new(options.limits),
+            captures,
+            parts,
+            defmt,
+            dialects,
+        })
     }
 
     /// Reads one stream, and returns whether it was a log.
@@ -45,6 +55,12 @@ impl<'a> Assembly<'a> {
                 return Ok(false);
             }
             bxes::read_file(builder, entry, *dialect.insert(Dialect::Ficus), path)?;
+        } else if let Some(table) = self.defmt.iter().find(|table| Unwrapped::is_in(table, head)) {
+            self.captures.scan(
+                Input::new(Unwrapped::new(table, input)),
+                path,
+                &mut builder.report,
+            )?;
         } else if bxes::looks_like(head) && !frames::holds_frame(head) {
             bxes::read_file(builder, input, *dialect.insert(Dialect::Classic), path)?;
         } else if !self.captures.scan(input, path, &mut builder.report)? {
@@ -60,7 +76,9 @@ impl<'a> Assembly<'a> {
         let why = match input.at_end().in_file(path)? {
             true => "this is empty",
             false if self.stream(input, path, 0).in_file(path)? => return Ok(()),
-            false => "this is not a log: it has no frames, and starts like no format that is read",
+            false => {
+                "this is not a log: it has no frames, and starts like no format that is read (a defmt capture needs --elf)"
+            }
         };
         Err(Error::malformed(why).at(path.display()))
     }
@@ -110,7 +128,7 @@ impl Log {
         let inputs: Vec<P> = inputs.into_iter().collect();
         let inputs: Vec<&Path> = inputs.iter().map(AsRef::as_ref).collect();
         let (found, sources) = files::search(&inputs, options.skip.as_deref())?;
-        let mut assembly = Assembly::new(options);
+        let mut assembly = Assembly::new(options)?;
         found.iter().try_for_each(|found| assembly.add(found))?;
         if assembly.dialects.is_empty() {
             let names: Vec<_> = inputs.iter().map(|path| path.to_string_lossy()).collect();
@@ -126,7 +144,7 @@ impl Log {
     /// # Errors
     /// As for [`open`](Self::open).
     pub fn read(source: impl Read + Send, options: &ReadOptions) -> Result<Self> {
-        let mut assembly = Assembly::new(options);
+        let mut assembly = Assembly::new(options)?;
         assembly.named(source, Path::new("the input"))?;
         assembly.finish()
     }

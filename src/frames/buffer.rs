@@ -163,10 +163,9 @@ impl<W: Write, const N: usize> Buffer<W, N> {
     }
 
     /// Ends the frame, so that the next one's position shows the loss where it happened.
-    pub(super) fn lose_event(&mut self, ticks: u64) {
+    pub(super) fn lose_events(&mut self, count: u32) {
         self.seal();
-        self.position += 1;
-        self.ticks = ticks;
+        self.position += u64::from(count);
         self.flushed = false;
     }
 
@@ -267,7 +266,11 @@ impl<W: Write, const N: usize> Buffer<W, N> {
             return;
         }
         (self.sealed, self.sent) = (self.len + CHECK_LEN, 0);
-        self.link = frame::seal(self.bytes.get_mut(..self.sealed).unwrap_or_default(), self.flags);
+        self.link = frame::seal(
+            self.bytes.get_mut(..self.sealed).unwrap_or_default(),
+            frame::VERSION,
+            self.flags,
+        );
         self.enter(State::Sealed);
         if self.sequence == 0 {
             self.boot = self.link;
@@ -300,6 +303,13 @@ impl<W: Write, const N: usize> Buffer<W, N> {
             self.open(setting);
         }
         self.finish()
+    }
+
+    /// Sends what is committed, whatever step was broken into. It opens no frame, since the
+    /// header's fields may be half updated, and a frame that was being sent goes out anew.
+    pub(super) fn salvage(&mut self) {
+        self.sent = 0;
+        let _ = self.finish();
     }
 
     fn finish(&mut self) -> Result<(), Error<W::Error>> {

@@ -7,6 +7,7 @@ use embedded_io::Write;
 use self::buffer::Buffer;
 use crate::name::{Kind, NameKey};
 use crate::output::{Draft, Edge, Record, Step, Stream, When, limited, take_id};
+use crate::rtos::Scheduler;
 use crate::tables::{Cached, Content};
 use crate::wire::record::{self, MAX_CALL, MAX_INLINE, MAX_SHORT};
 use crate::wire::{Writer, classic, frame, zigzag};
@@ -24,11 +25,12 @@ const MODULES: u32 = u32::MAX;
 #[repr(C)]
 pub struct Frames<W, const N: usize = 256> {
     next_id: u32,
-    /// The trace that was drafted last.
+    /// The trace that was drafted last. These have odd ids, and tasks have the even ones.
     last_trace: u32,
     /// The number of the module map.
     map: u32,
     repeat_every: i32,
+    pub(crate) scheduler: Scheduler,
     buffer: Buffer<W, N>,
 }
 
@@ -55,6 +57,7 @@ impl<W: Write, const N: usize> Frames<W, N> {
             last_trace: 0,
             map: 0,
             repeat_every: 32 * 1024,
+            scheduler: Scheduler::IDLE,
             buffer: Buffer::new(sink),
         }
     }
@@ -84,6 +87,14 @@ impl<W: Write, const N: usize> Frames<W, N> {
             self.buffer.update(record::SWITCH, trace.into());
         }
         before
+    }
+
+    pub(crate) fn lose_events(&mut self, count: u32) {
+        self.buffer.lose_events(count);
+    }
+
+    pub(crate) fn salvage(&mut self) {
+        self.buffer.salvage();
     }
 
     pub(crate) fn repeat_soon(&mut self) {
@@ -162,6 +173,25 @@ impl<W: Write, const N: usize> Frames<W, N> {
         let text = limited(record::put_value(&mut between, value))?;
         let body = [before.written(), limited(key)?, between.written(), text];
         self.note(s, trace, record::PROPERTY, &body)
+    }
+
+    fn announce<T: Tables>(&mut self, s: &mut Stream<T>, trace: u32, occurrences: u32) -> Step {
+        let mut body = [0; 10];
+        let mut body = Writer::new(&mut body);
+        body.varint(trace.into()).varint(occurrences.into());
+        self.note(s, trace, record::TRACE, &[body.written()])
+    }
+
+    /// Describes a trace whose id the caller chose, in place of any description before.
+    pub(crate) fn declare<T: Tables>(
+        &mut self,
+        s: &mut Stream<T>,
+        trace: u32,
+        attributes: &[(&str, Value)],
+    ) -> Step {
+        s.tables.notes().map(|mut notes| notes.remove(trace));
+        attributes.iter().try_for_each(|&(key, value)| self.property(s, trace, key, value))?;
+        self.announce(s, trace, 1)
     }
 
     /// Returns the id of `name`, after defining it if need be.
@@ -279,12 +309,17 @@ impl<W: Write, const N: usize> Record for Frames<W, N> {
     }
 
     fn lose_event(&mut self, ticks: u64) {
-        self.buffer.lose_event(ticks);
+        self.buffer.lose_events(1);
+        self.buffer.ticks = ticks;
     }
 
     fn draft_trace<T: Tables>(&mut self, _: &mut Stream<T>) -> (u32, Step) {
-        let step = take_id(&mut self.last_trace).map(drop);
-        (self.last_trace, step)
+        match self.last_trace {
+            0 => self.last_trace = 1,
+            last if last < MODULES - 2 => self.last_trace += 2,
+            last => return (last, Err(Status::Exhausted)),
+        }
+        (self.last_trace, Ok(()))
     }
 
     fn trace_attribute<T: Tables>(&mut self, s: &mut Stream<T>, key: &str, value: Value) -> Step {
@@ -292,10 +327,7 @@ impl<W: Write, const N: usize> Record for Frames<W, N> {
     }
 
     fn open_trace<T: Tables>(&mut self, s: &mut Stream<T>, occurrences: u32) -> Step {
-        let mut body = [0; 10];
-        let mut body = Writer::new(&mut body);
-        body.varint(self.last_trace.into()).varint(occurrences.into());
-        let step = self.note(s, self.last_trace, record::TRACE, &[body.written()]);
+        let step = self.announce(s, self.last_trace, occurrences);
         self.switch(self.last_trace);
         step
     }

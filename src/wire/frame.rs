@@ -95,16 +95,28 @@ const fn prefix_check(version: u8, flags: u8, [low, high]: [u8; 2]) -> u8 {
 
 /// Fills in the prefix and the check of `frame`, and returns the check.
 #[inline]
-pub fn seal(frame: &mut [u8], flags: u8) -> u32 {
+pub fn seal(frame: &mut [u8], version: u8, flags: u8) -> u32 {
     let len = (frame.len() as u16).to_le_bytes();
     let Some((body, tail)) = frame.split_last_chunk_mut() else { return 0 };
     if let Some(prefix) = body.first_chunk_mut() {
-        let check = prefix_check(VERSION, flags, len);
-        *prefix = [MARKER[0], MARKER[1], VERSION, flags, len[0], len[1], check];
+        let check = prefix_check(version, flags, len);
+        *prefix = [MARKER[0], MARKER[1], version, flags, len[0], len[1], check];
     }
     let check = xxh32(body, 0);
     *tail = check.to_le_bytes();
     check
+}
+
+/// In place of the wire version: this frame marks a flight recorder's ring.
+pub const RING: u8 = 0x81;
+pub const RING_MARK_LEN: usize = PREFIX_LEN + 5 + CHECK_LEN;
+
+/// The frame that a ring of `len` bytes starts with.
+pub fn ring_mark(len: u32) -> [u8; RING_MARK_LEN] {
+    let mut mark = [0; RING_MARK_LEN];
+    Writer::new(&mut mark[PREFIX_LEN + 1..]).bytes(&len.to_le_bytes());
+    seal(&mut mark, RING, 0);
+    mark
 }
 
 /// The length of the whole frame that starts with `prefix`, in any wire version.

@@ -1,6 +1,7 @@
 //! Record, assemble, compare: tests across the encoder and the host.
 
 mod captures;
+mod firmware;
 mod frames;
 mod parts;
 mod properties;

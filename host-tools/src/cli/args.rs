@@ -58,6 +58,9 @@ pub struct Read {
     /// Which traces are stored once, with a count
     #[arg(long, value_enum, default_value_t)]
     variants: Variants,
+    /// Firmware or a program, to name code addresses or to unwrap a defmt capture
+    #[arg(long, value_name = "FILE")]
+    elf: Vec<PathBuf>,
     #[command(flatten)]
     limits: LimitArgs,
 }
@@ -86,6 +89,7 @@ impl Read {
     pub fn options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
         options.variants = self.variants;
+        options.elf = self.elf.clone();
         options.limits.max_string = self.limits.max_string;
         options.limits.max_attributes = self.limits.max_attributes;
         options.limits.max_nesting = self.limits.max_nesting;

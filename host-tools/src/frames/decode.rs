@@ -214,7 +214,14 @@ impl Captures {
         boots.reverse();
         while let Some(mut boot) = boots.pop() {
             let definitions = self.definitions(&mut boot, &mut boots, builder)?;
-            self.decode_boot(&boot, definitions, builder)?;
+            self.trim_overwritten(&mut boot, &definitions)?;
+            match boot.stretches[..] {
+                [] => builder.report.warn(format_args!(
+                    "run {:x}: all but its last frames are overwritten",
+                    boot.key.0
+                )),
+                _ => self.decode_boot(&boot, definitions, builder)?,
+            }
         }
         Ok(())
     }
@@ -245,6 +252,24 @@ impl Captures {
             }
         }
         Ok(definitions)
+    }
+
+    /// A flight recorder's oldest frames may have outlived the definitions they need. They go
+    /// the way of those, and count as lost.
+    fn trim_overwritten(&self, boot: &mut Boot, definitions: &Definitions) -> Result<()> {
+        let oldest = &mut boot.stretches[0];
+        if self.chains[oldest.chain].from_ring {
+            let mut start = *oldest.frames.start();
+            self.stretch(oldest, false, |frame| {
+                if !definitions.cover(frame) {
+                    start = frame.header.sequence + 1;
+                }
+                Ok(())
+            })?;
+            oldest.frames = start..=*oldest.frames.end();
+            boot.stretches.retain(|stretch| !stretch.frames.is_empty());
+        }
+        Ok(())
     }
 
     fn decode_boot(

@@ -121,6 +121,18 @@ impl Definitions {
         }
     }
 
+    /// Whether every id that `frame` uses is defined.
+    pub(super) fn cover(&self, frame: &Frame) -> bool {
+        let (mut records, known) = (Reader(frame.records), |id| self.values.get(id).is_some());
+        std::iter::from_fn(|| Record::read(&mut records)).all(|record| match record {
+            Record::Attribute { key, value: Carried::Defined(id) } => known(key) && known(id),
+            Record::Call { id, .. }
+            | Record::Event { id, .. }
+            | Record::Attribute { key: id, .. } => known(id),
+            _ => true,
+        })
+    }
+
     /// Interns text from a device, which C code may have left unchecked.
     pub(super) fn text(&mut self, bytes: &[u8], dictionary: &mut Dictionary) -> ValueId {
         let text = String::from_utf8_lossy(bytes);

@@ -28,6 +28,8 @@ pub(super) struct Chain {
     /// A second copy of the few frames that define something or bring the anchor.
     pub(super) defining: Strand,
     anchored: bool,
+    /// It comes from a flight recorder, which overwrites its oldest frames.
+    pub(super) from_ring: bool,
     pub(super) first: Header,
     pub(super) last_sequence: u64,
     pub(super) last_check: u32,
@@ -73,6 +75,8 @@ struct Scan {
     frames: u64,
     broken: u32,
     rewritten: bool,
+    /// The input is a memory dump with a flight recorder, so other bytes are no damage.
+    ring: bool,
     /// The bytes since the last frame, and whether any is no text.
     noise: (u64, bool),
     damaged: u64,
@@ -129,8 +133,12 @@ impl Captures {
             Ok(_) if scan.frames == 0 && scan.rewritten => {
                 return Err(Error::malformed(line_ends::ADVICE));
             }
-            Ok(_) if scan.frames == 0 && !starts_well => return Ok(false),
+            Ok(_) if scan.frames == 0 && !starts_well && !scan.ring => return Ok(false),
             Ok(_) => {}
+        }
+        if scan.ring {
+            report.note(format_args!("{path}: a memory dump with a flight recorder"));
+            return Ok(true);
         }
         report.note_count(scan.text, format_args!("{path}: bytes of text between the frames"));
         if let Some(first) = scan.first_damage {
@@ -179,6 +187,10 @@ impl Captures {
     }
 
     fn add(&mut self, scan: &mut Scan, bytes: &[u8]) -> Result<()> {
+        if frame::version(bytes) == Some(frame::RING) {
+            scan.ring = true;
+            return Ok(());
+        }
         let Some(frame) = Frame::parse(bytes).filter(|it| it.header.sequence < u64::MAX) else {
             return Err(match frame::version(bytes) {
                 Some(frame::VERSION) | None => Error::malformed("a frame's header is malformed"),
@@ -204,6 +216,7 @@ impl Captures {
                 strand,
                 defining,
                 anchored: false,
+                from_ring: scan.ring,
                 first: header,
                 last_sequence: 0,
                 last_check: 0,

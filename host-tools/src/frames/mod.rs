@@ -6,6 +6,7 @@
 mod boots;
 mod decode;
 mod definitions;
+pub(crate) mod defmt;
 mod index;
 mod line_ends;
 mod scanner;

@@ -17,9 +17,11 @@ static void close_packet(void *unused) {
 }
 
 #ifdef UNTRACED /* The loop alone, whose cost is taken off both tracers'. */
-static volatile uint8_t name;
-#define barectf_default_trace_enter(context, index) (name = (index))
+#define barectf_default_trace_enter(context, index) ((void)0)
 #define barectf_default_trace_exit(context, index) ((void)0)
+#define barectf_init(...) ((void)callbacks)
+#define open_packet(unused) ((void)0)
+#define close_packet(unused) ((void)0)
 #endif
 
 void record_calls(uint32_t calls) {

@@ -1,0 +1,127 @@
+//! A ring in RAM that keeps the newest frames.
+
+use core::convert::Infallible;
+use core::sync::atomic::{Ordering, compiler_fence};
+
+use embedded_io::{ErrorType, Write};
+
+use crate::Frames;
+use crate::wire::Writer;
+use crate::wire::frame::{self, RING_MARK_LEN};
+
+/// After the mark: the count of boots, the place of the next frame, and their complements.
+const STATE_LEN: usize = 16;
+
+/// A sink that overwrites its oldest frames, for `assemble` to find in a raw memory dump.
+///
+/// Give it memory that start-up code leaves alone, from `flight_memory!`,
+/// and it goes on after a warm reset. The open frame is not in it yet, so a fault handler should
+/// flush or [salvage](crate::Encoder::salvage) the encoder.
+#[derive(Debug)]
+pub struct FlightRecorder<'a> {
+    memory: &'a mut [u8],
+    boots: u32,
+    at: usize,
+}
+
+impl<'a> FlightRecorder<'a> {
+    const HEAD: usize = RING_MARK_LEN + STATE_LEN;
+
+    /// Takes up the ring that is in `memory`, or else starts one. It should hold at least eight
+    /// frames.
+    pub fn new(memory: &'a mut [u8]) -> Self {
+        let mark = frame::ring_mark(memory.len() as u32);
+        let found = memory.strip_prefix(&mark).and_then(|rest| {
+            let word =
+                |index: usize| rest.as_chunks().0.get(index).map(|&it| u32::from_le_bytes(it));
+            let checked = |index| word(index).filter(|&value| word(index + 2) == Some(!value));
+            // A reset between the two writes of the place costs only the oldest frames' order.
+            Some((checked(0)?, checked(1).map_or(Self::HEAD, |at| at as usize)))
+        });
+        if found.is_none() {
+            memory.fill(0);
+            Writer::new(memory).bytes(&mark);
+        }
+        let (boots, at) = found.unwrap_or((0, 0));
+        let mut ring = Self { memory, boots: boots.wrapping_add(1), at: at.max(Self::HEAD) };
+        ring.save();
+        ring
+    }
+
+    /// 1 after a cold start, and one more after each warm reset. It makes a good run id.
+    pub fn boots(&self) -> u32 {
+        self.boots
+    }
+
+    /// The whole ring, which `assemble` reads as it is. After a reset, send this on before
+    /// recording over it.
+    pub fn contents(&self) -> &[u8] {
+        self.memory
+    }
+
+    fn save(&mut self) {
+        compiler_fence(Ordering::Release);
+        let mut state = Writer::new(self.memory.get_mut(RING_MARK_LEN..).unwrap_or_default());
+        for word in [self.boots, self.at as u32, !self.boots, !(self.at as u32)] {
+            state.bytes(&word.to_le_bytes());
+        }
+        compiler_fence(Ordering::Release);
+    }
+}
+
+impl ErrorType for FlightRecorder<'_> {
+    type Error = Infallible;
+}
+
+impl Write for FlightRecorder<'_> {
+    fn write(&mut self, bytes: &[u8]) -> Result<usize, Infallible> {
+        let rest = self.memory.get_mut(self.at..).unwrap_or_default();
+        if rest.len() < bytes.len() {
+            // A frame never wraps. What is left here is older than the frames that go next.
+            rest.fill(0);
+            self.at = Self::HEAD;
+        }
+        let place = self.memory.get_mut(self.at..).unwrap_or_default();
+        self.at += Writer::new(place).bytes(bytes).written().len();
+        self.save();
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> Result<(), Infallible> {
+        Ok(())
+    }
+}
+
+impl<'a, const N: usize> Frames<FlightRecorder<'a>, N> {
+    /// Frames into `ring`, with the definitions repeated three times in each turn of it, so that
+    /// a dump has the names of its events.
+    pub fn flight(ring: FlightRecorder<'a>) -> Self {
+        let third = ring.memory.len() / 3;
+        Self::sized(ring).repeat_every(third)
+    }
+}
+
+/// Gives `Some(&'static mut [u8])` of this many bytes that keep their content over a warm reset,
+/// and `None` if this place runs again.
+///
+/// They lie in the section `.uninit.bxes`, which `cortex-m-rt` leaves alone. Name another section
+/// as a second argument.
+#[cfg(feature = "recorder")]
+#[macro_export]
+macro_rules! flight_memory {
+    ($len:expr) => {
+        $crate::flight_memory!($len, ".uninit.bxes")
+    };
+    ($len:expr, $section:literal) => {{
+        #[unsafe(link_section = $section)]
+        static mut MEMORY: ::core::mem::MaybeUninit<[u8; $len]> = ::core::mem::MaybeUninit::uninit();
+        static TAKEN: $crate::recorder::internal::Once = $crate::recorder::internal::Once::new();
+        // SAFETY: this passes once, so the borrow is the only one. RAM holds some value in every
+        // byte, and the compiler must assume that the empty assembly put it there.
+        TAKEN.first().then(|| unsafe {
+            let start = (&raw mut MEMORY).cast::<u8>();
+            ::core::arch::asm!("/* {0} */", in(reg) start, options(nostack, preserves_flags));
+            ::core::slice::from_raw_parts_mut::<'static>(start, ::core::mem::size_of::<[u8; $len]>())
+        })
+    }};
+}

@@ -1,0 +1,58 @@
+//! Model-checks the queue that ships, and shows that the check fails if an ordering is weakened.
+#![allow(unsafe_code, clippy::duplicate_mod)]
+
+macro_rules! model {
+    ($name:ident, $acquire:ident, $release:ident $(, $expectation:meta)?) => {
+        #[path = "../src/queue"]
+        mod $name {
+            mod ring;
+
+            mod sync {
+                pub use loom::cell::UnsafeCell;
+                pub use loom::sync::atomic::AtomicUsize;
+                use loom::sync::atomic::Ordering;
+
+                pub const RELAXED: Ordering = Ordering::Relaxed;
+                pub const ACQUIRE: Ordering = Ordering::$acquire;
+                pub const RELEASE: Ordering = Ordering::$release;
+            }
+
+            fn check(slots: usize) {
+                loom::model(move || {
+                    let zero = || sync::AtomicUsize::new(0);
+                    let indices = Box::leak(Box::new(ring::Indices { written: zero(), read: zero() }));
+                    let slots = (0..slots).map(|_| ring::Slot(sync::UnsafeCell::new(0)));
+                    // SAFETY: these are the only ends.
+                    let (mut filler, mut drainer) = unsafe { ring::ends(indices, slots.collect::<Vec<_>>().leak()) };
+                    let producer = loom::thread::spawn(move || {
+                        for item in 1..=4 {
+                            while filler.push(|slot| *slot = item).is_none() {
+                                loom::thread::yield_now();
+                            }
+                        }
+                    });
+                    for item in 1..=4 {
+                        while drainer.peek().is_none() {
+                            loom::thread::yield_now();
+                        }
+                        assert_eq!(drainer.peek(), Some(&item));
+                        drainer.pop();
+                    }
+                    producer.join().unwrap();
+                    assert_eq!(drainer.peek(), None);
+                });
+            }
+
+            #[test]
+            $(#[$expectation])?
+            fn every_frame_arrives_once_and_in_order() {
+                check(1);
+                check(2);
+            }
+        }
+    };
+}
+
+model!(as_shipped, Acquire, Release);
+model!(without_acquire, Relaxed, Release, should_panic(expected = "Causality violation"));
+model!(without_release, Acquire, Relaxed, should_panic(expected = "Causality violation"));
