@@ -45,13 +45,15 @@ impl Trace {
 
 /// Records one stream of events. Dropping it flushes, and ignores any error in doing so.
 #[derive(Debug)]
+#[repr(C)]
 pub struct Encoder<O: Output, C: Clock, T: Tables = Fixed> {
-    pub(crate) output: O,
-    pub(crate) stream: Stream<T>,
-    clock: C,
+    // Small fields come first, where a microcontroller's short instructions reach them.
     dropped: u64,
     /// The first refusal since the last flush.
     refusal: Status,
+    clock: C,
+    pub(crate) output: O,
+    pub(crate) stream: Stream<T>,
 }
 
 impl<O: Output, C: Clock> Encoder<O, C> {

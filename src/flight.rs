@@ -82,7 +82,7 @@ impl Write for FlightRecorder<'_> {
             self.at = Self::HEAD;
         }
         let place = self.memory.get_mut(self.at..).unwrap_or_default();
-        self.at += Writer::new(place).bytes(bytes).written().len();
+        self.at += Writer::new(place).bytes(bytes).len();
         self.save();
         Ok(bytes.len())
     }

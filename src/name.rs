@@ -13,7 +13,8 @@ pub struct Name<'a>(pub(crate) Kind<'a>);
 pub(crate) enum Kind<'a> {
     Static(&'static str),
     Text(&'a str),
-    Address(usize),
+    /// The zero fills the place of a length, which makes the code that moves a name smaller.
+    Address(usize, usize),
 }
 
 impl<'a> Name<'a> {
@@ -24,7 +25,7 @@ impl<'a> Name<'a> {
 
     /// A code address, which the host resolves to a function's name.
     pub const fn address(address: usize) -> Self {
-        Self(Kind::Address(address))
+        Self(Kind::Address(address, 0))
     }
 
     /// The same name. Passing this on keeps the original in registers on the hot path.
@@ -34,7 +35,7 @@ impl<'a> Name<'a> {
         Self(match self.0 {
             Kind::Static(text) => Kind::Static(text),
             Kind::Text(text) => Kind::Text(text),
-            Kind::Address(address) => Kind::Address(address),
+            Kind::Address(address, _) => Kind::Address(address, 0),
         })
     }
 
@@ -45,7 +46,7 @@ impl<'a> Name<'a> {
             Kind::Static(text) => {
                 Some(NameKey { address: text.as_ptr() as usize, len: text.len() as isize })
             }
-            Kind::Address(address) => Some(NameKey { address, len: NameKey::CODE }),
+            Kind::Address(address, _) => Some(NameKey { address, len: NameKey::CODE }),
             Kind::Text(_) => None,
         }
     }

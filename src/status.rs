@@ -9,6 +9,8 @@ use core::fmt;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
+// A word, so that a result with an id travels in registers.
+#[repr(u32)]
 pub enum Status {
     /// The output has the record.
     Recorded,

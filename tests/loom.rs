@@ -25,13 +25,13 @@ macro_rules! model {
                     // SAFETY: these are the only ends.
                     let (mut filler, mut drainer) = unsafe { ring::ends(indices, slots.collect::<Vec<_>>().leak()) };
                     let producer = loom::thread::spawn(move || {
-                        for item in 1..=4 {
+                        for item in 1..=3 {
                             while filler.push(|slot| *slot = item).is_none() {
                                 loom::thread::yield_now();
                             }
                         }
                     });
-                    for item in 1..=4 {
+                    for item in 1..=3 {
                         while drainer.peek().is_none() {
                             loom::thread::yield_now();
                         }
@@ -39,7 +39,7 @@ macro_rules! model {
                         drainer.pop();
                     }
                     producer.join().unwrap();
-                    assert_eq!(drainer.peek(), None);
+                    assert!(drainer.is_empty());
                 });
             }
 

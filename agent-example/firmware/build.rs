@@ -6,7 +6,9 @@ fn main() -> std::io::Result<()> {
     let out = env::var("OUT_DIR").unwrap_or_default();
     let microbit = env::var("TARGET").is_ok_and(|target| target.starts_with("thumbv6m"));
     let ram = if microbit { 16 } else { 64 };
-    let map = format!("MEMORY {{ FLASH : ORIGIN = 0, LENGTH = 256K\nRAM : ORIGIN = 0x20000000, LENGTH = {ram}K }}");
+    let map = format!(
+        "MEMORY {{ FLASH : ORIGIN = 0, LENGTH = 256K\nRAM : ORIGIN = 0x20000000, LENGTH = {ram}K }}"
+    );
     fs::write(format!("{out}/memory.x"), map)?;
     println!("cargo::rustc-link-search={out}");
     println!("cargo::rustc-link-arg=-Tlink.x");

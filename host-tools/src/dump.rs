@@ -6,7 +6,7 @@ use std::io::Write;
 use serde::Serialize;
 
 use crate::files::Output;
-use crate::{Attributes, Lifecycle, Log, Report, Result, TimePrecision, Value};
+use crate::{Attributes, Event, Lifecycle, Log, Report, Result, Trace, Value, WriteOptions};
 
 /// Shows text with its control codes escaped, so that a log cannot drive the terminal.
 pub(crate) struct Harmless<'a>(pub(crate) &'a str);
@@ -38,36 +38,60 @@ pub(crate) fn put_attributes<'a>(
     Ok(())
 }
 
+/// What a dump has a line for. Traces are numbered from 1.
+enum Item<'a> {
+    Trace(usize, Trace<'a>),
+    Event(usize, Event<'a>),
+}
+
+/// Gives each trace and then its events, or all traces and then all events by time.
+fn walk(log: &Log, by_time: bool, mut put: impl FnMut(Item) -> Result<()>) -> Result<()> {
+    for (number, trace) in (1..).zip(log.traces()) {
+        put(Item::Trace(number, trace))?;
+        let mut events = trace.events();
+        while !by_time && let Some(event) = events.read()? {
+            put(Item::Event(number, event))?;
+        }
+    }
+    if by_time { log.by_time(|index, event| put(Item::Event(index + 1, event))) } else { Ok(()) }
+}
+
 pub(crate) fn text(
     log: &Log,
     out: &mut Output,
-    precision: TimePrecision,
+    options: &WriteOptions,
     report: &mut Report,
 ) -> Result<()> {
     out.put("log");
     put_attributes(out, log.metadata())?;
     let mut rounded = 0;
-    for (index, trace) in log.traces().enumerate() {
-        write!(out, "trace {}", index + 1)?;
-        if trace.occurrences() > 1 {
-            write!(out, " ({} times)", trace.occurrences())?;
-        }
-        put_attributes(out, trace.attributes())?;
-        let mut events = trace.events();
-        while let Some(event) = events.read()? {
-            out.put("  ");
-            match event.time() {
-                Some(time) => rounded += u64::from(time.write(out, precision)),
-                None => out.put("-"),
+    walk(log, options.by_time, |item| {
+        match item {
+            Item::Trace(number, trace) => {
+                write!(out, "trace {number}")?;
+                if trace.occurrences() > 1 {
+                    write!(out, " ({} times)", trace.occurrences())?;
+                }
+                put_attributes(out, trace.attributes())?;
             }
-            let lifecycle = transition(event.lifecycle()).unwrap_or("-");
-            write!(out, " {lifecycle:8} {}", Harmless(event.name().unwrap_or("-")))?;
-            put_attributes(out, event.attributes())?;
-            out.spill()?;
+            Item::Event(number, event) => {
+                if options.by_time {
+                    write!(out, "{number:3} ")?
+                } else {
+                    out.put("  ")
+                }
+                match event.time() {
+                    Some(time) => rounded += u64::from(time.write(out, options.time_precision)),
+                    None => out.put("-"),
+                }
+                let lifecycle = transition(event.lifecycle()).unwrap_or("-");
+                write!(out, " {lifecycle:8} {}", Harmless(event.name().unwrap_or("-")))?;
+                put_attributes(out, event.attributes())?;
+            }
         }
-        out.spill()?;
-    }
-    report.rounded(rounded, precision.unit());
+        out.spill()
+    })?;
+    report.rounded(rounded, options.time_precision.unit());
     Ok(())
 }
 
@@ -106,27 +130,28 @@ enum Line<'a> {
     },
 }
 
-pub(crate) fn json_lines(log: &Log, out: &mut Output) -> Result<()> {
+pub(crate) fn json_lines(log: &Log, out: &mut Output, by_time: bool) -> Result<()> {
     let mut put = |line: Line| {
         serde_json::to_writer(&mut **out, &line).map_err(std::io::Error::from)?;
         out.push(b'\n');
         out.spill()
     };
     put(Line::Log { attributes: Object(log.metadata()) })?;
-    for (number, trace) in (1..).zip(log.traces()) {
-        let attributes = Object(trace.attributes());
-        put(Line::Trace { trace: number, occurrences: trace.occurrences(), attributes })?;
-        let mut events = trace.events();
-        while let Some(event) = events.read()? {
-            put(Line::Event {
+    walk(log, by_time, |item| {
+        put(match item {
+            Item::Trace(number, trace) => Line::Trace {
+                trace: number,
+                occurrences: trace.occurrences(),
+                attributes: Object(trace.attributes()),
+            },
+            Item::Event(number, event) => Line::Event {
                 trace: number,
                 name: event.name(),
                 time: event.time().map(Value::Time),
                 unix_ns: event.time().map(|time| time.0),
                 lifecycle: transition(event.lifecycle()),
                 attributes: Object(event.attributes()),
-            })?;
-        }
-    }
-    Ok(())
+            },
+        })
+    })
 }

@@ -161,6 +161,8 @@ pub struct WriteOptions {
     pub split: bool,
     /// The digits of times in XES and the other text formats.
     pub time_precision: TimePrecision,
+    /// In text and JSON Lines, merges the events of all traces in the order of time.
+    pub by_time: bool,
     /// Allows an existing output to be replaced.
     pub force: bool,
     /// Fails, and writes nothing, if anything was lost.

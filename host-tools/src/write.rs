@@ -111,8 +111,10 @@ impl Log {
                 self.encode(Format::Xes, &mut zipped, options, report)?;
                 Ok(zipped.try_finish()?)
             }
-            Format::Text => Output::to(sink, |out| dump::text(self, out, precision, report)),
-            Format::JsonLines => Output::to(sink, |out| dump::json_lines(self, out)),
+            Format::Text => Output::to(sink, |out| dump::text(self, out, options, report)),
+            Format::JsonLines => {
+                Output::to(sink, |out| dump::json_lines(self, out, options.by_time))
+            }
         }
     }
 }

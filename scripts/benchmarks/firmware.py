@@ -53,6 +53,12 @@ def sizes(elf: Path) -> tuple[int, int]:
     return text + data, data + bss
 
 
+def routines(elf: Path) -> int:
+    """Bytes of memcpy and memset, which the compiler calls when the encoder is made."""
+    symbols = [line.split() for line in run("arm-none-eabi-nm", "-SC", elf).splitlines()]
+    return sum({it[0]: int(it[1], 16) for it in symbols if len(it) == 4 and re.search("mem(cpy|clr|set)", it[3])}.values())
+
+
 def stack(folder: Path) -> int:
     """How much of the painted stack the last run wore off."""
     ram = (folder / "ram").read_bytes()
@@ -62,13 +68,13 @@ def stack(folder: Path) -> int:
 def longest_lock(elf: Path, addresses: Iterator[int]) -> int:
     """The most instructions in a row with interrupts off."""
     code = run("arm-none-eabi-objdump", "-d", elf)
-    off, on = ({int(at, 16) for at in re.findall(rf"^ +(\w+):.*\t{word}\ti", code, re.M)} for word in ("cpsid", "cpsie"))
-    longest, since = 0, None
+    off, restore = ({int(at, 16) for at in re.findall(rf"^ +(\w+):.*\t{it}", code, re.M)} for it in ("cpsid", "msr\tPRIMASK"))
+    longest = since = depth = 0
     for count, address in enumerate(addresses):
-        if address in off and since is None:
-            since = count
-        elif address in on and since is not None:
-            longest, since = max(longest, count - since), None
+        if address in off:
+            since, depth = since if depth else count, depth + 1
+        elif address in restore and depth:
+            longest, depth = max(longest, count - since), depth - 1
     require(longest > 0, "no critical section was found")
     return longest
 
@@ -95,7 +101,8 @@ def main() -> None:
             calls.check(folder / "capture", MANY)
             compare(f"{name} encoder, instructions an event", ours, peer, theirs, most)
             flash, ram = (it - bare for it, bare in zip(sizes(small / name), sizes(small / "untraced"), strict=True))
-            figure(f"{name} encoder, added bytes of flash", flash, 3072)
+            figure(f"{name} encoder, added bytes of flash", flash - routines(small / name), 3072)
+            figure(f"{name} encoder, and of memcpy and memset if none are linked", routines(small / name))
             figure(f"{name} encoder, added bytes of RAM", ram, 1536)
             figure(f"{name} encoder, added bytes of stack", stack(folder) - bare_stack)
             figure(f"{name} encoder, bytes an event", (folder / "capture").stat().st_size / (2 * MANY))

@@ -27,17 +27,15 @@ enum State {
 pub(super) struct Buffer<W, const N: usize> {
     /// The clock's last reading, which the next delta counts from.
     pub(super) ticks: u64,
-    /// The end of the last whole record. It is `N` unless the frame is open, so that the hot
-    /// path needs one comparison.
-    len: usize,
-    /// Events in the open frame.
-    events: u32,
+    /// In the low half, the end of the last whole record. That is `N` unless the frame is open, so
+    /// that the hot path needs one comparison. In the high half, the events in the frame.
+    fill: u32,
     /// The name that this frame entered last, if it has a key.
     entered: NameKey,
     state: State,
     pub(super) flags: u8,
-    /// The last frame that was sealed tells the host all there is.
-    flushed: bool,
+    /// The host has yet to hear of something, or that nothing more follows.
+    unflushed: bool,
     /// The length of the header's fixed part, which stays in the buffer from frame to frame.
     setting_len: u8,
     /// The length of the sealed frame, and how much of it the sink has.
@@ -62,12 +60,11 @@ impl<W: Write, const N: usize> Buffer<W, N> {
     pub(super) const fn new(sink: W) -> Self {
         Self {
             ticks: 0,
-            len: N,
-            events: 0,
+            fill: N as u32,
             entered: NameKey::NONE,
             state: State::Empty,
             flags: 0,
-            flushed: true,
+            unflushed: false,
             setting_len: 0,
             sealed: 0,
             sent: 0,
@@ -85,20 +82,25 @@ impl<W: Write, const N: usize> Buffer<W, N> {
     }
 
     pub(super) fn position(&self) -> u64 {
-        self.position + u64::from(self.events)
+        self.position + u64::from(self.fill >> 16)
     }
 
     /// Bytes that records may still take.
     fn room(&self) -> usize {
-        (N - CHECK_LEN).saturating_sub(self.len)
+        (N - CHECK_LEN).saturating_sub(self.len())
     }
 
-    /// Makes the bytes up to `len` part of the frame. A fault handler that interrupts sees
-    /// either all of a record or none.
     #[inline(always)]
-    fn commit(&mut self, len: usize) {
+    fn len(&self) -> usize {
+        usize::from(self.fill as u16)
+    }
+
+    /// Makes `len` more bytes and `events` more events part of the frame. A fault handler that
+    /// interrupts sees either all of a record or none.
+    #[inline(always)]
+    fn commit(&mut self, fill: u32, len: usize, events: u32) {
         compiler_fence(Ordering::Release);
-        self.len = len;
+        self.fill = fill + len as u32 + (events << 16);
     }
 
     /// Writes a call's edge if there is room, its delta is small, and its name is fresh.
@@ -110,25 +112,22 @@ impl<W: Write, const N: usize> Buffer<W, N> {
         ticks: u64,
         id: impl FnOnce() -> Option<u32>,
     ) -> Option<()> {
-        let (len, exit) = (self.len, edge == Edge::Exit);
+        let (fill, len, exit) = (self.fill, self.len(), edge == Edge::Exit);
         if len > N - CHECK_LEN - CALL_WINDOW {
             return None;
         }
         let window = self.bytes.get_mut(len..)?.first_chunk_mut()?;
         let delta = u32::try_from(ticks.wrapping_sub(self.ticks)).ok()?;
-        let written = match record::short_return(delta) {
-            Some(bytes) if exit && key == self.entered => {
-                [window[0], window[1]] = bytes;
-                bytes.len()
-            }
-            _ => record::put_call(window, exit, id()?, delta)?,
+        let written = if exit && key == self.entered && delta < record::RETURN_DELTAS {
+            record::put_return(window, delta)
+        } else {
+            record::put_call(window, exit, id()?, delta)?
         };
         if !exit {
             self.entered = key;
         }
         self.ticks = ticks;
-        self.events += 1;
-        self.commit(len + written);
+        self.commit(fill, written, 1);
         Some(())
     }
 
@@ -152,21 +151,22 @@ impl<W: Write, const N: usize> Buffer<W, N> {
     /// Appends a short record, for which there must be room.
     #[inline(always)]
     pub(super) fn put(&mut self, write: impl FnOnce(&mut Writer)) {
-        let mut out = Writer::new(self.bytes.get_mut(self.len..N - CHECK_LEN).unwrap_or_default());
+        let start = self.len();
+        let mut out = Writer::new(&mut self.bytes[..N - CHECK_LEN]).after(start);
         write(&mut out);
-        let len = self.len + out.written().len();
-        self.commit(len);
+        let len = out.len() - start;
+        self.commit(self.fill, len, 0);
     }
 
     pub(super) fn count_event(&mut self) {
-        self.events += 1;
+        self.fill += 1 << 16;
     }
 
     /// Ends the frame, so that the next one's position shows the loss where it happened.
     pub(super) fn lose_events(&mut self, count: u32) {
         self.seal();
         self.position += u64::from(count);
-        self.flushed = false;
+        self.unflushed = true;
     }
 
     /// Notes a change of trace or time. Where that has no room, the next frame's header says it.
@@ -179,18 +179,23 @@ impl<W: Write, const N: usize> Buffer<W, N> {
 
     /// Makes a frame with the new setting follow.
     pub(super) fn restate(&mut self) {
-        (self.setting_len, self.flushed) = (0, false);
+        (self.setting_len, self.unflushed) = (0, true);
     }
 
     /// Opens a frame with room for `len` bytes, or an empty one if no frame holds that many.
     #[inline(never)]
     pub(super) fn reserve(&mut self, setting: &Setting, len: usize) -> Step {
         if self.room() < len {
-            self.seal();
-            self.send().map_err(|_| Status::SinkBusy)?;
+            self.clear()?;
             self.open(setting);
         }
         Ok(())
+    }
+
+    /// Ends the open frame, and frees the buffer if the sink allows.
+    pub(super) fn clear(&mut self) -> Step {
+        self.seal();
+        self.send().map_err(|_| Status::SinkBusy)
     }
 
     /// Reserves for a long record. One that fits a frame easily is not split.
@@ -203,23 +208,23 @@ impl<W: Write, const N: usize> Buffer<W, N> {
     pub(super) fn put_long(&mut self, setting: &Setting, mut tag: u8, pieces: &[&[u8]]) -> Step {
         let total: usize = pieces.iter().map(|piece| piece.len()).sum();
         let mut done = 0;
-        self.reserve_long(setting, total)?;
         loop {
+            // After the first piece the frame is full, so any length opens the next.
+            self.reserve_long(setting, total - done)?;
             self.flags |= frame::DEFINES;
             self.put(|out| {
                 out.byte(tag).varint((total - done) as u64);
-                let (start, mut skip) = (out.written().len(), done);
+                let (start, mut skip) = (out.len(), done);
                 for piece in pieces {
                     out.bytes(piece.get(skip..).unwrap_or_default());
                     skip = skip.saturating_sub(piece.len());
                 }
-                done += out.written().len() - start;
+                done += out.len() - start;
             });
             if done == total {
                 return Ok(());
             }
             tag = record::MORE;
-            self.reserve(setting, MAX_SHORT)?;
         }
     }
 
@@ -236,18 +241,18 @@ impl<W: Write, const N: usize> Buffer<W, N> {
             hz: setting.hz,
             anchor: setting.anchor.map(Timestamp::unix_nanos),
         };
-        if header.anchor.is_some() {
-            self.flags |= frame::ANCHORED;
-        }
+        self.flags |= u8::from(header.anchor.is_some()) * frame::ANCHORED;
         if let Some(links) = self.bytes.get_mut(PREFIX_LEN..).and_then(<[u8]>::first_chunk_mut) {
             *links = header.links();
         }
-        self.len = SETTING_AT + usize::from(self.setting_len);
+        let mut out =
+            Writer::new(&mut self.bytes).after(SETTING_AT + usize::from(self.setting_len));
         if self.setting_len == 0 {
-            self.put(|out| header.write_setting(out));
-            self.setting_len = (self.len - SETTING_AT) as u8;
+            header.write_setting(&mut out);
+            self.setting_len = (out.len() - SETTING_AT) as u8;
         }
-        self.put(|out| header.write_place(out));
+        header.write_place(&mut out);
+        self.fill = out.len() as u32;
         self.entered = NameKey::NONE;
         self.explicit = 0;
         self.enter(State::Open);
@@ -265,7 +270,7 @@ impl<W: Write, const N: usize> Buffer<W, N> {
         if self.state != State::Open {
             return;
         }
-        (self.sealed, self.sent) = (self.len + CHECK_LEN, 0);
+        (self.sealed, self.sent) = (self.len() + CHECK_LEN, 0);
         self.link = frame::seal(
             self.bytes.get_mut(..self.sealed).unwrap_or_default(),
             frame::VERSION,
@@ -276,10 +281,10 @@ impl<W: Write, const N: usize> Buffer<W, N> {
             self.boot = self.link;
         }
         self.sequence += 1;
-        self.position += u64::from(core::mem::take(&mut self.events));
-        self.until_repeat = self.until_repeat.saturating_sub(self.sealed as i32);
-        self.flushed = core::mem::take(&mut self.flags) & frame::FLUSHED != 0;
-        self.len = N;
+        self.position = self.position();
+        self.until_repeat = self.until_repeat.max(0) - self.sealed as i32;
+        self.unflushed = core::mem::take(&mut self.flags) & frame::FLUSHED == 0;
+        self.fill = N as u32;
         // Whoever needs the buffer next tries again and reports a failure.
         let _ = self.send();
     }
@@ -299,7 +304,7 @@ impl<W: Write, const N: usize> Buffer<W, N> {
     /// Ends with a frame that says it was flushed, and shows every loss so far.
     pub(super) fn flush(&mut self, setting: &Setting) -> Result<(), Error<W::Error>> {
         self.send()?;
-        if self.state == State::Empty && !self.flushed {
+        if self.state == State::Empty && self.unflushed {
             self.open(setting);
         }
         self.finish()

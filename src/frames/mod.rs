@@ -6,7 +6,7 @@ use embedded_io::Write;
 
 use self::buffer::Buffer;
 use crate::name::{Kind, NameKey};
-use crate::output::{Draft, Edge, Record, Step, Stream, When, limited, take_id};
+use crate::output::{Draft, Edge, Record, Setting, Step, Stream, When, limited, take_id};
 use crate::rtos::Scheduler;
 use crate::tables::{Cached, Content};
 use crate::wire::record::{self, MAX_CALL, MAX_INLINE, MAX_SHORT};
@@ -124,11 +124,9 @@ impl<W: Write, const N: usize> Frames<W, N> {
 
     /// Runs before each record off the hot path: starts a repeat when one is due, and sends the
     /// notes that are waiting. A repeat starts only here, so that no event straddles one.
-    #[inline(never)]
     fn prepare<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
         if self.buffer.until_repeat <= 0 {
-            self.buffer.seal();
-            self.buffer.send().map_err(|_| Status::SinkBusy)?;
+            self.buffer.clear()?;
             self.buffer.until_repeat = self.repeat_every;
             self.buffer.flags |= frame::FRESH;
             s.tables.mark_stale();
@@ -194,60 +192,72 @@ impl<W: Write, const N: usize> Frames<W, N> {
         self.announce(s, trace, 1)
     }
 
+    /// Writes a definition under the id that it had before, or else under a new one.
+    fn write_definition(
+        &mut self,
+        setting: &Setting,
+        known: Option<Cached>,
+        tag: u8,
+        body: &[u8],
+    ) -> Step<u32> {
+        if body.len() > MAX_TEXT_LEN {
+            return Err(Status::TooLong);
+        }
+        let id = known.map_or_else(|| take_id(&mut self.next_id), |known| Ok(known.id))?;
+        let mut head = [0; 8];
+        let len = Writer::new(&mut head).varint(id.into()).len();
+        self.buffer
+            .put_long(setting, tag, &[head.get(..len).unwrap_or_default(), body])
+            .map(|()| id)
+    }
+
     /// Returns the id of `name`, after defining it if need be.
     #[inline(never)]
     fn define<T: Tables>(&mut self, s: &mut Stream<T>, name: Name) -> Step<u32> {
-        let key = name.key().filter(NameKey::fits);
-        let content = match (key, name.0) {
-            (None, Kind::Static(text) | Kind::Text(text)) if T::HOLDS_CONTENT => {
-                Some(Content::new(classic::STRING, limited(text)?))
-            }
-            _ => None,
-        };
-        let cached = match (key, content) {
-            (Some(key), _) => s.tables.name(key),
-            (_, content) => content.and_then(|content| s.tables.content(content)),
-        };
-        let id = match cached {
-            Some(Cached { id, stale: false }) => return Ok(id),
-            Some(Cached { id, .. }) => id,
-            None => take_id(&mut self.next_id)?,
-        };
-        let mut head = [0; 20];
-        let mut head = Writer::new(&mut head);
-        head.varint(id.into());
-        let (tag, text) = match name.0 {
-            Kind::Static(text) | Kind::Text(text) => (record::TEXT, limited(text)?),
-            Kind::Address(address) => {
-                head.varint(self.map.into()).varint(address as u64);
-                (record::ADDRESS, &[][..])
+        let mut place;
+        let (tag, body) = match name.0 {
+            Kind::Static(text) | Kind::Text(text) => (record::TEXT, text.as_bytes()),
+            Kind::Address(address, _) => {
+                place = [0; 16];
+                let len =
+                    Writer::new(&mut place).varint(self.map.into()).varint(address as u64).len();
+                (record::ADDRESS, place.get(..len).unwrap_or_default())
             }
         };
-        self.buffer.put_long(&s.setting, tag, &[head.written(), text])?;
-        match (key, content) {
-            (Some(key), _) => s.tables.put_name(key, id),
-            (_, Some(content)) => s.tables.put_content(content, id),
-            _ => {}
+        let Some(key) = name.key().filter(NameKey::fits) else {
+            return self.define_text(s, body, true).map(Option::unwrap_or_default);
+        };
+        match s.tables.name(key) {
+            Some(Cached { id, stale: false, .. }) => Ok(id),
+            known => self
+                .write_definition(&s.setting, known, tag, body)
+                .inspect(|&id| s.tables.put_name(key, id, known)),
         }
-        Ok(id)
     }
 
-    /// Returns the id of a string value, or `None` if it is better written in place.
-    fn define_value<T: Tables>(&mut self, s: &mut Stream<T>, text: &str) -> Step<Option<u32>> {
-        let content = Content::new(classic::STRING, limited(text)?);
-        match s.tables.content(content) {
-            Some(Cached { id, stale: false }) => Ok(Some(id)),
-            None if !s.tables.admits(content) => {
-                if text.len() <= MAX_INLINE {
-                    return Ok(None);
-                }
-                let (id, mut head) = (take_id(&mut self.next_id)?, [0; 5]);
-                let mut head = Writer::new(&mut head);
-                let body = [head.varint(id.into()).written(), text.as_bytes()];
-                self.buffer.put_long(&s.setting, record::TEXT, &body).map(|()| Some(id))
-            }
-            _ => self.define(s, Name::text(text)).map(Some),
+    /// Returns the id of a text that is found by its content. A value that has no place in the
+    /// table, and is short, gets none and is written in place.
+    #[inline(always)]
+    fn define_text<T: Tables>(
+        &mut self,
+        s: &mut Stream<T>,
+        text: &[u8],
+        is_name: bool,
+    ) -> Step<Option<u32>> {
+        let content = (T::HOLDS_CONTENT && text.len() <= MAX_TEXT_LEN)
+            .then(|| Content::new(classic::STRING, text));
+        let known = content.and_then(|content| s.tables.content(content));
+        if let Some(Cached { id, stale: false, .. }) = known {
+            return Ok(Some(id));
         }
+        let kept =
+            content.filter(|&content| is_name || known.is_some() || s.tables.admits(content));
+        if !is_name && kept.is_none() && text.len() <= MAX_INLINE {
+            return Ok(None);
+        }
+        let id = self.write_definition(&s.setting, known, record::TEXT, text)?;
+        kept.inspect(|&content| s.tables.put_content(content, id));
+        Ok(Some(id))
     }
 }
 
@@ -273,7 +283,7 @@ impl<W: Write, const N: usize> Record for Frames<W, N> {
     fn attribute<T: Tables>(&mut self, s: &mut Stream<T>, key: Name, value: Value) -> Step {
         let key = self.define(s, key)?;
         let defined = match value {
-            Value::Str(text) => self.define_value(s, text)?,
+            Value::Str(text) => self.define_text(s, text.as_bytes(), false)?,
             _ => None,
         };
         let mut bytes = [0; MAX_SHORT];

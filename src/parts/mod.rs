@@ -116,13 +116,13 @@ impl<W: Write> Parts<W> {
         let mut digits = [0; 16];
         let (prefix, text) = match name.0 {
             Kind::Static(text) | Kind::Text(text) => ("", text),
-            Kind::Address(address) => ("0x", hex(&mut digits, address as u64)),
+            Kind::Address(address, _) => ("0x", hex(&mut digits, address as u64)),
         };
         let Some(key) = key else {
             let content = Content::new(classic::STRING, limited(text)?);
             return self.intern(tables, content, true, |layout| layout.string(prefix, text));
         };
-        self.layout.string(prefix, text).inspect(|&index| tables.put_name(key, index))
+        self.layout.string(prefix, text).inspect(|&index| tables.put_name(key, index, None))
     }
 
     fn pair(&mut self, tables: &mut impl Tables, key: u32, value: Value) -> Step<u32> {

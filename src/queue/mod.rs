@@ -19,6 +19,7 @@ mod ring;
 mod sync;
 
 use core::fmt;
+use core::sync::atomic::{Ordering, compiler_fence};
 
 use embedded_io::{ErrorKind, ErrorType, Write};
 
@@ -31,6 +32,19 @@ use crate::wire::Writer;
 struct Frame<const N: usize> {
     bytes: [u8; N],
     len: u16,
+}
+
+/// Copies as much as fits. `memcpy` would take 700 bytes of flash, and a loop over bytes would
+/// take a third of the time of recording.
+fn copy(to: &mut [u8], from: &[u8]) -> usize {
+    let mut len = 0;
+    for (to, from) in to.as_chunks_mut::<16>().0.iter_mut().zip(from.as_chunks().0) {
+        *to = u128::from_ne_bytes(*from).to_ne_bytes();
+        len += 16;
+        // This keeps the compiler from calling `memcpy` after all.
+        compiler_fence(Ordering::Release);
+    }
+    Writer::new(to).after(len).bytes(from.get(len..).unwrap_or_default()).len()
 }
 
 /// Room for `SLOTS` frames of up to `N` bytes, for one producer and one consumer.
@@ -129,7 +143,7 @@ impl<const N: usize> Write for Producer<'_, N> {
     fn write(&mut self, bytes: &[u8]) -> Result<usize, Full> {
         loop {
             let pushed = self.filler.push(|frame| {
-                let len = Writer::new(&mut frame.bytes).bytes(bytes).written().len();
+                let len = copy(&mut frame.bytes, bytes);
                 frame.len = len as u16;
                 len
             });
@@ -181,7 +195,14 @@ impl<const N: usize> Consumer<'_, N> {
     ///
     /// # Errors
     /// If the sink fails or takes nothing. The next call goes on from there.
+    #[inline(always)]
     pub fn drain<W: Write>(&mut self, sink: &mut W) -> Result<(), Error<W::Error>> {
+        // An idle loop mostly finds the queue empty.
+        if self.drainer.is_empty() { Ok(()) } else { self.drain_frames(sink) }
+    }
+
+    #[inline(never)]
+    fn drain_frames<W: Write>(&mut self, sink: &mut W) -> Result<(), Error<W::Error>> {
         while let Some(rest) = self.peek() {
             self.advance(sink.write(rest))?;
         }

@@ -64,6 +64,11 @@ impl<T> Drainer<'_, T> {
         (read != self.0.indices.written.load(ACQUIRE)).then_some(read)
     }
 
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.0.indices.read.load(RELAXED) == self.0.indices.written.load(RELAXED)
+    }
+
     pub fn peek(&self) -> Option<&T> {
         // SAFETY: the filler committed this slot, and leaves it alone until `pop`, which cannot
         // be called while the result is borrowed.

@@ -4,7 +4,7 @@
 use core::cell::UnsafeCell;
 use core::mem::MaybeUninit;
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
-use core::sync::atomic::{AtomicU8, AtomicU32, compiler_fence};
+use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, compiler_fence};
 
 use embedded_io::Write;
 
@@ -23,6 +23,8 @@ const STARTING: u8 = 3;
 #[repr(C)]
 pub struct Recorder<E> {
     state: AtomicU8,
+    /// `missed` may be ahead of `counted`.
+    behind: AtomicBool,
     /// Events that found no encoder ready, and how many of those it has been told of. Each has
     /// one writer at a time, so neither needs compare-and-swap.
     missed: AtomicU32,
@@ -40,6 +42,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Encoder<Frames<W, N
         let (missed, counted) = (AtomicU32::new(0), AtomicU32::new(0));
         Self {
             state: AtomicU8::new(UNSTARTED),
+            behind: AtomicBool::new(false),
             missed,
             counted,
             encoder: UnsafeCell::new(MaybeUninit::uninit()),
@@ -105,12 +108,13 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Encoder<Frames<W, N
                 if self.state.load(Relaxed) != READY {
                     self.missed
                         .store(self.missed.load(Relaxed).wrapping_add(is_event.into()), Relaxed);
+                    self.behind.store(true, Relaxed);
                     return None;
                 }
                 self.set(BUSY);
                 // SAFETY: READY means that it was written and is not borrowed.
                 let encoder = unsafe { (*self.encoder.get()).assume_init_mut() };
-                if self.missed.load(Relaxed) != self.counted.load(Relaxed) {
+                if self.behind.load(Relaxed) {
                     self.count_missed(encoder);
                 }
                 let result = record(encoder);
@@ -123,6 +127,8 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Encoder<Frames<W, N
     #[cold]
     #[inline(never)]
     fn count_missed(&self, encoder: &mut Encoder<Frames<W, N>, C, T>) {
+        self.behind.store(false, Relaxed);
+        compiler_fence(SeqCst);
         let missed = self.missed.load(Relaxed);
         encoder.lose_events(missed.wrapping_sub(self.counted.load(Relaxed)));
         self.counted.store(missed, Relaxed);

@@ -1,8 +1,7 @@
 //! Tables of a fixed size, which evict their oldest entry.
 
-use heapless::Vec;
-
-use super::{Cache, Cached, Content, Notes, Tables, hash_address, notes};
+use super::ring::{Entry, Key, Ring};
+use super::{Cache, Cached, Content, Notes, Tables, notes};
 use crate::name::NameKey;
 
 /// Tables that need no allocator.
@@ -35,44 +34,11 @@ pub struct Fixed<
     notes: notes::Storage<NOTES>,
 }
 
-/// Swaps an entry's length between its fresh and its stale form. A stale one is below -1, where
-/// no key's length is, so the hot path's comparison of lengths also rejects it.
-const fn flip(len: i16) -> i16 {
-    (-3i16).wrapping_sub(len)
-}
-
-#[derive(Clone, Copy, Debug)]
-struct Entry<K> {
-    key: K,
-    id: u32,
-    len: i16,
-    /// The next entry in the bucket, as a link.
-    next: u16,
-}
-
-impl<K> Entry<K> {
-    fn is_stale(&self) -> bool {
-        self.len < -1
-    }
-
-    fn len(&self) -> i16 {
-        if self.is_stale() { flip(self.len) } else { self.len }
-    }
-
-    fn cached(&self) -> Cached {
-        Cached { id: self.id, stale: self.is_stale() }
-    }
-}
-
-trait Key: Copy {
-    /// 16 well-mixed bits.
-    fn hash(self, buckets: usize) -> u16;
-}
-
+/// Names lie side by side in memory, so their places alone spread them best.
 impl Key for usize {
     #[inline(always)]
-    fn hash(self, buckets: usize) -> u16 {
-        (hash_address(self, buckets) >> 16) as u16
+    fn hash(self) -> u16 {
+        (self >> 3) as u16
     }
 }
 
@@ -84,88 +50,8 @@ struct Place {
 }
 
 impl Key for Place {
-    fn hash(self, _: usize) -> u16 {
+    fn hash(self) -> u16 {
         self.hash
-    }
-}
-
-/// A queue of entries with a chained hash index. A link is an index plus one, and 0 is none.
-#[derive(Debug)]
-struct Ring<K, const N: usize> {
-    entries: Vec<Entry<K>, N>,
-    buckets: [u16; N],
-    oldest: u16,
-    live: u16,
-}
-
-impl<K: Key, const N: usize> Ring<K, N> {
-    const fn new() -> Self {
-        const { assert!(N <= 32_768, "a table has at most 32,768 entries") };
-        Self { entries: Vec::new(), buckets: [0; N], oldest: 0, live: 0 }
-    }
-
-    #[inline(always)]
-    fn bucket(hash: u16) -> usize {
-        (usize::from(hash) * N) >> 16
-    }
-
-    #[inline(always)]
-    fn find(&self, hash: u16, is: impl Fn(&Entry<K>) -> bool) -> Option<(usize, &Entry<K>)> {
-        let mut link = *self.buckets.get(Self::bucket(hash))?;
-        loop {
-            let index = usize::from(link).wrapping_sub(1);
-            let entry = self.entries.get(index)?;
-            if is(entry) {
-                return Some((index, entry));
-            }
-            link = entry.next;
-        }
-    }
-
-    fn is_full(&self) -> bool {
-        usize::from(self.live) == N
-    }
-
-    fn oldest(&self) -> Option<&Entry<K>> {
-        self.entries.get(usize::from(self.oldest)).filter(|_| self.live > 0)
-    }
-
-    /// Evicts the oldest entry, which is the last of its bucket.
-    fn pop(&mut self) {
-        let Some(hash) = self.oldest().map(|entry| entry.key.hash(N)) else { return };
-        let link = self.oldest + 1;
-        let before = match self.find(hash, |entry| entry.next == link) {
-            Some((index, _)) => self.entries.get_mut(index).map(|entry| &mut entry.next),
-            None => self.buckets.get_mut(Self::bucket(hash)),
-        };
-        if let Some(before) = before {
-            *before = 0;
-        }
-        self.oldest = if usize::from(link) == N { 0 } else { link };
-        self.live -= 1;
-    }
-
-    /// Adds an entry to a ring that is not full.
-    fn push(&mut self, key: K, len: i16, id: u32) {
-        let Some(bucket) = self.buckets.get_mut(Self::bucket(key.hash(N))) else { return };
-        let end = usize::from(self.oldest) + usize::from(self.live);
-        let index = if end < N { end } else { end - N };
-        let entry = Entry { key, id, len, next: core::mem::replace(bucket, index as u16 + 1) };
-        match self.entries.get_mut(index) {
-            Some(place) => *place = entry,
-            None => drop(self.entries.push(entry)),
-        }
-        self.live += 1;
-    }
-
-    fn refresh(&mut self, index: usize) {
-        if let Some(entry) = self.entries.get_mut(index) {
-            entry.len = entry.len();
-        }
-    }
-
-    fn mark_stale(&mut self) {
-        self.entries.iter_mut().for_each(|entry| entry.len = flip(entry.len()));
     }
 }
 
@@ -173,6 +59,7 @@ impl<const NAMES: usize, const VALUES: usize, const TEXT: usize, const NOTES: us
     Fixed<NAMES, VALUES, TEXT, NOTES>
 {
     /// Empty tables.
+    #[inline(always)]
     pub const fn new() -> Self {
         const { assert!(TEXT <= 64_000, "TEXT is at most 64,000 bytes") };
         Self {
@@ -184,12 +71,6 @@ impl<const NAMES: usize, const VALUES: usize, const TEXT: usize, const NOTES: us
             evicted: 0,
             notes: notes::Storage::new(),
         }
-    }
-
-    fn find_name(&self, key: NameKey) -> Option<(usize, &Entry<usize>)> {
-        self.names.find(key.address.hash(NAMES), |it| {
-            it.key == key.address && isize::from(it.len()) == key.len
-        })
     }
 
     fn find_content(&self, content: Content) -> Option<(usize, &Entry<Place>)> {
@@ -238,18 +119,20 @@ impl<const NAMES: usize, const VALUES: usize, const TEXT: usize, const NOTES: us
 
     #[inline(always)]
     fn fresh_name(&self, key: NameKey) -> Option<u32> {
-        let is =
-            |entry: &Entry<usize>| entry.key == key.address && isize::from(entry.len) == key.len;
-        self.names.find(key.address.hash(NAMES), is).map(|(_, entry)| entry.id)
+        let is = |entry: &Entry<usize>| {
+            entry.key == key.address && isize::from(entry.stored_len) == key.len
+        };
+        self.names.find(key.address.hash(), is).map(|(_, entry)| entry.id)
     }
 
     fn name(&self, key: NameKey) -> Option<Cached> {
-        self.find_name(key).map(|(_, entry)| entry.cached())
+        let is = |it: &Entry<usize>| it.key == key.address && isize::from(it.len()) == key.len;
+        self.names.find(key.address.hash(), is).map(|(index, entry)| entry.cached(index))
     }
 
-    fn put_name(&mut self, key: NameKey, id: u32) {
-        if let Some((index, _)) = self.find_name(key) {
-            return self.names.refresh(index);
+    fn put_name(&mut self, key: NameKey, id: u32, known: Option<Cached>) {
+        if let Some(known) = known {
+            return self.names.refresh(known.index.into());
         }
         if NAMES > 0 && self.names.is_full() {
             self.names.pop();
@@ -259,19 +142,19 @@ impl<const NAMES: usize, const VALUES: usize, const TEXT: usize, const NOTES: us
     }
 
     fn forget_names(&mut self) {
-        while self.names.live > 0 {
+        while self.names.oldest().is_some() {
             self.names.pop();
         }
     }
 
     fn content(&self, content: Content) -> Option<Cached> {
-        self.find_content(content).map(|(_, entry)| entry.cached())
+        self.find_content(content).map(|(index, entry)| entry.cached(index))
     }
 
     fn admits(&mut self, content: Content) -> bool {
         let Some(len) = Self::size(content) else { return false };
         let mark = content.hash as u16;
-        let bucket = Ring::<Place, VALUES>::bucket((content.hash >> 16) as u16);
+        let bucket = ((content.hash >> 16) as usize * VALUES) >> 16;
         self.free_offset(len).is_some()
             || self.seen.get_mut(bucket).is_some_and(|seen| core::mem::replace(seen, mark) == mark)
     }

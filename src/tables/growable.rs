@@ -6,7 +6,7 @@ use core::ops::Range;
 
 use hashbrown::HashTable;
 
-use super::{Cache, Cached, Content, Notes, Tables, hash_address, notes};
+use super::{Cache, Cached, Content, Notes, Tables, notes};
 use crate::name::NameKey;
 
 /// Tables that grow as needed, and start over when they reach their limit or memory runs out.
@@ -30,6 +30,12 @@ struct Entry<K> {
     hash: u32,
     id: u32,
     round: u32,
+}
+
+#[inline(always)]
+fn hash_address(address: usize) -> u32 {
+    let hash = (address as u32).wrapping_mul(0x9e37_79b1);
+    (hash ^ hash >> 15).wrapping_mul(0x85eb_ca77)
 }
 
 /// hashbrown takes its bucket from the low bits and its tag from the high ones.
@@ -65,7 +71,7 @@ impl Growable {
     }
 
     fn cached<K>(&self, entry: &Entry<K>) -> Cached {
-        Cached { id: entry.id, stale: entry.round != self.round }
+        Cached { id: entry.id, stale: entry.round != self.round, index: 0 }
     }
 }
 
@@ -87,12 +93,12 @@ impl Cache for Growable {
 
     #[inline(always)]
     fn name(&self, key: NameKey) -> Option<Cached> {
-        let entry = self.names.find(widen(hash_address(key.address, 0)), |it| it.key == key)?;
+        let entry = self.names.find(widen(hash_address(key.address)), |it| it.key == key)?;
         Some(self.cached(entry))
     }
 
-    fn put_name(&mut self, key: NameKey, id: u32) {
-        let (hash, round) = (hash_address(key.address, 0), self.round);
+    fn put_name(&mut self, key: NameKey, id: u32, _: Option<Cached>) {
+        let (hash, round) = (hash_address(key.address), self.round);
         match self.names.find_mut(widen(hash), |it| it.key == key) {
             Some(entry) => entry.round = round,
             None => insert(&mut self.names, Entry { key, hash, id, round }),

@@ -4,6 +4,7 @@ mod fixed;
 #[cfg(feature = "alloc")]
 mod growable;
 mod notes;
+mod ring;
 
 pub use fixed::Fixed;
 #[cfg(feature = "alloc")]
@@ -23,6 +24,8 @@ pub struct Cached {
     pub(crate) id: u32,
     /// The definition is due to be repeated.
     pub(crate) stale: bool,
+    /// Where the entry lies, in tables that keep entries in place.
+    index: u16,
 }
 
 /// Bytes that are looked up by their content. Equal bytes of different kinds are different.
@@ -51,8 +54,8 @@ pub trait Cache {
     /// The id of a name that needs no definition. This is the hot path.
     fn fresh_name(&self, key: NameKey) -> Option<u32>;
     fn name(&self, key: NameKey) -> Option<Cached>;
-    /// Notes that the name's definition was just written.
-    fn put_name(&mut self, key: NameKey, id: u32);
+    /// Notes that the name's definition was just written. `known` is what `name` said before.
+    fn put_name(&mut self, key: NameKey, id: u32, known: Option<Cached>);
     fn forget_names(&mut self);
 
     fn content(&self, content: Content) -> Option<Cached>;
@@ -66,13 +69,4 @@ pub trait Cache {
     fn evicted(&self) -> u64;
     /// `None` where there is no room for any, which lets the compiler drop their code.
     fn notes(&mut self) -> Option<Notes<'_>>;
-}
-
-/// Spreads addresses over the high bits. No two within about `buckets / 3` bytes of each other
-/// share a bucket. For a small table that is too near, and evenly spaced names would cluster, so
-/// it gets a second round.
-#[inline(always)]
-fn hash_address(address: usize, buckets: usize) -> u32 {
-    let hash = (address as u32).wrapping_mul(0x9e37_79b9);
-    if buckets >= 4096 { hash } else { (hash ^ hash >> 15).wrapping_mul(0x85eb_ca77) }
 }

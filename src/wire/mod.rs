@@ -19,6 +19,12 @@ impl<'a> Writer<'a> {
         Self { bytes, len: 0 }
     }
 
+    /// Goes on behind the first `len` bytes.
+    #[inline]
+    pub fn after(self, len: usize) -> Self {
+        Self { len, ..self }
+    }
+
     #[inline]
     pub fn byte(&mut self, byte: u8) -> &mut Self {
         if let Some(place) = self.bytes.get_mut(self.len) {
@@ -30,12 +36,14 @@ impl<'a> Writer<'a> {
 
     #[inline(never)]
     pub fn bytes(&mut self, bytes: &[u8]) -> &mut Self {
-        let mut len = self.len;
-        for (place, &byte) in self.bytes.iter_mut().skip(len).zip(bytes) {
+        let room = self.bytes.get_mut(self.len..).unwrap_or_default();
+        self.len += room.len().min(bytes.len());
+        for (place, &byte) in room.iter_mut().zip(bytes) {
             *place = byte;
-            len += 1;
+            // This keeps the compiler from calling `memcpy`, which takes 700 bytes of flash.
+            #[cfg(target_os = "none")]
+            core::sync::atomic::compiler_fence(core::sync::atomic::Ordering::Release);
         }
-        self.len = len;
         self
     }
 
@@ -55,6 +63,12 @@ impl<'a> Writer<'a> {
         }
         self.len = len;
         self
+    }
+
+    #[inline]
+    #[allow(clippy::len_without_is_empty)]
+    pub fn len(&self) -> usize {
+        self.len
     }
 
     #[inline]

@@ -41,9 +41,23 @@ pub const CALL_WINDOW: usize = 8;
 
 const BRAF_BIT: u8 = 0x20;
 
-/// Writes a call's edge and returns its length, if its id has at most 18 bits and its delta 21.
+/// A desktop's hot path takes more forms, and avoids a branch that real deltas take at random.
+/// A microcontroller is better off with little code.
+const DESKTOP: bool = cfg!(not(target_os = "none"));
+
+/// Writes a call's edge and returns its length, unless its id or its delta is large.
 #[inline(always)]
 pub fn put_call(out: &mut [u8; CALL_WINDOW], exit: bool, id: u32, delta: u32) -> Option<usize> {
+    if !DESKTOP && !exit && id < NEAR_IDS && delta < 0x80 {
+        [out[0], out[1]] = [edge_tag(exit, id), delta as u8];
+        return Some(2);
+    }
+    put_longer_call(out, exit, id, delta)
+}
+
+#[cfg_attr(target_os = "none", inline(never))]
+#[cfg_attr(not(target_os = "none"), inline(always))]
+fn put_longer_call(out: &mut [u8; CALL_WINDOW], exit: bool, id: u32, delta: u32) -> Option<usize> {
     out[0] = edge_tag(exit, id);
     let at = match id {
         ..NEAR_IDS => 1,
@@ -51,18 +65,17 @@ pub fn put_call(out: &mut [u8; CALL_WINDOW], exit: bool, id: u32, delta: u32) ->
             out[1] = (id >> 4) as u8;
             2
         }
-        0x800..0x4_0000 => {
+        0x800..0x4_0000 if DESKTOP => {
             [out[1], out[2]] = [(id >> 4) as u8 | 0x80, (id >> 11) as u8];
             3
         }
         _ => return None,
     };
-    // One byte or two, without a branch: real deltas fall on both sides at random.
     let two = u32::from(delta >= 0x80);
     let low = delta.wrapping_add(delta & 0x3f80) | two << 7;
     let (word, len) = match delta {
         ..0x4000 => (low, 1 + two as usize),
-        0x4000..0x20_0000 => {
+        0x4000..0x20_0000 if DESKTOP => {
             (delta & 0x7f | (delta & 0x3f80) << 1 | (delta >> 14) << 16 | 0x8080, 3)
         }
         _ => return None,
@@ -86,10 +99,15 @@ const fn edge_tag(exit: bool, id: u32) -> u8 {
     }
 }
 
-/// The exit of the name entered last, if `delta` is small enough for that form.
+/// The exit of the name entered last takes a short form if its delta is below this.
+pub const RETURN_DELTAS: u32 = 1 << 14;
+
+/// Writes that form, and returns its length.
 #[inline(always)]
-pub fn short_return(delta: u32) -> Option<[u8; 2]> {
-    (delta < 1 << 14).then_some([RETURN | (delta >> 8) as u8, delta as u8])
+pub fn put_return(out: &mut [u8; CALL_WINDOW], delta: u32) -> usize {
+    out[0] = RETURN | (delta >> 8) as u8;
+    out[1] = delta as u8;
+    2
 }
 
 /// Writes an `EVENT` with its delta in ticks, or an `EVENT_AT` with its zigzag delta in ns.

@@ -26,7 +26,8 @@ fn with(memory: Option<&mut Memory>, record: impl FnOnce(&mut Log) -> Option<Sta
 
 unsafe fn counted(name: *const u8, length: usize) -> Option<&'static str> {
     // SAFETY: the header asks for UTF-8 that never changes or moves.
-    (!name.is_null()).then(|| unsafe { str::from_utf8_unchecked(core::slice::from_raw_parts(name, length)) })
+    (!name.is_null())
+        .then(|| unsafe { str::from_utf8_unchecked(core::slice::from_raw_parts(name, length)) })
 }
 
 #[unsafe(no_mangle)]
@@ -38,13 +39,21 @@ pub extern "C" fn bxes_init(memory: Option<&mut Memory>, config: Option<&Config>
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn bxes_enter_n(memory: Option<&mut Memory>, name: *const u8, length: usize) -> i32 {
+pub unsafe extern "C" fn bxes_enter_n(
+    memory: Option<&mut Memory>,
+    name: *const u8,
+    length: usize,
+) -> i32 {
     // SAFETY: the caller promises this.
     with(memory, |log| Some(log.enter(unsafe { counted(name, length) }?)))
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn bxes_exit_n(memory: Option<&mut Memory>, name: *const u8, length: usize) -> i32 {
+pub unsafe extern "C" fn bxes_exit_n(
+    memory: Option<&mut Memory>,
+    name: *const u8,
+    length: usize,
+) -> i32 {
     // SAFETY: the caller promises this.
     with(memory, |log| Some(log.exit(unsafe { counted(name, length) }?)))
 }
@@ -60,13 +69,19 @@ pub extern "C" fn bxes_exit_address(memory: Option<&mut Memory>, function: *cons
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn bxes_event(memory: Option<&mut Memory>, name: *const c_char, attributes: *const Attribute, count: usize) -> i32 {
+pub unsafe extern "C" fn bxes_event(
+    memory: Option<&mut Memory>,
+    name: *const c_char,
+    attributes: *const Attribute,
+    count: usize,
+) -> i32 {
     with(memory, |log| {
         // SAFETY: the caller promises a string and `count` attributes.
         let event = unsafe { text(name) }.and_then(|name| {
             (0..count).try_fold(log.event(name), |event, index| {
                 // SAFETY: as above.
-                let (key, value) = unsafe { attributes.as_ref().and_then(|_| (*attributes.add(index)).read()) }?;
+                let (key, value) =
+                    unsafe { attributes.as_ref().and_then(|_| (*attributes.add(index)).read()) }?;
                 Some(event.attr(key, value))
             })
         });
@@ -77,13 +92,20 @@ pub unsafe extern "C" fn bxes_event(memory: Option<&mut Memory>, name: *const c_
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn bxes_metadata(memory: Option<&mut Memory>, attribute: Option<&Attribute>) -> i32 {
+pub unsafe extern "C" fn bxes_metadata(
+    memory: Option<&mut Memory>,
+    attribute: Option<&Attribute>,
+) -> i32 {
     // SAFETY: the caller promises its strings.
     with(memory, |log| unsafe { attribute?.read() }.map(|(key, value)| log.metadata(key, value)))
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn bxes_begin_trace(memory: Option<&mut Memory>, title: *const c_char, trace: *mut Trace) -> i32 {
+pub unsafe extern "C" fn bxes_begin_trace(
+    memory: Option<&mut Memory>,
+    title: *const c_char,
+    trace: *mut Trace,
+) -> i32 {
     with(memory, |log| {
         // SAFETY: the caller promises a string, and a place for the handle or null.
         unsafe {
@@ -92,7 +114,11 @@ pub unsafe extern "C" fn bxes_begin_trace(memory: Option<&mut Memory>, title: *c
             if !trace.is_null() {
                 trace.write(begun);
             }
-            Some(if title.len() > bxes_encoder::MAX_TEXT_LEN { Status::TooLong } else { Status::Recorded })
+            Some(if title.len() > bxes_encoder::MAX_TEXT_LEN {
+                Status::TooLong
+            } else {
+                Status::Recorded
+            })
         }
     })
 }
@@ -126,12 +152,17 @@ pub extern "C" fn bxes_flush(memory: Option<&mut Memory>) -> i32 {
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn bxes_get_counters(memory: Option<&mut Memory>, into: *mut [u64; 4]) -> i32 {
+pub unsafe extern "C" fn bxes_get_counters(
+    memory: Option<&mut Memory>,
+    into: *mut [u64; 4],
+) -> i32 {
     let Some(into) = core::ptr::NonNull::new(into) else { return INVALID };
     always(memory, |log| {
         let counters = log.counters();
         // SAFETY: the caller promises a place for them.
-        unsafe { into.write([counters.written, counters.dropped, counters.evicted, counters.bytes]) };
+        unsafe {
+            into.write([counters.written, counters.dropped, counters.evicted, counters.bytes])
+        };
     })
 }
 

@@ -43,7 +43,8 @@ impl Memory {
     #[inline(always)]
     pub fn encoder(&mut self) -> Option<&mut Log> {
         // SAFETY: `start` wrote it.
-        (self.started == core::ptr::from_ref(self).addr()).then(|| unsafe { self.encoder.assume_init_mut() })
+        (self.started == core::ptr::from_ref(self).addr())
+            .then(|| unsafe { self.encoder.assume_init_mut() })
     }
 }
 
@@ -66,7 +67,10 @@ pub struct Config {
 impl Config {
     pub fn callbacks(&self) -> Option<(Sink, Timer)> {
         let Self { context, hz, bits, down, .. } = *self;
-        let both = (Sink { write: self.write?, context }, Timer { read: self.clock?, context, hz, bits, down });
+        let both = (
+            Sink { write: self.write?, context },
+            Timer { read: self.clock?, context, hz, bits, down },
+        );
         (hz > 0 && (1..=64).contains(&bits)).then_some(both)
     }
 }

@@ -134,7 +134,9 @@ impl Uart {
 
     /// Sends all of RAM, as a debugger would dump it.
     pub fn dump_ram(&mut self) {
-        (0..chip::RAM).step_by(4).for_each(|offset| self.send(&get(0x2000_0000 + offset).to_le_bytes()));
+        (0..chip::RAM)
+            .step_by(4)
+            .for_each(|offset| self.send(&get(0x2000_0000 + offset).to_le_bytes()));
     }
 }
 

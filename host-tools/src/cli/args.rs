@@ -44,6 +44,9 @@ pub enum Command {
         /// Print JSON Lines, the last of which is the report
         #[arg(long)]
         json: bool,
+        /// Merge the events of all traces, threads and cores in the order of time
+        #[arg(long)]
+        by_time: bool,
     },
 }
 

@@ -67,7 +67,7 @@ fn verify(read: &Read, json: bool) -> Result<()> {
     report.require_no_loss()
 }
 
-fn dump(read: &Read, json: bool) -> Result<()> {
+fn dump(read: &Read, json: bool, by_time: bool) -> Result<()> {
     #[derive(serde::Serialize)]
     #[serde(tag = "type", rename = "report")]
     struct Last<'a> {
@@ -76,7 +76,7 @@ fn dump(read: &Read, json: bool) -> Result<()> {
     }
     let mut options = WriteOptions::default();
     options.format = Some(if json { Format::JsonLines } else { Format::Text });
-    options.strict = read.strict;
+    (options.strict, options.by_time) = (read.strict, by_time);
     let report = open(read)?.write(io::stdout(), &options)?;
     tell(&report);
     if json { print_json(&Last { report: &report }) } else { Ok(()) }
@@ -86,6 +86,6 @@ pub fn run(command: Command) -> Result<()> {
     match command {
         Command::Assemble(args) | Command::Convert(args) => convert(&args),
         Command::Verify { read, json } => verify(&read, json),
-        Command::Dump { read, json } => dump(&read, json),
+        Command::Dump { read, json, by_time } => dump(&read, json, by_time),
     }
 }

@@ -60,7 +60,15 @@ impl Builder {
 
     pub(crate) fn trace(&mut self, pairs: Vec<PairId>, occurrences: u64) -> TraceId {
         let strand = self.log.spool.strand();
-        let variant = Variant { pairs, occurrences, events: 0, gaps: 0, strand, last_time: 0 };
+        let variant = Variant {
+            pairs,
+            occurrences,
+            events: 0,
+            gaps: 0,
+            in_order: true,
+            strand,
+            last_time: 0,
+        };
         self.log.variants.push(variant);
         TraceId(self.log.variants.len() - 1)
     }
@@ -89,6 +97,9 @@ impl Builder {
         }
         pairs.iter().for_each(|&pair| mark(&mut uses.pairs, pair));
         let variant = &mut variants[trace.0];
+        let after = if variant.events == 0 { i64::MIN } else { variant.last_time };
+        variant.in_order &=
+            head.time.is_some_and(|time| (after.into()..=i64::MAX.into()).contains(&time.0));
         variant.events += 1;
         if head.name == Some(self.gap_name) {
             variant.gaps += 1;

@@ -113,6 +113,10 @@ pub struct Event<'a> {
 }
 
 impl<'a> Event<'a> {
+    pub(crate) fn new(dictionary: &'a Dictionary, head: Head, pairs: &'a [PairId]) -> Self {
+        Self { head, pairs, dictionary }
+    }
+
     /// The activity. Only events from other tools' logs lack one.
     pub fn name(&self) -> Option<&'a str> {
         self.head.name.map(|name| self.dictionary.text(name))

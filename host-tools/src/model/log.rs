@@ -46,6 +46,8 @@ pub(crate) struct Variant {
     /// Gap markers included.
     pub(crate) events: u64,
     pub(super) gaps: u64,
+    /// Every event has a time, and none is before the one that it follows.
+    pub(crate) in_order: bool,
     pub(super) strand: Strand,
     pub(super) last_time: i64,
 }
@@ -81,6 +83,10 @@ impl Log {
     /// The traces, each variant once.
     pub fn traces(&self) -> impl ExactSizeIterator<Item = Trace<'_>> {
         self.variants.iter().map(|variant| Trace { log: self, variant })
+    }
+
+    pub(crate) fn trace(&self, index: usize) -> Trace<'_> {
+        Trace { log: self, variant: &self.variants[index] }
     }
 
     /// The log's own attributes, among them each run's metadata.

@@ -1,6 +1,7 @@
 //! The one log model that every format is read into and written from.
 
 mod builder;
+mod by_time;
 mod cases;
 mod dictionary;
 mod events;

@@ -133,3 +133,21 @@ fn pipes_work_at_both_ends_and_a_closed_one_is_no_error() {
     let closed = folder.shell(r#"("$0" dump in; echo "status $?" >&2) | head -n 1"#);
     assert_eq!((text(&closed.stdout), text(&closed.stderr)), ("log\n".into(), "status 0\n".into()));
 }
+
+#[test]
+fn two_cores_on_one_link_are_two_streams_that_merge_by_time() {
+    use bxes_encoder::{Counter, Encoder, Frames, Origin};
+    let mut link = Vec::new();
+    for (core, hz, times) in [(0, 1000, [1, 4, 5]), (1, 2000, [4, 6, 12])] {
+        let mut times = times.into_iter();
+        let clock = Counter::<32, _>::new(hz, || times.next().unwrap());
+        let mut log = Encoder::new(Frames::new(&mut link), clock, Origin::new(1, core));
+        (0..3).for_each(|_| _ = log.enter("f"));
+    }
+    let events = Folder::with("in", link).events("in --by-time");
+    let merged: Vec<_> = events
+        .iter()
+        .map(|event| json!([event["trace"], event["unix_ns"].as_u64().unwrap() / 1_000_000]))
+        .collect();
+    assert_eq!(json!(merged), json!([[1, 1], [2, 2], [2, 3], [1, 4], [1, 5], [2, 6]]));
+}

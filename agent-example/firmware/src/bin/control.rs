@@ -57,7 +57,8 @@ fn main() -> ! {
         let filling = tank.kpa < 300;
         tank.control_step();
         if step == 0 || filling != (tank.kpa < 300) {
-            RECORDER.with(|log| log.state("pump", if tank.kpa < 300 { "filling" } else { "holding" }));
+            RECORDER
+                .with(|log| log.state("pump", if tank.kpa < 300 { "filling" } else { "holding" }));
         }
         RECORDER.with(|log| log.task_complete(&CONTROL));
         RECORDER.with(|log| log.task_switch(&Task::IDLE));

@@ -3,7 +3,9 @@
 #![no_std]
 #![no_main]
 
-use bxes_encoder::{Encoder, Fixed, FlightRecorder, Frames, event, flight_memory, global_recorder, scope};
+use bxes_encoder::{
+    Encoder, Fixed, FlightRecorder, Frames, event, flight_memory, global_recorder, scope,
+};
 use cortex_m::peripheral::SCB;
 use cortex_m_rt::{ExceptionFrame, entry, exception};
 use firmware_example::board::{self, SysTick, Uart};

@@ -32,8 +32,11 @@ fn main() -> ! {
 struct UartLogger;
 
 fn encode(step: impl FnOnce(&mut defmt::Encoder, &mut dyn FnMut(&[u8]))) {
-    static ENCODER: Mutex<RefCell<defmt::Encoder>> = Mutex::new(RefCell::new(defmt::Encoder::new()));
-    interrupt::free(|section| step(&mut ENCODER.borrow(section).borrow_mut(), &mut |bytes| Uart::start().send(bytes)));
+    static ENCODER: Mutex<RefCell<defmt::Encoder>> =
+        Mutex::new(RefCell::new(defmt::Encoder::new()));
+    interrupt::free(|section| {
+        step(&mut ENCODER.borrow(section).borrow_mut(), &mut |bytes| Uart::start().send(bytes))
+    });
 }
 
 // SAFETY: only `main` logs, so messages cannot interleave.

@@ -7,7 +7,7 @@ use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use bxes_encoder::queue::{Consumer, Producer, Queue};
 use bxes_encoder::{Encoder, Fixed, Frames, global_recorder, rtos_trace_hooks, scope};
 use cortex_m_rt::entry;
-use embassy_executor::Executor;
+use embassy_executor::{Executor, SpawnToken};
 use embassy_futures::yield_now;
 use firmware_example::board::{self, SysTick, Uart};
 use firmware_example::plant::Tank;
@@ -46,15 +46,22 @@ async fn drain(mut consumer: Consumer<'static>) {
     board::exit(RECORDER.flush() && consumer.drain_async(&mut uart).await.is_ok())
 }
 
+fn named<S>(name: &'static str, task: SpawnToken<S>) -> SpawnToken<S> {
+    task.metadata().set_name(name);
+    task
+}
+
 #[entry]
 fn main() -> ! {
     let Some((producer, consumer)) = QUEUE.take() else { board::exit(false) };
     // The recorder starts first, so that it hears of the tasks.
     RECORDER.start(Encoder::with_tables(Frames::new(producer), SysTick::start(), 1, Fixed::new()));
-    let Some(executor) = cortex_m::singleton!(: Executor = Executor::new()) else { board::exit(false) };
+    let Some(executor) = cortex_m::singleton!(: Executor = Executor::new()) else {
+        board::exit(false)
+    };
     executor.run(|spawner| {
-        spawner.spawn(control().unwrap());
-        spawner.spawn(blink().unwrap());
-        spawner.spawn(drain(consumer).unwrap());
+        spawner.spawn(named("control", control().unwrap()));
+        spawner.spawn(named("blink", blink().unwrap()));
+        spawner.spawn(named("drain", drain(consumer).unwrap()));
     })
 }

@@ -30,8 +30,11 @@ impl Buffer {
     }
 }
 
-static mut STATE: State =
-    State { encoder: defmt::Encoder::new(), restore: RestoreState::invalid(), buffer: Buffer { len: 0, bytes: [0; 512] } };
+static mut STATE: State = State {
+    encoder: defmt::Encoder::new(),
+    restore: RestoreState::invalid(),
+    buffer: Buffer { len: 0, bytes: [0; 512] },
+};
 
 #[defmt::global_logger]
 struct Logger;

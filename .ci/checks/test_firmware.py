@@ -1,0 +1,147 @@
+"""The example firmware under QEMU, against a model of what it does."""
+
+import os
+import re
+import subprocess
+from functools import cache
+from itertools import pairwise
+
+import pytest
+from conftest import ROOT, dump, host, run
+
+CORES = ["m3", "m0"]
+
+
+@cache
+def firmware(program, core):
+    run("scripts/firmware", program, core)
+    return ROOT / f"demo/{program}-{core}"
+
+
+def traces(folder):
+    """Each trace's events by its name, as (name, lifecycle, attributes)."""
+    log = folder / "run.bxes"
+    names = {it["trace"]: it["attributes"].get("concept:name") for it in dump(log, kind="trace")}
+    found = {name: [] for name in names.values()}
+    for event in dump(log):
+        found[names[event["trace"]]].append((event["name"], event["lifecycle"], event["attributes"]))
+    return found
+
+
+def call(name, *inside):
+    return [(name, "start", {}), *inside, (name, "complete", {})]
+
+
+def rtos(name, **attributes):
+    return (f"rtos:{name}", None, {f"rtos:{key}": value for key, value in attributes.items()})
+
+
+def plant(steps):
+    """Each control step's pressure before and after, its duty, and its events."""
+    kpa = 0
+    for _ in range(steps):
+        duty = max(0, min(100, 400 - kpa))
+        saturated = [("saturated", None, {"pump": "main", "duty": 100})] * (duty == 100)
+        reading = call("read_pressure", ("kpa", None, {"value": kpa}))
+        after = kpa + (duty >> 2) - (kpa >> 6)
+        yield kpa, after, duty, call("control_step", *reading, *call("regulate"), *call("drive_pump", *saturated))
+        kpa = after
+
+
+def plant_events(steps):
+    return [event for *_, events in plant(steps) for event in events]
+
+
+@pytest.mark.parametrize("core", CORES)
+def test_control_loop(core):
+    folder = firmware("control", core)
+    host("verify", folder / "uart.bin")
+    tick, control = {"sender": 1, "receiver": 2, "message": "tick"}, []
+    for step, (before, after, _, events) in enumerate(plant(200)):
+        state = rtos("state", machine="pump", state="filling" if after < 300 else "holding")
+        control += [rtos("release", task=2, budget_ns=10**6), rtos("switch", task=2, priority=2, **{"from": 0})]
+        control += [rtos("receive", **tick), *events, *[state] * (step == 0 or before < 300 <= after)]
+        control += [rtos("complete", task=2)]
+    timer = [rtos("interrupt_enter", task=1), *call("on_timer", rtos("send", **tick)), rtos("interrupt_exit", task=1)]
+    idle = [rtos("switch", task=0, priority=0, **{"from": 2})]
+    assert traces(folder) == {"control": control, "timer": timer * 200, None: idle * 200}
+
+    # The timer is periodic, so its interrupts stay evenly spaced across the wraps of SysTick.
+    times = [event["unix_ns"] for event in dump(folder / "run.bxes") if event["name"] == "rtos:interrupt_enter"]
+    periods = [later - earlier for earlier, later in pairwise(times[1:])]
+    assert times[-1] > 1.5e9 and max(periods) - min(periods) < 200_000
+    assert core == "m3" or abs(periods[0] - 10**7) < 100_000
+
+
+@pytest.mark.parametrize("core", CORES)
+def test_the_flight_recorder_has_the_calls_before_the_fault(core):
+    folder = firmware("crash", core)
+    [[gap, *kept, last, fault]] = traces(folder).values()
+    everything = plant_events(2000)
+    assert len(kept) > 500 and kept == everything[-len(kept) :]
+    assert gap == ("bxes:gap", None, {"bxes:lost": len(everything) - len(kept)})
+    assert (last, fault[0]) == (("recalibrate", "start", {}), "hard_fault")
+    assert re.search(rf"^ +{fault[2]['pc']:x}:.*udf", run("arm-none-eabi-objdump", "-d", folder / "firmware.elf"), re.M)
+    assert dump(folder / "run.bxes", kind="log")[0]["attributes"] == {"firmware": "pump controller 1.0"}
+
+
+@pytest.mark.parametrize("core", CORES)
+def test_under_overload_every_event_is_there_or_counted(core):
+    events = dump(firmware("overload", core) / "run.bxes")
+    total = 20_000 + events[-1]["attributes"]["value"] + 1
+    lost = sum(event["attributes"]["bxes:lost"] for event in events if event["name"] == "bxes:gap")
+    assert lost > 1000 and lost + sum(event["name"] != "bxes:gap" for event in events) == total
+    for name in ("turn", "interrupt"):
+        values = [event["attributes"]["value"] for event in events if event["name"] == name]
+        assert len(values) > 1000 and values == sorted(set(values))
+    # A reading of the clock that an interrupt overtook would look like a wrap, of over a second.
+    assert all(0 <= later["unix_ns"] - earlier["unix_ns"] < 5e8 for earlier, later in pairwise(events))
+
+
+@pytest.mark.parametrize("core", CORES)
+def test_frames_come_out_of_a_defmt_capture(core, tmp_path):
+    folder = firmware("defmt", core)
+    assert traces(folder) == {None: plant_events(200)}
+    host("verify", folder / "uart.bin", status=1)
+    damaged = bytearray((folder / "uart.bin").read_bytes())
+    damaged[len(damaged) // 2 : len(damaged) // 2 + 40] = b"\x55" * 20
+    (tmp_path / "damaged").write_bytes(damaged)
+    [report] = dump(tmp_path / "damaged", "--elf", folder / "firmware.elf", kind="report")
+    assert 0 < report["lost_events"] < 150 and report["lost_events"] + report["events"] == len(plant_events(200))
+
+
+def test_embassy_tasks_get_their_own_calls():
+    found = traces(firmware("embassy", "m3"))
+    calls = {name: [event for event in events if not event[0].startswith("rtos:")] for name, events in found.items()}
+    assert calls == {"control": plant_events(200), "blink": call("led_on") * 10, "drain": [], None: []}
+    assert sum(event[0] == "rtos:switch" for event in found["control"]) == 201
+
+
+def test_c_firmware():
+    folder = firmware("c", "m3")
+    host("verify", folder / "uart.bin")
+    control = []
+    for kpa, _, duty, _ in plant(200):
+        drive = {"kpa": kpa, "duty": duty, "gain": 0.25, "pump": "main", "saturated": duty == 100}
+        control += call("control_step", *call("regulate"), ("drive", None, drive))
+    assert traces(folder) == {"control": control, None: [("idle", None, {})] * 200}
+
+
+def panics_or_formats(program, core):
+    return re.findall(r".*(?:panic|core::fmt|unwrap_failed|_fail\b).*", run("arm-none-eabi-nm", "-C", firmware(program, core) / "firmware.elf"))
+
+
+def test_recording_links_no_panic_or_formatting_code():
+    for program, core in [("control", "m3"), ("control", "m0"), ("crash", "m3"), ("crash", "m0"), ("c", "m3")]:
+        assert panics_or_formats(program, core) == [], (program, core)
+    assert panics_or_formats("embassy", "m3"), "this one unwraps, so the check must notice"
+
+
+def test_switched_off_at_compile_time_nothing_is_left():
+    target, manifest = "thumbv7m-none-eabi", "agent-example/firmware/Cargo.toml"
+    build = ["build", "--release", "--manifest-path", manifest, "--target-dir", "target/firmware/off", "--bin", "control"]
+    subprocess.run(["scripts/cross", target, *build], cwd=ROOT, env={**os.environ, "BXES_RECORDER": "off"}, check=True)
+    on, off = firmware("control", "m3") / "firmware.elf", ROOT / f"target/firmware/off/{target}/release/control"
+    for elf, recording in ((on, True), (off, False)):
+        assert bool(re.search(r"RECORDER|_bxes_|frames::", run("arm-none-eabi-nm", "-C", elf))) == recording
+        assert (b"read_pressure" in run("arm-none-eabi-readelf", "-p", ".rodata", elf).encode()) == recording
