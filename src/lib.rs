@@ -31,6 +31,7 @@
 //! | `defmt` | `defmt::Format` for the public types, and `DefmtSink` |
 //! | `recorder` | the global `recorder` over `critical-section`, and its macros |
 //! | `rtos-trace` | `recorder`, and `rtos_trace_hooks!`, which traces Embassy's executor |
+//! | `tracing` | `std`, and a layer for the `tracing` crate |
 //! | `async` | draining a [`queue`] into an `embedded-io-async` sink |
 #![no_std]
 
@@ -59,6 +60,8 @@ pub mod recorder;
 pub mod rtos;
 mod status;
 mod tables;
+#[cfg(feature = "tracing")]
+pub mod tracing;
 mod value;
 #[doc(hidden)]
 pub mod wire;

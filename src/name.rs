@@ -14,7 +14,7 @@ pub(crate) enum Kind<'a> {
     Static(&'static str),
     Text(&'a str),
     /// The zero fills the place of a length, which makes the code that moves a name smaller.
-    Address(usize, usize),
+    Address(usize, #[allow(dead_code)] usize),
 }
 
 impl<'a> Name<'a> {

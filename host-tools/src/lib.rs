@@ -18,6 +18,7 @@
 //! # Ok::<(), bxes_host_tools::Error>(())
 //! ```
 
+mod analysis;
 mod bxes;
 mod dump;
 mod error;
@@ -27,9 +28,11 @@ mod model;
 mod options;
 mod read;
 mod report;
+mod symbols;
 mod write;
 mod xes;
 
+pub use analysis::Stats;
 pub use bxes_encoder::{Braf, Lifecycle, Standard};
 pub use error::{Error, ErrorKind, Result};
 pub use model::{Attributes, Drivers, Event, Events, Log, Moves, Time, Trace, Value};

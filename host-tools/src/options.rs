@@ -145,6 +145,8 @@ pub struct ReadOptions {
     pub limits: Limits,
     /// Firmware and programs, which name code addresses and unwrap defmt captures.
     pub elf: Vec<PathBuf>,
+    /// A copy of the traced machine's files, in which modules are looked up.
+    pub sysroot: Option<PathBuf>,
     /// A path that the search of folders passes over, such as the output that is to be replaced.
     pub skip: Option<PathBuf>,
 }

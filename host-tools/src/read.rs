@@ -9,6 +9,7 @@ use crate::files::{self, Found, GZIP_MAGIC, Input, ZIP_MAGIC};
 use crate::frames::defmt::Unwrapped;
 use crate::frames::{self, Captures, defmt};
 use crate::model::Builder;
+use crate::symbols::Symbols;
 use crate::{Dialect, Error, Log, ReadOptions, Result, bxes};
 
 /// How much of an input is looked at to recognise it.
@@ -28,15 +29,10 @@ struct Assembly<'a> {
 impl<'a> Assembly<'a> {
     fn new(options: &'a ReadOptions) -> Result<Self> {
         let (captures, parts, dialects) = Default::default();
+        let mut builder = Builder::new(options.limits);
+        builder.symbols = Symbols::new(options)?;
         let defmt = defmt::tables(&options.elf)?;
-        Ok(Self {
-            options,
-            builder: Builder::new(options.limits),
-            captures,
-            parts,
-            defmt,
-            dialects,
-        })
+        Ok(Self { options, builder, captures, parts, defmt, dialects })
     }
 
     /// Reads one stream, and returns whether it was a log.

@@ -87,3 +87,13 @@ impl Report {
         Err(Error::new(ErrorKind::Loss, format_args!("the log is not whole:\n  {losses}")))
     }
 }
+
+/// The totals in one line.
+impl Display for Report {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { traces, events, lost_events, damaged_bytes, .. } = self;
+        let plural = |count| if count == 1 { "" } else { "s" };
+        write!(f, "{traces} trace{}, {events} event{}, ", plural(*traces), plural(*events))?;
+        write!(f, "{lost_events} lost, {damaged_bytes} byte{} damaged", plural(*damaged_bytes))
+    }
+}

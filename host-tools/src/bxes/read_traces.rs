@@ -2,11 +2,12 @@
 
 use bxes_encoder::keys;
 use bxes_encoder::wire::classic::{self, CHECKPOINT, OPEN};
+use hashbrown::HashMap;
 
 use super::read_tables::Reader;
 use super::{NO_NAME, NO_TIME};
 use crate::files::Input;
-use crate::model::{Head, LIFECYCLE_KEY, PairId, Time, TraceId, ValueId};
+use crate::model::{Builder, Head, LIFECYCLE_KEY, PairId, Time, TraceId, ValueId};
 use crate::{Error, ErrorKind, Lifecycle, Result, Value};
 
 /// The keys that mean more than an attribute, if the log has them.
@@ -32,14 +33,27 @@ struct Traces<'r, 'b> {
     /// Events just skipped for want of definitions, and the time of the first.
     skipped: Option<(u64, Option<Time>)>,
     pairs: Vec<PairId>,
+    /// The function for each name that is a code address.
+    functions: HashMap<ValueId, ValueId>,
 }
 
 impl Reader<'_> {
+    /// Parts write a code address as its hexadecimal text, which `--elf` can still name.
+    fn functions(&mut self) -> HashMap<ValueId, ValueId> {
+        let Builder { dictionary, symbols, .. } = &mut *self.builder;
+        let function = |&id| {
+            let address = u64::from_str_radix(dictionary.text(id).strip_prefix("0x")?, 16).ok()?;
+            Some((id, dictionary.intern_text(&symbols.in_firmware(address)?)))
+        };
+        self.values.iter().flatten().filter_map(function).collect()
+    }
+
     pub(super) fn traces(&mut self, input: &mut Input) -> Result<()> {
         let origin = self.recorded_by().map(|(run, stream)| {
             let builder = &mut *self.builder;
             builder.runs.stream(&mut builder.dictionary, &run, stream, &self.properties)
         });
+        let functions = self.functions();
         let lifecycle = self.builder.dictionary.intern_text(LIFECYCLE_KEY);
         let find = |key| self.builder.dictionary.find(key);
         let special = Special {
@@ -59,6 +73,7 @@ impl Reader<'_> {
             trace,
             skipped,
             pairs,
+            functions,
         }
         .read(input)
     }
@@ -275,6 +290,9 @@ impl Traces<'_, '_> {
         }
         self.mark_skipped()?;
         self.reader.kept += 1;
+        if !self.functions.is_empty() {
+            head.name = head.name.map(|name| self.functions.get(&name).copied().unwrap_or(name));
+        }
         self.reader.builder.event(trace, head, &self.pairs)
     }
 }

@@ -34,6 +34,17 @@ pub enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Show where the time went and which paths were taken
+    #[command(after_help = "Examples:
+  host-tools stats parts/
+  host-tools stats run.bxes --case-by call:handle_request --json")]
+    Stats {
+        #[command(flatten)]
+        read: Read,
+        /// Print JSON in place of tables
+        #[arg(long)]
+        json: bool,
+    },
     /// Print every trace and event
     #[command(after_help = "Examples:
   host-tools dump run.bxes | less
@@ -64,6 +75,9 @@ pub struct Read {
     /// Firmware or a program, to name code addresses or to unwrap a defmt capture
     #[arg(long, value_name = "FILE")]
     elf: Vec<PathBuf>,
+    /// A copy of the traced machine's files, in which to look for its programs and libraries
+    #[arg(long, value_name = "FOLDER")]
+    sysroot: Option<PathBuf>,
     #[command(flatten)]
     limits: LimitArgs,
 }
@@ -92,6 +106,7 @@ impl Read {
     pub fn options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
         options.variants = self.variants;
+        options.sysroot = self.sysroot.clone();
         options.elf = self.elf.clone();
         options.limits.max_string = self.limits.max_string;
         options.limits.max_attributes = self.limits.max_attributes;

@@ -22,11 +22,6 @@ fn tell(report: &Report) {
     report.warnings.iter().for_each(|warning| say("warning", warning));
 }
 
-fn totals(report: &Report) -> String {
-    let Report { traces, events, lost_events, damaged_bytes, .. } = report;
-    format!("{traces} traces, {events} events, {lost_events} lost, {damaged_bytes} bytes damaged")
-}
-
 fn print_json(value: &impl serde::Serialize) -> Result<()> {
     let text = serde_json::to_string(value).map_err(io::Error::from)?;
     Ok(writeln!(io::stdout(), "{text}")?)
@@ -51,7 +46,7 @@ fn convert(args: &Convert) -> Result<()> {
     let report =
         if piped { log.write(io::stdout(), &writing) } else { log.save(&args.output, &writing) }?;
     tell(&report);
-    say(&args.output.to_string_lossy(), &totals(&report));
+    say(&args.output.to_string_lossy(), &report.to_string());
     if args.json { print_json(&report) } else { Ok(()) }
 }
 
@@ -62,7 +57,7 @@ fn verify(read: &Read, json: bool) -> Result<()> {
     if json {
         print_json(report)?
     } else {
-        writeln!(io::stdout(), "{}", totals(report))?
+        writeln!(io::stdout(), "{report}")?
     }
     report.require_no_loss()
 }
@@ -82,10 +77,25 @@ fn dump(read: &Read, json: bool, by_time: bool) -> Result<()> {
     if json { print_json(&Last { report: &report }) } else { Ok(()) }
 }
 
+fn stats(read: &Read, json: bool) -> Result<()> {
+    let log = open(read)?;
+    if read.strict {
+        log.report().require_no_loss()?;
+    }
+    let stats = log.stats()?;
+    tell(log.report());
+    if json {
+        print_json(&stats)
+    } else {
+        Ok(io::stdout().write_all(stats.to_string().as_bytes())?)
+    }
+}
+
 pub fn run(command: Command) -> Result<()> {
     match command {
         Command::Assemble(args) | Command::Convert(args) => convert(&args),
         Command::Verify { read, json } => verify(&read, json),
+        Command::Stats { read, json } => stats(&read, json),
         Command::Dump { read, json, by_time } => dump(&read, json, by_time),
     }
 }

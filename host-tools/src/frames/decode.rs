@@ -279,8 +279,13 @@ impl Captures {
         builder: &mut Builder,
     ) -> Result<()> {
         let (run, stream) = (format!("{:x}", boot.key.0), boot.key.1);
-        definitions
-            .name_addresses(|_, address| builder.dictionary.intern_text(&format!("{address:#x}")));
+        definitions.name_addresses(|module, address| {
+            builder.dictionary.intern_text(&builder.symbols.name(
+                module,
+                address,
+                &mut builder.report,
+            ))
+        });
         let metadata = definitions.properties.remove(&0).unwrap_or_default();
         let origin = builder.runs.stream(&mut builder.dictionary, &run, stream, &metadata);
         let declared: Vec<u32> = definitions.traces.keys().copied().collect();

@@ -9,6 +9,7 @@ use bxes_encoder::wire::record::{self, Carried, Definition, Record};
 use hashbrown::{HashMap, HashSet};
 
 use crate::model::{Dictionary, PairId, ValueId};
+use crate::symbols::Module;
 
 const UNDEFINED: u32 = u32::MAX;
 /// Set in an entry that is still an index of `Definitions::addresses`.
@@ -55,15 +56,6 @@ impl IdMap {
         }
         true
     }
-}
-
-/// A loaded executable or library.
-#[derive(Clone, Debug)]
-pub(crate) struct Module {
-    pub(crate) end: u64,
-    pub(crate) bias: u64,
-    pub(crate) build_id: Vec<u8>,
-    pub(crate) path: Vec<u8>,
 }
 
 #[derive(Default)]

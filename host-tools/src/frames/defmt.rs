@@ -9,6 +9,8 @@ use crate::error::InFile;
 use crate::files::Input;
 use crate::{Error, Result};
 
+/// The message of `DefmtSink`.
+const FORMAT: &str = "bxes:{=[u8]}";
 /// The decoder's cost for a message grows with what is queued behind it, so it is fed in bits.
 const BITE: usize = 256;
 /// No message of ours is longer. Damage can make the decoder wait for far more.
@@ -17,13 +19,15 @@ const PATIENCE: usize = 1 << 17;
 /// The defmt tables of those ELF files that have a `DefmtSink`.
 pub(crate) fn tables(elves: &[PathBuf]) -> Result<Vec<Table>> {
     let table = |path: &PathBuf| {
-        let table = Table::parse(&std::fs::read(path).in_file(path)?);
+        let elf = std::fs::read(path).in_file(path)?;
+        if memchr::memmem::find(&elf, FORMAT.as_bytes()).is_none() {
+            return Ok(None);
+        }
+        let table = Table::parse(&elf);
         let table = table.map_err(|cause| {
             Error::malformed(format_args!("this is no usable ELF file ({cause})"))
         });
-        Ok(table
-            .in_file(path)?
-            .filter(|table| table.raw_symbols().any(|it| it.contains("bxes:{=[u8]}"))))
+        Ok(table.in_file(path)?.filter(|table| table.raw_symbols().any(|it| it.contains(FORMAT))))
     };
     elves.iter().filter_map(|path| table(path).transpose()).collect()
 }

@@ -9,8 +9,10 @@ use super::events::SHORT_NAMES;
 use super::log::Variant;
 use super::runs::Runs;
 use super::{
-    Dictionary, Edge, Head, Header, Log, PairId, Scope, Time, Value, ValueId, events, variants,
+    Attributes, Dictionary, Edge, Head, Header, Log, PairId, Scope, Time, Value, ValueId, events,
+    variants,
 };
+use crate::symbols::Symbols;
 use crate::{Lifecycle, Limits, Report, Result, Variants};
 
 /// A trace that is being filled.
@@ -25,6 +27,7 @@ pub(crate) struct Builder {
     pub(crate) report: Report,
     pub(crate) limits: Limits,
     pub(crate) runs: Runs,
+    pub(crate) symbols: Symbols,
     gap_name: ValueId,
     log: Log,
 }
@@ -54,8 +57,8 @@ impl Builder {
     /// A builder in which the ids of `dictionary` hold.
     pub(crate) fn over(mut dictionary: Dictionary, limits: Limits) -> Self {
         let gap_name = dictionary.intern_text(keys::GAP);
-        let (header, report, runs, log) = Default::default();
-        Self { dictionary, header, report, limits, runs, gap_name, log }
+        let (header, report, runs, symbols, log) = Default::default();
+        Self { dictionary, header, report, limits, runs, symbols, gap_name, log }
     }
 
     pub(crate) fn trace(&mut self, pairs: Vec<PairId>, occurrences: u64) -> TraceId {
@@ -103,6 +106,9 @@ impl Builder {
         variant.events += 1;
         if head.name == Some(self.gap_name) {
             variant.gaps += 1;
+            let lost =
+                Attributes::new(&self.dictionary, pairs).get(keys::LOST).and_then(Value::integer);
+            uses.marked_losses = uses.marked_losses.saturating_add(lost.unwrap_or(0).max(0) as u64);
         }
         spool.append(variant.strand, |out| events::encode(out, &mut variant.last_time, head, pairs))
     }

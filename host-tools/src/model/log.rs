@@ -59,6 +59,8 @@ pub(crate) struct Uses {
     pub(crate) pairs: Vec<bool>,
     pub(crate) nameless: bool,
     pub(crate) timeless: bool,
+    /// The sum of what the gap markers say.
+    pub(crate) marked_losses: u64,
 }
 
 /// An event log: a header, and traces of events.

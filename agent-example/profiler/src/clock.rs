@@ -1,0 +1,108 @@
+//! The processor's counter where it is steady, and the system's monotonic clock elsewhere.
+
+use std::cell::Cell;
+
+use bxes_encoder::{Clock, Timestamp};
+
+const SECOND: u64 = 1_000_000_000;
+
+fn nanos(clock: libc::clockid_t) -> u64 {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: it writes only the time.
+    unsafe { libc::clock_gettime(clock, &mut time) };
+    time.tv_sec as u64 * SECOND + time.tv_nsec as u64
+}
+
+#[cfg(target_arch = "x86_64")]
+mod counter {
+    use std::arch::x86_64::_rdtsc;
+
+    /// The kernel offers the counter only while it runs evenly, and alike on all cores.
+    pub fn is_steady() -> bool {
+        let (path, mut list) =
+            (c"/sys/devices/system/clocksource/clocksource0/available_clocksource", [0u8; 128]);
+        // SAFETY: the buffer has the stated length.
+        let read = |file: std::ffi::c_long| unsafe {
+            libc::syscall(libc::SYS_read, file, list.as_mut_ptr(), list.len())
+        };
+        crate::system::with_file(path, libc::O_RDONLY, read).is_ok()
+            && list.split(u8::is_ascii_whitespace).any(|name| name == b"tsc")
+    }
+
+    #[inline(always)]
+    pub fn read() -> u64 {
+        // SAFETY: every x86-64 has this instruction.
+        unsafe { _rdtsc() }
+    }
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+mod counter {
+    pub fn is_steady() -> bool {
+        false
+    }
+
+    pub fn read() -> u64 {
+        super::nanos(libc::CLOCK_MONOTONIC)
+    }
+}
+
+/// The process's source of ticks, with their rate and their place in UTC.
+#[derive(Clone, Copy)]
+pub struct Source {
+    counter: bool,
+    zero: u64,
+    hz: u64,
+    anchor: u64,
+}
+
+impl Source {
+    /// Takes 2 ms with the counter, which gives its rate to about ten parts in a million.
+    pub fn calibrate(allow_counter: bool) -> Self {
+        let mut source =
+            Self { counter: allow_counter && counter::is_steady(), zero: 0, hz: SECOND, anchor: 0 };
+        if source.counter {
+            let first = source.together(libc::CLOCK_MONOTONIC);
+            while nanos(libc::CLOCK_MONOTONIC) < first.1 + 2_000_000 {}
+            let last = source.together(libc::CLOCK_MONOTONIC);
+            let ticks = u128::from(last.0.saturating_sub(first.0));
+            source.hz = (ticks * u128::from(SECOND) / u128::from(last.1 - first.1)) as u64;
+        }
+        (source.zero, source.anchor) = source.together(libc::CLOCK_REALTIME);
+        source
+    }
+
+    /// The ticks and `clock` at one moment: the least disturbed of several tries.
+    fn together(self, clock: libc::clockid_t) -> (u64, u64) {
+        let tries = (0..16).map(|_| (self.read(), nanos(clock), self.read()));
+        let best = tries.min_by_key(|&(before, _, after)| after.wrapping_sub(before));
+        best.map_or((0, 0), |(before, time, after)| (before.midpoint(after), time))
+    }
+
+    #[inline(always)]
+    pub fn read(self) -> u64 {
+        if self.counter { counter::read() } else { nanos(libc::CLOCK_MONOTONIC) }
+            .saturating_sub(self.zero)
+    }
+}
+
+/// The encoder's clock. It is told each event's time, which for a signal handler's may be past.
+pub struct Told {
+    pub source: Source,
+    pub ticks: &'static Cell<u64>,
+}
+
+impl Clock for Told {
+    #[inline(always)]
+    fn now(&mut self) -> u64 {
+        self.ticks.get()
+    }
+
+    fn hz(&self) -> u64 {
+        self.source.hz
+    }
+
+    fn anchor(&self) -> Option<Timestamp> {
+        Some(Timestamp::from_unix_nanos(self.source.anchor as i64))
+    }
+}

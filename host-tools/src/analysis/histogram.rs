@@ -1,0 +1,54 @@
+//! Percentiles in little memory.
+
+/// Each power of two has 32 buckets, so a percentile is within 1.6% of the true one.
+const BITS: u32 = 5;
+
+/// It holds only the range of buckets in use, since a log may have many thousands of names.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Histogram {
+    first: usize,
+    counts: Vec<u64>,
+    pub(super) least: u64,
+    pub(super) most: u64,
+}
+
+impl Histogram {
+    #[inline(always)]
+    pub(super) fn add(&mut self, value: u64, weight: u64) {
+        let shift = (value | 1 << BITS).ilog2() - BITS;
+        let bucket = ((shift as usize) << BITS) + (value >> shift) as usize;
+        match self.counts.get_mut(bucket.wrapping_sub(self.first)) {
+            Some(count) => *count = count.wrapping_add(weight),
+            None => self.widen(bucket, value, weight),
+        }
+        (self.least, self.most) = (self.least.min(value), self.most.max(value));
+    }
+
+    #[cold]
+    fn widen(&mut self, bucket: usize, value: u64, weight: u64) {
+        if self.counts.is_empty() {
+            (self.first, self.least) = (bucket, value);
+        }
+        self.counts.splice(..0, std::iter::repeat_n(0, self.first.saturating_sub(bucket)));
+        self.first = self.first.min(bucket);
+        self.counts.resize(self.counts.len().max(bucket - self.first + 1), 0);
+        self.counts[bucket - self.first] = weight;
+    }
+
+    pub(super) fn count(&self) -> u64 {
+        self.counts.iter().fold(0, |sum, &count| sum.saturating_add(count))
+    }
+
+    /// The least value that `percent` of all are at or below.
+    pub(super) fn percentile(&self, percent: u64) -> Option<u64> {
+        let mut rank = (u128::from(self.count()) * u128::from(percent)).div_ceil(100) as u64;
+        let index = self.counts.iter().position(|&count| {
+            rank = rank.saturating_sub(count);
+            rank == 0
+        })?;
+        let bucket = (self.first + index) as u64;
+        let shift = (bucket >> BITS).saturating_sub(1);
+        let middle = ((bucket - (shift << BITS)) << shift) + (1 << shift >> 1);
+        Some(middle.clamp(self.least, self.most))
+    }
+}
