@@ -156,6 +156,11 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
         core::mem::replace(&mut self.refusal, Status::Recorded).check().map_err(Error::Refused)
     }
 
+    /// The clock.
+    pub fn clock_mut(&mut self) -> &mut C {
+        &mut self.clock
+    }
+
     /// The totals so far.
     pub fn counters(&self) -> Counters {
         Counters {

@@ -82,7 +82,7 @@ static void escapes(void) {
 }
 
 static void inner(void) { siglongjmp(landing, 1); }
-static void outer(void) { inner(); }
+__attribute__((noinline)) static void outer(void) { inner(); }
 
 static void jumps(void) {
     for (volatile int count = 0; count < 50; count++)

@@ -1,7 +1,5 @@
 //! The processor's counter where it is steady, and the system's monotonic clock elsewhere.
 
-use std::cell::Cell;
-
 use bxes_encoder::{Clock, Timestamp};
 
 const SECOND: u64 = 1_000_000_000;
@@ -14,7 +12,7 @@ fn nanos(clock: libc::clockid_t) -> u64 {
 }
 
 #[cfg(target_arch = "x86_64")]
-mod counter {
+pub mod counter {
     use std::arch::x86_64::_rdtsc;
 
     /// The kernel offers the counter only while it runs evenly, and alike on all cores.
@@ -37,7 +35,7 @@ mod counter {
 }
 
 #[cfg(not(target_arch = "x86_64"))]
-mod counter {
+pub mod counter {
     pub fn is_steady() -> bool {
         false
     }
@@ -51,16 +49,16 @@ mod counter {
 #[derive(Clone, Copy)]
 pub struct Source {
     counter: bool,
-    zero: u64,
     hz: u64,
-    anchor: u64,
+    /// When tick 0 was, in nanoseconds since 1970.
+    anchor: i64,
 }
 
 impl Source {
     /// Takes 2 ms with the counter, which gives its rate to about ten parts in a million.
     pub fn calibrate(allow_counter: bool) -> Self {
         let mut source =
-            Self { counter: allow_counter && counter::is_steady(), zero: 0, hz: SECOND, anchor: 0 };
+            Self { counter: allow_counter && counter::is_steady(), hz: SECOND, anchor: 0 };
         if source.counter {
             let first = source.together(libc::CLOCK_MONOTONIC);
             while nanos(libc::CLOCK_MONOTONIC) < first.1 + 2_000_000 {}
@@ -68,7 +66,10 @@ impl Source {
             let ticks = u128::from(last.0.saturating_sub(first.0));
             source.hz = (ticks * u128::from(SECOND) / u128::from(last.1 - first.1)) as u64;
         }
-        (source.zero, source.anchor) = source.together(libc::CLOCK_REALTIME);
+        let (ticks, now) = source.together(libc::CLOCK_REALTIME);
+        source.anchor = (i128::from(now)
+            - i128::from(ticks) * i128::from(SECOND) / i128::from(source.hz.max(1)))
+            as i64;
         source
     }
 
@@ -79,23 +80,25 @@ impl Source {
         best.map_or((0, 0), |(before, time, after)| (before.midpoint(after), time))
     }
 
-    #[inline(always)]
+    pub fn is_counter(self) -> bool {
+        self.counter
+    }
+
     pub fn read(self) -> u64 {
         if self.counter { counter::read() } else { nanos(libc::CLOCK_MONOTONIC) }
-            .saturating_sub(self.zero)
     }
 }
 
 /// The encoder's clock. It is told each event's time, which for a signal handler's may be past.
 pub struct Told {
     pub source: Source,
-    pub ticks: &'static Cell<u64>,
+    pub ticks: u64,
 }
 
 impl Clock for Told {
     #[inline(always)]
     fn now(&mut self) -> u64 {
-        self.ticks.get()
+        self.ticks
     }
 
     fn hz(&self) -> u64 {
@@ -103,6 +106,6 @@ impl Clock for Told {
     }
 
     fn anchor(&self) -> Option<Timestamp> {
-        Some(Timestamp::from_unix_nanos(self.source.anchor as i64))
+        Some(Timestamp::from_unix_nanos(self.source.anchor))
     }
 }

@@ -1,11 +1,12 @@
 //! The depth of calls, for `BXES_MAX_DEPTH`.
 
-const CAPACITY: usize = 16_384;
+use crate::stream::Edge;
 
-/// The open calls, each with the place of its stack frame. A count alone would drift upwards with
-/// every `longjmp`.
+const CAPACITY: usize = 8192;
+
+/// The entries of the open calls. A count alone would drift upwards with every `longjmp`.
 pub struct Calls {
-    open: heapless::Vec<(usize, usize), CAPACITY>,
+    open: heapless::Vec<Edge, CAPACITY>,
     /// Calls beyond the capacity.
     deeper: usize,
 }
@@ -16,21 +17,29 @@ impl Calls {
     }
 
     /// Follows a call's edge, and returns that call's depth, from 1.
-    pub fn follow(&mut self, function: usize, exit: bool, stack: usize) -> usize {
-        if !exit {
-            // A call whose frame lay deeper than this one's was left without an exit.
-            while self.open.last().is_some_and(|&(_, frame)| frame < stack) {
-                self.open.pop();
+    pub fn follow(&mut self, edge: Edge) -> usize {
+        if !edge.exit {
+            // A call was left without an exit if its frame lay deeper than this one's, or in the
+            // same place without this one being inlined into it.
+            let near =
+                self.open.iter().enumerate().rev().take_while(|(_, open)| open.stack <= edge.stack);
+            let left = |open: &Edge| {
+                open.stack < edge.stack
+                    || open.caller != edge.caller
+                    || open.function == edge.function
+            };
+            if let Some((index, _)) = near.filter(|(_, open)| left(open)).last() {
+                self.open.truncate(index);
                 self.deeper = 0;
             }
-            self.deeper += usize::from(self.open.push((function, stack)).is_err());
+            self.deeper += usize::from(self.open.push(edge).is_err());
             return self.open.len() + self.deeper;
         }
         if self.deeper > 0 {
             self.deeper -= 1;
             return CAPACITY + self.deeper + 1;
         }
-        let index = self.open.iter().rposition(|&(open, _)| open == function);
+        let index = self.open.iter().rposition(|open| open.function == edge.function);
         self.open.truncate(index.unwrap_or(self.open.len()));
         self.open.len() + 1
     }

@@ -12,6 +12,7 @@ mod interpose;
 mod modules;
 mod process;
 mod signals;
+mod slot;
 mod stream;
 mod system;
 mod thread;
@@ -20,12 +21,12 @@ use std::ffi::c_void;
 
 /// The compiler calls this at the start of every instrumented function.
 #[unsafe(no_mangle)]
-pub extern "C" fn __cyg_profile_func_enter(function: *const c_void, _caller: *const c_void) {
-    thread::hook(function.addr(), false);
+pub extern "C" fn __cyg_profile_func_enter(function: *const c_void, caller: *const c_void) {
+    thread::hook(function.addr(), caller.addr(), false);
 }
 
 /// The compiler calls this at the end of every instrumented function.
 #[unsafe(no_mangle)]
-pub extern "C" fn __cyg_profile_func_exit(function: *const c_void, _caller: *const c_void) {
-    thread::hook(function.addr(), true);
+pub extern "C" fn __cyg_profile_func_exit(function: *const c_void, caller: *const c_void) {
+    thread::hook(function.addr(), caller.addr(), true);
 }

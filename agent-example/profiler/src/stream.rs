@@ -1,6 +1,5 @@
 //! One thread's encoder, and the modules that it has described.
 
-use std::cell::Cell;
 use std::fmt::Write;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -17,33 +16,36 @@ use crate::system::{self, Path};
 #[derive(Clone, Copy)]
 pub struct Edge {
     pub function: usize,
+    pub caller: usize,
     pub exit: bool,
     pub ticks: u64,
     pub stack: usize,
 }
 
-/// The code of a module, and whether it is traced.
+/// The addresses of a module's code.
 #[derive(Clone, Copy, Default)]
-struct Known {
+pub struct Code {
     start: usize,
     len: usize,
-    chosen: bool,
 }
 
-impl Known {
+impl Code {
     #[inline(always)]
-    fn holds(self, address: usize) -> bool {
+    pub fn holds(self, address: usize) -> bool {
         address.wrapping_sub(self.start) < self.len
     }
+}
+
+#[derive(Clone, Copy)]
+struct Known {
+    code: Code,
+    chosen: bool,
 }
 
 type Log = Encoder<Frames<File, 32_768>, Told, Fixed<8192, 0, 0, 8192>>;
 
 #[repr(C)]
 pub struct Stream {
-    /// A module whose calls need no further thought.
-    plain: Known,
-    ticks: &'static Cell<u64>,
     log: Log,
     settings: &'static Settings,
     known: heapless::Vec<Known, 128>,
@@ -54,10 +56,10 @@ pub struct Stream {
 
 impl Stream {
     /// This takes several times the stream's size of stack.
-    pub fn new(settings: &'static Settings, ticks: &'static Cell<u64>) -> Self {
+    pub fn new(settings: &'static Settings) -> Self {
         let (run, number) = (process::RUN.load(Relaxed), process::STREAMS.fetch_add(1, Relaxed));
         let frames = Frames::sized(File::new(&settings.folder, run, number)).repeat_every(1 << 20);
-        let clock = Told { source: settings.clock, ticks };
+        let clock = Told { source: settings.clock, ticks: 0 };
         let mut log = Encoder::with_tables(frames, clock, Origin::new(run, number), Fixed::new());
 
         let (mut path, mut name, mut thread) =
@@ -71,44 +73,30 @@ impl Stream {
         log.metadata("pid", system::process_id());
         log.metadata(keys::THREAD, thread.as_str());
         let (known, unloads) = (heapless::Vec::new(), modules::unloads());
-        Self {
-            plain: Known::default(),
-            ticks,
-            log,
-            settings,
-            known,
-            unloads,
-            path,
-            calls: Calls::new(),
-        }
+        Self { log, settings, known, unloads, path, calls: Calls::new() }
     }
 
     #[inline(always)]
-    pub fn record(&mut self, edge: Edge) {
-        if self.plain.holds(edge.function) || self.admits(edge) {
-            self.ticks.set(edge.ticks);
-            let name = Name::address(edge.function);
-            if edge.exit {
-                self.log.exit(name)
-            } else {
-                self.log.enter(name)
-            };
-        }
+    pub fn write(&mut self, function: usize, exit: bool, ticks: u64) {
+        self.log.clock_mut().ticks = ticks;
+        let name = Name::address(function);
+        if exit {
+            self.log.exit(name)
+        } else {
+            self.log.enter(name)
+        };
     }
 
-    /// Applies the settings, and describes the function's module if that is new.
-    #[inline(never)]
-    fn admits(&mut self, edge: Edge) -> bool {
-        let known = self.known.iter().copied().find(|known| known.holds(edge.function));
+    /// Describes the function's module if that is new, and records the edge if the settings choose
+    /// it. Returns the module's code if all its calls can go straight to `write`.
+    pub fn record(&mut self, edge: Edge) -> Option<Code> {
+        let known = self.known.iter().copied().find(|known| known.code.holds(edge.function));
         let known = known.unwrap_or_else(|| system::undisturbed(|| self.describe(edge.function)));
-        match self.settings.max_depth {
-            _ if !known.chosen => false,
-            Some(most) => self.calls.follow(edge.function, edge.exit, edge.stack) <= most,
-            None => {
-                self.plain = known;
-                true
-            }
+        let most = self.settings.max_depth;
+        if known.chosen && most.is_none_or(|most| self.calls.follow(edge) <= most) {
+            self.write(edge.function, edge.exit, edge.ticks);
         }
+        (known.chosen && most.is_none()).then_some(known.code)
     }
 
     #[cold]
@@ -117,7 +105,9 @@ impl Stream {
             self.known.clear();
         }
         let known = match modules::find(address, &mut self.path) {
-            None => Known { start: address, len: 1, chosen: self.settings.chooses(b"") },
+            None => {
+                Known { code: Code { start: address, len: 1 }, chosen: self.settings.chooses(b"") }
+            }
             Some(loaded) => {
                 let (path, code) = (self.path.as_bytes(), loaded.addresses);
                 let module =
@@ -126,7 +116,7 @@ impl Stream {
                 if chosen {
                     self.log.module(&module.build_id(&loaded.build_id));
                 }
-                Known { start: code.start, len: code.len(), chosen }
+                Known { code: Code { start: code.start, len: code.len() }, chosen }
             }
         };
         let _ = self.known.push(known);
@@ -138,7 +128,6 @@ impl Stream {
         let unloads = system::undisturbed(modules::unloads);
         if std::mem::replace(&mut self.unloads, unloads) != unloads {
             self.known.clear();
-            self.plain = Known::default();
             self.log.forget_modules();
         }
     }

@@ -9,12 +9,12 @@ use std::ffi::c_void;
 use std::mem::MaybeUninit;
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, compiler_fence};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize, compiler_fence};
 
-use crate::clock::Source;
+use crate::clock::{Source, counter};
 use crate::process::{self, ENDING, FLUSHER, GENERATION, UNLOADING};
-use crate::stream::{Edge, Stream};
-use crate::{signals, system};
+use crate::stream::{Code, Edge, Stream};
+use crate::{signals, slot, system};
 
 /// How many edges a signal handler may make while it has broken into a hook.
 const PENDING: usize = 1 << 15;
@@ -31,8 +31,9 @@ struct Thread {
     /// The generation that the stream is up to date with. 0 matches none.
     generation: Cell<u32>,
     pending_len: AtomicUsize,
+    /// The code whose calls the hot path may take.
+    plain: Cell<Code>,
     clock: Cell<Source>,
-    ticks: Cell<u64>,
     /// Whether `stream` is made.
     started: AtomicBool,
     taken: AtomicBool,
@@ -47,12 +48,11 @@ struct Thread {
 }
 
 static THREADS: AtomicPtr<Thread> = AtomicPtr::new(ptr::null_mut());
-static KEY: AtomicU32 = AtomicU32::new(u32::MAX);
 
 #[inline(always)]
 fn current() -> Option<&'static Thread> {
-    // SAFETY: glibc gives null for a key that does not exist, and ours holds only a `Thread`.
-    unsafe { libc::pthread_getspecific(KEY.load(Relaxed)).cast::<Thread>().as_ref() }
+    // SAFETY: the slot holds null or a `Thread`.
+    unsafe { slot::get().cast::<Thread>().as_ref() }
 }
 
 fn all() -> impl Iterator<Item = &'static Thread> {
@@ -60,53 +60,38 @@ fn all() -> impl Iterator<Item = &'static Thread> {
     unsafe { std::iter::successors(THREADS.load(Acquire).as_ref(), |thread| thread.next.as_ref()) }
 }
 
+/// The hot path.
 #[inline(always)]
-pub fn hook(function: usize, exit: bool) {
+pub fn hook(function: usize, caller: usize, exit: bool) {
     let marker = MaybeUninit::<u8>::uninit();
     let stack = marker.as_ptr().addr();
-    let Some(thread) = current().or_else(adopt) else { return };
-    if thread.busy.load(Relaxed) != 0 {
-        return thread.nested(function, exit, stack);
-    }
+    let Some(thread) = current().filter(|thread| thread.busy.load(Relaxed) == 0) else {
+        return unusual(function, caller, exit, stack);
+    };
     thread.mark(stack);
-    if thread.generation.get() != GENERATION.load(Relaxed) {
-        return thread.carefully(Some((function, exit)), stack);
+    if thread.generation.get() != GENERATION.load(Relaxed) || !thread.plain.get().holds(function) {
+        return thread.less_hot(function, caller, exit, stack);
     }
     // SAFETY: the thread is busy, and has started since it has a generation.
-    unsafe { thread.stream() }.record(Edge {
-        function,
-        exit,
-        ticks: thread.clock.get().read(),
-        stack,
-    });
-    thread.mark(0);
-    if thread.pending_len.load(Relaxed) != 0 {
-        thread.carefully(None, stack);
+    unsafe { thread.stream() }.write(function, exit, counter::read());
+    thread.leave();
+}
+
+#[cold]
+fn unusual(function: usize, caller: usize, exit: bool, stack: usize) {
+    let edge = Edge { function, caller, exit, stack, ticks: 0 };
+    match current() {
+        Some(thread) => thread.nested(edge),
+        None => _ = adopt().map(|thread| thread.carefully(Some(edge))),
     }
 }
 
 /// Gives the calling thread a state.
-#[cold]
 fn adopt() -> Option<&'static Thread> {
     system::undisturbed(|| {
-        static MADE: std::sync::Once = std::sync::Once::new();
         // A signal handler may have come first.
-        if let Some(thread) = current() {
-            return Some(thread);
-        }
-        MADE.call_once(|| {
-            let mut key = u32::MAX;
-            // SAFETY: it writes only the key.
-            unsafe { libc::pthread_key_create(&mut key, Some(thread_ends)) };
-            // Setting a later key would allocate.
-            if key < 32 {
-                KEY.store(key, SeqCst)
-            } else {
-                system::complain(format_args!("too many thread keys; nothing is traced"))
-            }
-        });
-        if KEY.load(Relaxed) == u32::MAX {
-            return None;
+        if current().is_some() || !slot::make(thread_ends) {
+            return current();
         }
         let thread = all().find(|thread| !thread.taken.swap(true, Acquire)).or_else(Thread::new)?;
         thread.rounds.set(0);
@@ -132,8 +117,30 @@ impl Thread {
     }
 
     fn attach(&self) {
-        // SAFETY: the key exists.
-        unsafe { libc::pthread_setspecific(KEY.load(Relaxed), ptr::from_ref(self).cast()) };
+        slot::set(ptr::from_ref(self).cast());
+    }
+
+    #[inline(always)]
+    fn leave(&'static self) {
+        self.mark(0);
+        if self.pending_len.load(Relaxed) != 0 {
+            self.carefully(None);
+        }
+    }
+
+    /// An edge of a busy thread, in another module than the last or under settings that filter.
+    #[inline(never)]
+    fn less_hot(&'static self, function: usize, caller: usize, exit: bool, stack: usize) {
+        let edge = Edge { function, caller, exit, stack, ticks: 0 };
+        if self.generation.get() != GENERATION.load(Relaxed) {
+            return self.carefully(Some(edge));
+        }
+        // SAFETY: as in `hook`.
+        let stream = unsafe { self.stream() };
+        let (clock, plain) =
+            (self.clock.get(), stream.record(Edge { ticks: self.clock.get().read(), ..edge }));
+        self.plain.set(plain.filter(|_| clock.is_counter()).unwrap_or_default());
+        self.leave();
     }
 
     #[inline(always)]
@@ -158,7 +165,7 @@ impl Thread {
             if let (Some(thread), Some(settings)) = (current(), process::settings()) {
                 thread.clock.set(settings.clock);
                 // SAFETY: the thread is busy. Any stream that was there is forgotten on purpose.
-                unsafe { (*thread.stream.get()).write(Stream::new(settings, &thread.ticks)) };
+                unsafe { (*thread.stream.get()).write(Stream::new(settings)) };
                 thread.started.store(true, Release);
             }
         }
@@ -197,7 +204,10 @@ impl Thread {
 
     /// All that the hot path leaves out, around the edge if there is one.
     #[cold]
-    fn carefully(&'static self, mut edge: Option<(usize, bool)>, stack: usize) {
+    fn carefully(&'static self, mut edge: Option<Edge>) {
+        let marker = MaybeUninit::<u8>::uninit();
+        let stack = edge.map_or(marker.as_ptr().addr(), |edge| edge.stack);
+        self.plain.set(Code::default());
         while edge.is_some() || self.pending_len.load(Relaxed) != 0 {
             let generation = self.claim(stack);
             if !self.started.load(Relaxed) && process::may_start() {
@@ -214,9 +224,7 @@ impl Thread {
                 stream.check_modules();
             }
             self.replay(stream);
-            if let Some((function, exit)) = edge.take() {
-                stream.record(Edge { function, exit, ticks: self.clock.get().read(), stack });
-            }
+            edge.take().map(|edge| stream.record(Edge { ticks: self.clock.get().read(), ..edge }));
             if ENDING.load(SeqCst) {
                 stream.flush();
             }
@@ -229,7 +237,7 @@ impl Thread {
         if self.pending_len.load(Relaxed) != 0 {
             system::undisturbed(|| {
                 let len = self.pending_len.swap(0, Relaxed);
-                self.pending.iter().take(len).for_each(|edge| stream.record(edge.get()));
+                self.pending.iter().take(len).for_each(|edge| _ = stream.record(edge.get()));
                 stream.lose(len.saturating_sub(PENDING) as u32);
             });
         }
@@ -237,17 +245,17 @@ impl Thread {
 
     /// An edge while a hook is running: from a signal handler, or after one jumped out of a hook.
     #[cold]
-    fn nested(&'static self, function: usize, exit: bool, stack: usize) {
+    fn nested(&'static self, edge: Edge) {
         // A handler's frames lie below the hook's, unless it has a stack of its own.
-        let on_ours = stack.wrapping_sub(self.stack.get().addr()) < 2 * STACK;
-        if stack >= self.busy.load(Relaxed) && !on_ours && !signals::on_signal_stack() {
+        let on_ours = edge.stack.wrapping_sub(self.stack.get().addr()) < 2 * STACK;
+        if edge.stack >= self.busy.load(Relaxed) && !on_ours && !signals::on_signal_stack() {
             self.abandon();
-            return self.carefully(Some((function, exit)), stack);
+            return self.carefully(Some(edge));
         }
         system::undisturbed(|| {
             let ticks = if self.started.load(Relaxed) { self.clock.get().read() } else { 0 };
             let place = self.pending.get(self.pending_len.fetch_add(1, Relaxed));
-            place.inspect(|place| place.set(Edge { function, exit, ticks, stack }));
+            place.inspect(|place| place.set(Edge { ticks, ..edge }));
         });
     }
 
@@ -289,7 +297,7 @@ pub fn give_up_hook() {
     {
         thread.abandon();
         thread.mark(0);
-        thread.carefully(None, usize::MAX);
+        thread.carefully(None);
     }
 }
 
@@ -325,11 +333,8 @@ extern "C" fn thread_ends(thread: *mut c_void) {
         }
         thread.generation.set(0);
         thread.mark(0);
-        // SAFETY: the same stack that was offered, and the key exists.
-        unsafe {
-            signals::withdraw_stack(thread.stack.get().cast::<u8>().add(STACK));
-            libc::pthread_setspecific(KEY.load(Relaxed), ptr::null());
-        }
+        signals::withdraw_stack(thread.stack.get().cast::<u8>().wrapping_add(STACK));
+        slot::set(ptr::null());
         thread.taken.store(false, Release);
     });
 }
