@@ -145,3 +145,18 @@ def test_switched_off_at_compile_time_nothing_is_left():
     for elf, recording in ((on, True), (off, False)):
         assert bool(re.search(r"RECORDER|_bxes_|frames::", run("arm-none-eabi-nm", "-C", elf))) == recording
         assert (b"read_pressure" in run("arm-none-eabi-readelf", "-p", ".rodata", elf).encode()) == recording
+
+
+def test_collecting_from_qemus_uart_over_tcp(tmp_path):
+    folder = firmware("control", "m3")
+    command = [ROOT / "target/debug/host-tools", "collect", "--listen", "0", "-o", tmp_path]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as collector:
+        try:
+            uart = "tcp:" + collector.stderr.readline().split()[-1]
+            board = ["-M", "lm3s6965evb", "-nographic", "-monitor", "none", "-icount", "shift=6,sleep=off"]
+            firmware_options = ["-semihosting-config", "enable=on,target=native", "-kernel", folder / "firmware.elf"]
+            run("timeout", 120, "qemu-system-arm", *board, "-serial", uart, *firmware_options)
+        finally:
+            collector.terminate()
+        assert collector.communicate(timeout=30)[0] == "[1] pump controller 1.0\n"
+    assert dump(tmp_path, "--strict") == dump(folder / "uart.bin")

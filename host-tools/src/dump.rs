@@ -95,7 +95,7 @@ pub(crate) fn text(
     Ok(())
 }
 
-fn transition(lifecycle: Lifecycle) -> Option<&'static str> {
+pub(crate) fn transition(lifecycle: Lifecycle) -> Option<&'static str> {
     (lifecycle != Lifecycle::NONE).then(|| lifecycle.name())
 }
 

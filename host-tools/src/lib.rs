@@ -20,6 +20,9 @@
 
 mod analysis;
 mod bxes;
+// The command line's own, and no part of the stable interface.
+#[doc(hidden)]
+pub mod collect;
 mod dump;
 mod error;
 mod files;

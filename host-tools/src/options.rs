@@ -93,7 +93,7 @@ pub struct Limits {
     pub max_attributes: u64,
     /// Depth of nested attributes, values and archives.
     pub max_nesting: u64,
-    /// How many times its size compressed input may expand to, beyond its first 32 MiB.
+    /// How many times its size compressed input may expand to, beyond its first 8 MiB.
     pub max_expansion: u64,
     /// Traces that occurrence counts may add. Their events may be ten times as many.
     pub max_traces: u64,

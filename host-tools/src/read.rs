@@ -36,30 +36,35 @@ impl<'a> Assembly<'a> {
     }
 
     /// Reads one stream, and returns whether it was a log.
-    fn stream(&mut self, mut input: Input, path: &Path, depth: usize) -> Result<bool> {
+    fn stream(&mut self, mut input: Input, path: &Path, named: bool, depth: usize) -> Result<bool> {
         let (builder, limits) = (&mut self.builder, &self.options.limits);
         let (head, mut dialect) = (input.peek(HEAD), None);
+        // What `collect` stored came from a peer, which must not pass it off as another format.
+        let collected = !named && path.extension().is_some_and(|extension| extension == "frames");
+        let defmt = self.defmt.iter().find(|table| Unwrapped::is_in(table, head));
+        let head = if collected { &[] } else { head };
         if head.starts_with(GZIP_MAGIC) {
             if depth > 0 {
                 // Each layer would multiply the limit on expansion.
                 return Err(Error::malformed("this is gzip inside gzip; unpack it once"));
             }
-            return self.stream(files::gunzip(input, limits), path, depth + 1);
+            return self.stream(files::gunzip(input, limits), path, named, depth + 1);
         } else if head.starts_with(ZIP_MAGIC) && depth == 0 {
             let mut entry = files::unzip(input, limits)?;
             if !entry.at_end()? && !bxes::starts_with_version(entry.peek(4)) {
                 return Ok(false);
             }
             bxes::read_file(builder, entry, *dialect.insert(Dialect::Ficus), path)?;
-        } else if let Some(table) = self.defmt.iter().find(|table| Unwrapped::is_in(table, head)) {
+        } else if let Some(table) = defmt {
             self.captures.scan(
                 Input::new(Unwrapped::new(table, input)),
                 path,
+                named,
                 &mut builder.report,
             )?;
         } else if bxes::looks_like(head) && !frames::holds_frame(head) {
             bxes::read_file(builder, input, *dialect.insert(Dialect::Classic), path)?;
-        } else if !self.captures.scan(input, path, &mut builder.report)? {
+        } else if !self.captures.scan(input, path, named, &mut builder.report)? {
             return Ok(false);
         }
         self.dialects.push(dialect);
@@ -71,7 +76,7 @@ impl<'a> Assembly<'a> {
         let mut input = Input::new(source);
         let why = match input.at_end().in_file(path)? {
             true => "this is empty",
-            false if self.stream(input, path, 0).in_file(path)? => return Ok(()),
+            false if self.stream(input, path, true, 0).in_file(path)? => return Ok(()),
             false => {
                 "this is not a log: it has no frames, and starts like no format that is read (a defmt capture needs --elf)"
             }
@@ -85,7 +90,7 @@ impl<'a> Assembly<'a> {
             Found::File { path, named: true } => self.named(File::open(path).in_file(path)?, path),
             Found::File { path, named: false } => {
                 let input = Input::new(File::open(path).in_file(path)?);
-                if !self.stream(input, path, 0).in_file(path)? {
+                if !self.stream(input, path, false, 0).in_file(path)? {
                     self.builder
                         .report
                         .note(format_args!("{}: not a log, so passed over", path.display()));

@@ -1,6 +1,8 @@
 //! Record, assemble, compare: tests across the encoder and the host.
 
 mod captures;
+mod damage;
+mod damaged_parts;
 mod firmware;
 mod frames;
 mod parts;

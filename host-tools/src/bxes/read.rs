@@ -144,7 +144,18 @@ pub(crate) fn read_parts(builder: &mut Builder, folder: &Path, seen: &mut Seen) 
             Err(error) => return Err(error),
         }
     }
-    let what = format_args!("{}: events lost or left without definitions", folder.display());
+    if let Some(section) = reader.fell_short.get() {
+        let path = folder.join(section.file());
+        reader
+            .builder
+            .report
+            .warn(format_args!("{}: it lacks entries that other parts use", path.display()));
+    }
+    let what = format_args!(
+        "{}: events lost, and marked by {}",
+        folder.display(),
+        bxes_encoder::keys::GAP
+    );
     reader.builder.report.warn_count(reader.lost, what);
     first_fault.filter(|_| reader.kept == 0).map_or(Ok(dialect), Err)
 }

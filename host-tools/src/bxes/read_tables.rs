@@ -1,5 +1,7 @@
 //! The sections before the traces: inline attributes, values, pairs and metadata.
 
+use std::cell::Cell;
+
 use bxes_encoder::keys;
 use bxes_encoder::wire::classic::{self, OPEN};
 
@@ -21,6 +23,8 @@ pub(super) struct Reader<'b> {
     pub(super) properties: Vec<PairId>,
     /// The section went on past its count.
     pub(super) repaired: bool,
+    /// The table that an index first pointed past.
+    pub(super) fell_short: Cell<Option<Section>>,
     pub(super) kept: u64,
     pub(super) lost: u64,
 }
@@ -38,6 +42,7 @@ impl<'b> Reader<'b> {
             pairs,
             properties,
             repaired: false,
+            fell_short: Cell::new(None),
             kept: 0,
             lost: 0,
         }
@@ -51,7 +56,7 @@ impl<'b> Reader<'b> {
             }),
             Section::Pairs => self.table(input, |reader, input| {
                 let (key, value) = (reader.small(input)?, reader.small(input)?);
-                let pair = reader.text_at(key)?.zip(reader.look_up(&reader.values, value)?);
+                let pair = reader.text_at(key)?.zip(reader.look_up(Section::Values, value)?);
                 let pair =
                     pair.map(|(key, value)| reader.builder.dictionary.intern_pair(key, value));
                 reader.pairs.push(pair);
@@ -115,10 +120,14 @@ impl<'b> Reader<'b> {
     }
 
     #[inline(always)]
-    fn look_up(&self, table: &[Option<u32>], index: u32) -> Result<Option<u32>> {
+    fn look_up(&self, section: Section, index: u32) -> Result<Option<u32>> {
+        let table = if section == Section::Values { &self.values } else { &self.pairs };
         match table.get(index as usize) {
             Some(&id) => Ok(id),
-            None if self.parts => Ok(None),
+            None if self.parts => {
+                self.fell_short.set(self.fell_short.get().or(Some(section)));
+                Ok(None)
+            }
             None => Err(Error::malformed(format_args!(
                 "index {index} points past a table of {} entries",
                 table.len()
@@ -128,7 +137,7 @@ impl<'b> Reader<'b> {
 
     #[inline(always)]
     pub(super) fn text_at(&self, index: u32) -> Result<Option<ValueId>> {
-        match self.look_up(&self.values, index)? {
+        match self.look_up(Section::Values, index)? {
             Some(id) if !self.builder.dictionary.is_text(id) => {
                 Err(Error::malformed(format_args!("value {index} is a name or key, but no string")))
             }
@@ -138,7 +147,7 @@ impl<'b> Reader<'b> {
 
     #[inline(always)]
     pub(super) fn pair_at(&self, index: u32) -> Result<Option<PairId>> {
-        self.look_up(&self.pairs, index)
+        self.look_up(Section::Pairs, index)
     }
 
     fn text(&self, input: &mut Input) -> Result<Option<ValueId>> {

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use bxes_host_tools::collect::{self, Link};
 use bxes_host_tools::{
     Dialect, Format, Limits, ReadOptions, TimePrecision, Variants, WriteOptions,
 };
@@ -45,6 +46,12 @@ pub enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Store what arrives over a serial port, TCP or standard input, until Ctrl-C
+    #[command(after_help = "Examples:
+  host-tools collect --serial /dev/ttyACM0 --baud 921600 -o captures/
+  host-tools collect --listen 4700 -o captures/
+  probe-tool | host-tools collect - -o captures/ --print")]
+    Collect(Collect),
     /// Print every trace and event
     #[command(after_help = "Examples:
   host-tools dump run.bxes | less
@@ -154,5 +161,70 @@ impl Convert {
         options.force = self.force;
         options.strict = self.read.strict;
         options
+    }
+}
+
+#[derive(Args)]
+#[group(id = "link", required = true, multiple = false)]
+struct LinkArgs {
+    /// Read standard input
+    #[arg(value_name = "-", value_parser = ["-"], hide_possible_values = true)]
+    stdin: Option<String>,
+    /// Read a serial port, raw, and wait for it whenever it is unplugged
+    #[arg(long, value_name = "DEVICE")]
+    serial: Option<String>,
+    /// Take TCP connections from many agents. A bare port listens on loopback only
+    #[arg(long, value_name = "[HOST:]PORT")]
+    listen: Option<String>,
+    /// Connect over TCP, and read until the other end closes
+    #[arg(long, value_name = "[HOST:]PORT")]
+    connect: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Collect {
+    #[command(flatten)]
+    link: LinkArgs,
+    /// The folder to add files to
+    #[arg(short, long, value_name = "FOLDER")]
+    pub output: PathBuf,
+    /// The serial port's speed
+    #[arg(long, default_value_t = 115_200, requires = "serial")]
+    baud: u32,
+    /// Start a new file after this many bytes
+    #[arg(long, value_name = "BYTES", default_value_t = 64 << 20, value_parser = clap::value_parser!(u64).range(1..))]
+    rotate: u64,
+    /// Connections at once. More wait, and take the place of any that is silent for 5 s
+    #[arg(long, value_name = "COUNT", default_value_t = 400, value_parser = clap::value_parser!(u16).range(1..))]
+    max_connections: u16,
+    /// Print events as they come
+    #[arg(long)]
+    print: bool,
+    /// Fail at the end if anything was lost
+    #[arg(long)]
+    pub strict: bool,
+    /// Print the report as JSON at the end, and all else on standard error
+    #[arg(long)]
+    pub json: bool,
+}
+
+impl Collect {
+    pub fn options(&self) -> collect::Options {
+        let link = match &self.link {
+            LinkArgs { serial: Some(device), .. } => {
+                Link::Serial { device: device.clone(), baud: self.baud }
+            }
+            LinkArgs { listen: Some(address), .. } => Link::Listen(address.clone()),
+            LinkArgs { connect: Some(address), .. } => Link::Connect(address.clone()),
+            _ => Link::Stdin,
+        };
+        collect::Options {
+            link,
+            folder: self.output.clone(),
+            rotate: self.rotate,
+            max_connections: self.max_connections.into(),
+            print_events: self.print,
+            keep_stdout: self.json,
+        }
     }
 }

@@ -2,11 +2,12 @@
 
 use std::io::{self, Write};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use bxes_host_tools::{Format, Log, Report, Result, WriteOptions};
 use clap::CommandFactory;
 
-use crate::args::{Command, Convert, Read};
+use crate::args::{Collect, Command, Convert, Read};
 
 /// Prints a message on stderr. Names from a log may be in it, so control codes are escaped.
 pub fn say(label: &str, message: &str) {
@@ -27,6 +28,12 @@ fn print_json(value: &impl serde::Serialize) -> Result<()> {
     Ok(writeln!(io::stdout(), "{text}")?)
 }
 
+fn conclude(output: &Path, report: &Report, json: bool) -> Result<()> {
+    tell(report);
+    say(&output.to_string_lossy(), &report.to_string());
+    if json { print_json(report) } else { Ok(()) }
+}
+
 fn open(read: &Read) -> Result<Log> {
     Log::open(&read.inputs, &read.options())
 }
@@ -45,9 +52,7 @@ fn convert(args: &Convert) -> Result<()> {
     let log = Log::open(&args.read.inputs, &reading)?;
     let report =
         if piped { log.write(io::stdout(), &writing) } else { log.save(&args.output, &writing) }?;
-    tell(&report);
-    say(&args.output.to_string_lossy(), &report.to_string());
-    if args.json { print_json(&report) } else { Ok(()) }
+    conclude(&args.output, &report, args.json)
 }
 
 fn verify(read: &Read, json: bool) -> Result<()> {
@@ -91,11 +96,22 @@ fn stats(read: &Read, json: bool) -> Result<()> {
     }
 }
 
+fn collect(args: &Collect) -> Result<()> {
+    static STOP: AtomicBool = AtomicBool::new(false);
+    // A second Ctrl-C does not wait.
+    let stop = || _ = STOP.swap(true, Ordering::Relaxed).then(|| std::process::exit(1));
+    ctrlc::set_handler(stop).map_err(io::Error::other)?;
+    let report = bxes_host_tools::collect::collect(&args.options(), &STOP)?;
+    conclude(&args.output, &report, args.json)?;
+    if args.strict { report.require_no_loss() } else { Ok(()) }
+}
+
 pub fn run(command: Command) -> Result<()> {
     match command {
         Command::Assemble(args) | Command::Convert(args) => convert(&args),
         Command::Verify { read, json } => verify(&read, json),
         Command::Stats { read, json } => stats(&read, json),
+        Command::Collect(args) => collect(&args),
         Command::Dump { read, json, by_time } => dump(&read, json, by_time),
     }
 }

@@ -14,7 +14,7 @@ const ZIP_DESCRIPTOR: &[u8] = b"PK\x07\x08";
 const ZIP_DIRECTORY: &[u8] = b"PK\x01\x02";
 
 /// So much is always allowed, since small files compress out of all proportion.
-const FREE: u64 = 32 << 20;
+const FREE: u64 = 8 << 20;
 
 /// Stops a decoder whose output outgrows its input.
 struct Bounded<D> {

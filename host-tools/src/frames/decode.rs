@@ -2,16 +2,15 @@
 
 use bxes_encoder::wire::frame::{self, Frame};
 use bxes_encoder::wire::record::{Carried, Record};
-use bxes_encoder::wire::{Reader, unzigzag};
 use bxes_encoder::{MAX_ATTRIBUTES, keys};
 use hashbrown::HashMap;
 
-use super::Captures;
 use super::boots::Boot;
 use super::definitions::Definitions;
 use super::timebase::Timebase;
+use super::{Captures, Playhead, Step};
 use crate::model::{Builder, Edge, Head, PairId, Time, TraceId, ValueId};
-use crate::{Lifecycle, Result, Value};
+use crate::{Result, Value};
 
 struct Decoder<'a> {
     builder: &'a mut Builder,
@@ -86,17 +85,13 @@ impl Decoder<'_> {
     /// Takes the call edges that come next while nothing is unusual about them. This is the hot
     /// path; `frame` handles every record, these too.
     #[inline(never)]
-    fn edges(
-        &mut self,
-        trace: TraceId,
-        records: &mut Reader,
-        ticks: &mut u64,
-        entered: &mut Option<u32>,
-    ) -> Result<u64> {
+    fn edges(&mut self, trace: TraceId, playhead: &mut Playhead) -> Result<u64> {
         let (timebase, values) = (self.timebase, self.definitions.values.dense());
-        let (mut done, mut now, mut count) = (*records, *ticks, 0);
+        let (mut done, mut now, mut count) = (playhead.records, playhead.ticks, 0);
         // The id and the name that were entered last.
-        let Some(mut caller) = entered.and_then(|id| Some((id, values(id)?))) else { return Ok(0) };
+        let Some(mut caller) = playhead.entered.and_then(|id| Some((id, values(id)?))) else {
+            return Ok(0);
+        };
         for place in &mut self.edges {
             let mut rest = done;
             let (exit, name, delta, next) = match Record::read_edge(&mut rest) {
@@ -111,7 +106,7 @@ impl Decoder<'_> {
             *place = Edge { name, exit, nanos };
             (done, now, caller, count) = (rest, now.wrapping_add(delta), next, count + 1);
         }
-        (*records, *ticks, *entered) = (done, now, Some(caller.0));
+        (playhead.records, playhead.ticks, playhead.entered) = (done, now, Some(caller.0));
         if let Some(last) = self.edges[..count].last() {
             self.last = Some((trace, Time::from_unix_nanos(last.nanos)));
             self.builder.edges(trace, &self.edges[..count])?;
@@ -129,59 +124,32 @@ impl Decoder<'_> {
         self.flushed = frame.flags & frame::FLUSHED != 0;
 
         self.timebase.follow(header, self.definitions.anchor);
-        let timebase = self.timebase;
-        let (mut ticks, mut explicit, mut entered, mut events) = (header.ticks, 0i64, None, 0);
-        let (mut trace_id, mut trace) = (header.trace, None);
-        let mut records = Reader(frame.records);
+        let (mut playhead, mut events) = (Playhead::new(frame), 0);
+        // The id and the trace of this frame's last event.
+        let mut current = None;
         loop {
-            if let (Some(trace), 0, []) = (trace, self.unmarked, &self.pairs[..]) {
-                events += self.edges(trace, &mut records, &mut ticks, &mut entered)?;
+            if let (Some((id, trace)), 0, []) = (current, self.unmarked, &self.pairs[..])
+                && id == playhead.trace
+            {
+                events += self.edges(trace, &mut playhead)?;
             }
-            let rest = records.0.len();
-            if rest == 0 {
-                break;
-            }
-            let mut advance = |delta: u64| {
-                ticks = ticks.wrapping_add(delta);
-                timebase.at(ticks)
-            };
-            let (id, lifecycle, time, count) = match (Record::read(&mut records), entered) {
-                (Some(Record::Call { exit: false, id, delta }), _) => {
-                    entered = Some(id);
-                    (id, Lifecycle::START, advance(delta), 0)
+            let (id, lifecycle, time, count) = match playhead.next() {
+                Some(Step::Event { id, lifecycle, when, attributes }) => {
+                    (id, lifecycle, when.time(self.timebase), attributes)
                 }
-                (Some(Record::Call { id, delta, .. }), _)
-                | (Some(Record::Return { delta }), Some(id)) => {
-                    (id, Lifecycle::COMPLETE, advance(delta), 0)
-                }
-                (Some(Record::Event { id, lifecycle, attributes, explicit: false, delta }), _) => {
-                    (id, lifecycle, advance(delta), attributes)
-                }
-                (Some(Record::Event { id, lifecycle, attributes, delta, .. }), _) => {
-                    explicit = explicit.wrapping_add(unzigzag(delta));
-                    (id, lifecycle, Time::from_unix_nanos(explicit), attributes)
-                }
-                (Some(Record::Attribute { key, value }), _) => {
+                Some(Step::Attribute { key, value }) => {
                     self.attribute(key, value);
                     continue;
                 }
-                (Some(Record::Switch(id)), _) => {
-                    (trace_id, trace) = (id, None);
-                    continue;
-                }
-                (Some(Record::Advance(delta)), _) => {
-                    advance(delta);
-                    continue;
-                }
-                (Some(Record::Long { .. }), _) => continue,
-                (Some(Record::Return { .. }) | None, _) => {
+                Some(Step::Malformed(rest)) => {
                     self.builder.report.damaged_bytes += rest as u64;
                     self.builder
                         .report
                         .warn("a frame passes its check, but its records are malformed");
                     self.pairs.clear();
-                    break;
+                    continue;
                 }
+                None => break,
             };
             events += 1;
             // An event whose attributes lay in a lost frame is lost with them.
@@ -190,7 +158,10 @@ impl Decoder<'_> {
                 self.pairs.clear();
                 continue;
             };
-            let trace = *trace.get_or_insert_with(|| self.trace(trace_id));
+            let trace = match current {
+                Some((id, trace)) if id == playhead.trace => trace,
+                _ => current.insert((playhead.trace, self.trace(playhead.trace))).1,
+            };
             if self.unmarked > 0 {
                 self.mark_gap((trace, time))?;
             }

@@ -59,7 +59,7 @@ impl IdMap {
 }
 
 #[derive(Default)]
-pub(super) struct Definitions {
+pub(crate) struct Definitions {
     pub(super) values: IdMap,
     /// Each address with its module map.
     addresses: Vec<(u32, u64)>,
@@ -72,7 +72,7 @@ pub(super) struct Definitions {
     /// Each trace's occurrences.
     pub(super) traces: BTreeMap<u32, u32>,
     /// The first anchor, which also dates the frames before it.
-    pub(super) anchor: Option<i64>,
+    pub(crate) anchor: Option<i64>,
     /// An id was defined in two ways, which one boot never does.
     pub(super) contradicted: bool,
     pub(super) not_utf8: u64,
@@ -81,7 +81,7 @@ pub(super) struct Definitions {
 }
 
 impl Definitions {
-    pub(super) fn learn(&mut self, frame: &Frame, dictionary: &mut Dictionary) {
+    pub(crate) fn learn(&mut self, frame: &Frame, dictionary: &mut Dictionary) {
         self.anchor = self.anchor.or(frame.header.anchor);
         if frame.flags & frame::DEFINES == 0 {
             return;
@@ -110,6 +110,15 @@ impl Definitions {
             } else {
                 self.partial = Some((sequence + 1, tag, len, bytes));
             }
+        }
+    }
+
+    /// The value of `id` before addresses are named, or else the text that stands for it.
+    pub(crate) fn known(&self, id: u32) -> Result<ValueId, String> {
+        match self.values.get(id) {
+            None => Err(format!("<unknown {id}>")),
+            Some(value) if value & ADDRESS == 0 => Ok(value),
+            Some(index) => Err(format!("{:#x}", self.addresses[(index & !ADDRESS) as usize].1)),
         }
     }
 

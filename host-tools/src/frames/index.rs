@@ -3,13 +3,11 @@
 use std::io::BufRead;
 use std::path::Path;
 
-use bxes_encoder::wire::Reader;
 use bxes_encoder::wire::frame::{self, Frame, Header, MARKER, MAX_LEN};
-use bxes_encoder::wire::record::Record;
 use hashbrown::HashMap;
 
-use super::line_ends;
 use super::scanner::{Piece, is_text};
+use super::{Playhead, line_ends};
 use crate::files::Input;
 use crate::model::{Spool, Strand};
 use crate::{Error, Report, Result};
@@ -18,7 +16,7 @@ use crate::{Error, Report, Result};
 const DIAGNOSES: u32 = 16;
 
 /// The run id, the stream number and the boot's first check.
-pub(super) type Key = (u64, u32, u32);
+pub(crate) type Key = (u64, u32, u32);
 
 /// Frames that followed each other without a break, in one input.
 #[derive(Debug)]
@@ -46,27 +44,6 @@ pub(crate) struct Captures {
     pub(super) chains: Vec<Chain>,
 }
 
-/// The position and the ticks after `frame`.
-fn end_of(frame: &Frame) -> (u64, u64) {
-    let (mut position, mut ticks) = (frame.header.position, frame.header.ticks);
-    let mut records = Reader(frame.records);
-    while let Some(record) = Record::read(&mut records) {
-        match record {
-            Record::Event { explicit: true, .. } => {}
-            Record::Call { delta, .. } | Record::Return { delta } | Record::Event { delta, .. } => {
-                ticks = ticks.wrapping_add(delta);
-            }
-            Record::Advance(delta) => {
-                ticks = ticks.wrapping_add(delta);
-                continue;
-            }
-            _ => continue,
-        }
-        position = position.saturating_add(1);
-    }
-    (position, ticks)
-}
-
 /// The state of scanning one input.
 #[derive(Default)]
 struct Scan {
@@ -82,6 +59,8 @@ struct Scan {
     damaged: u64,
     first_damage: Option<u64>,
     text: u64,
+    /// The wire version of an intact frame that could not be read.
+    foreign: Option<u8>,
 }
 
 impl Scan {
@@ -98,10 +77,12 @@ impl Scan {
 
 impl Captures {
     /// Takes the frames of one input. Returns false, and reports nothing, if it is no capture.
+    /// One that was `named` must give a frame if it has any.
     pub(crate) fn scan(
         &mut self,
         mut input: Input,
         path: &Path,
+        named: bool,
         report: &mut Report,
     ) -> Result<bool> {
         let mut scan = Scan::default();
@@ -130,11 +111,20 @@ impl Captures {
                 return Err(input.locate(error));
             }
             Err(error) => report.warn(format_args!("{path}: {}", input.locate(error))),
-            Ok(_) if scan.frames == 0 && scan.rewritten => {
+            Ok(_) if scan.frames == 0 && scan.rewritten && named => {
                 return Err(Error::malformed(line_ends::ADVICE));
             }
-            Ok(_) if scan.frames == 0 && !starts_well && !scan.ring => return Ok(false),
+            Ok(_) if scan.frames == 0 && !starts_well && !scan.ring && !scan.rewritten => {
+                return Ok(false);
+            }
             Ok(_) => {}
+        }
+        if let Some(version) = scan.foreign {
+            let message = format!("frames of wire version {version} need a newer host-tools");
+            if scan.frames == 0 && named {
+                return Err(Error::malformed(message));
+            }
+            report.warn(format_args!("{path}: {message}"));
         }
         if scan.ring {
             report.note(format_args!("{path}: a memory dump with a flight recorder"));
@@ -192,12 +182,9 @@ impl Captures {
             return Ok(());
         }
         let Some(frame) = Frame::parse(bytes).filter(|it| it.header.sequence < u64::MAX) else {
-            return Err(match frame::version(bytes) {
-                Some(frame::VERSION) | None => Error::malformed("a frame's header is malformed"),
-                Some(version) => Error::malformed(format_args!(
-                    "a frame has wire version {version}; read it with a newer host-tools"
-                )),
-            });
+            scan.foreign = frame::version(bytes).filter(|&version| version != frame::VERSION);
+            scan.noise = (bytes.len() as u64, true);
+            return Ok(());
         };
         scan.frames += 1;
         let (header, check) = (frame.header, frame.check);
@@ -236,7 +223,7 @@ impl Captures {
 
     fn close(&mut self, chain: usize, last: &[u8]) {
         if let (Some(chain), Some(frame)) = (self.chains.get_mut(chain), Frame::parse(last)) {
-            chain.end = end_of(&frame);
+            chain.end = Playhead::end_of(&frame);
         }
     }
 

@@ -9,8 +9,12 @@ mod definitions;
 pub(crate) mod defmt;
 mod index;
 mod line_ends;
+mod playhead;
 mod scanner;
 mod timebase;
 
-pub(crate) use index::Captures;
-pub(crate) use scanner::holds_frame;
+pub(crate) use definitions::Definitions;
+pub(crate) use index::{Captures, Key};
+pub(crate) use playhead::{Playhead, Step};
+pub(crate) use scanner::{Piece, holds_frame, is_text};
+pub(crate) use timebase::Timebase;

@@ -8,7 +8,7 @@ const SECOND: u64 = 1_000_000_000;
 
 /// Each time comes from the whole count of ticks, rounded down, so no error builds up.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Timebase {
+pub(crate) struct Timebase {
     hz: u64,
     anchor: i64,
     /// Nanoseconds a tick, as a whole part and 64 bits of fraction that are rounded up.
@@ -21,7 +21,7 @@ pub(super) struct Timebase {
 
 impl Timebase {
     /// Gets ready for a frame. `anchor` serves if the header has none.
-    pub(super) fn follow(&mut self, header: &Header, anchor: Option<i64>) {
+    pub(crate) fn follow(&mut self, header: &Header, anchor: Option<i64>) {
         let hz = header.hz.max(1);
         if hz != self.hz {
             let fraction = (u128::from(SECOND % hz) << 64).div_ceil(hz.into());
@@ -41,7 +41,7 @@ impl Timebase {
 
     /// The time without a division, if `ticks` is near the frame's start.
     #[inline(always)]
-    pub(super) fn nanos(self, ticks: u64) -> Option<i64> {
+    pub(crate) fn nanos(self, ticks: u64) -> Option<i64> {
         let ticks = ticks.wrapping_sub(self.base.0);
         if ticks >= self.reach {
             return None;
@@ -51,7 +51,7 @@ impl Timebase {
     }
 
     #[inline]
-    pub(super) fn at(self, ticks: u64) -> Time {
+    pub(crate) fn at(self, ticks: u64) -> Time {
         let exact = || {
             i128::from(self.anchor) + i128::from(ticks) * i128::from(SECOND) / i128::from(self.hz)
         };

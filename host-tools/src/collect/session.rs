@@ -1,0 +1,164 @@
+//! One connection: its bytes go to files unchanged, and are scanned on the way.
+
+use std::fs::File;
+use std::io::{ErrorKind, Read, Write};
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use bxes_encoder::wire::frame::Frame;
+
+use super::Collector;
+use super::console::{Console, Voice};
+use super::tail::Tail;
+use crate::Result;
+use crate::error::InFile;
+use crate::frames::{Piece, Playhead, is_text};
+
+/// After a stop, what has arrived is still read, for at most this long.
+const GRACE: Duration = Duration::from_secs(2);
+
+/// A connection's files. Their names are made of our own counters and nothing else.
+struct Files<'a> {
+    collector: &'a Collector<'a>,
+    session: u64,
+    part: u64,
+    open: Option<File>,
+    len: u64,
+}
+
+impl Files<'_> {
+    /// Writes without a buffer, so that a kill loses nothing that was read.
+    fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        if bytes.is_empty() {
+            return Ok(());
+        }
+        let name = format!("{}-{:05}-{:05}.frames", self.collector.stem, self.session, self.part);
+        let path = self.collector.options.folder.join(name);
+        let file = match &mut self.open {
+            Some(file) => file,
+            none => none.insert(File::create_new(&path).in_file(&path)?),
+        };
+        self.len += bytes.len() as u64;
+        file.write_all(bytes).in_file(&path)
+    }
+
+    fn rotate(&mut self) {
+        (self.open, self.len, self.part) = (None, 0, self.part + 1);
+    }
+}
+
+pub(super) struct Session<'a> {
+    collector: &'a Collector<'a>,
+    files: Files<'a>,
+    voice: Voice<'a>,
+    tail: Option<Tail>,
+    /// The start of a frame whose end has not come, of which `stored` bytes are in a file and
+    /// `shown` were searched for text.
+    pending: Vec<u8>,
+    stored: usize,
+    shown: usize,
+    /// The bytes since the last frame are what is left of a damaged one.
+    in_damage: bool,
+}
+
+impl<'a> Session<'a> {
+    pub(super) fn new(collector: &'a Collector<'a>, console: &'a Console<'a>) -> Self {
+        let session = collector.sessions.fetch_add(1, Relaxed) + 1;
+        let files = Files { collector, session, part: 0, open: None, len: 0 };
+        let (voice, tail) =
+            (console.voice(session), collector.options.print_events.then(Tail::default));
+        Self {
+            collector,
+            files,
+            voice,
+            tail,
+            pending: Vec::new(),
+            stored: 0,
+            shown: 0,
+            in_damage: false,
+        }
+    }
+
+    /// Reads until the link ends or the collection stops. Only a failure to store is an error.
+    pub(super) fn run(mut self, mut link: impl Read, heard: impl Fn()) -> Result<()> {
+        let (mut block, mut stopped) = (vec![0; 32 << 10], None);
+        while stopped.is_none_or(|at: Instant| at.elapsed() < GRACE) {
+            if self.collector.stop.load(Relaxed) {
+                stopped.get_or_insert_with(Instant::now);
+            }
+            match link.read(&mut block).map_err(|error| error.kind()) {
+                Ok(len @ 1..) => {
+                    heard();
+                    self.collector.totals.bytes.fetch_add(len as u64, Relaxed);
+                    self.pending.extend_from_slice(&block[..len]);
+                    self.scan(false)?;
+                }
+                Err(ErrorKind::Interrupted) => {}
+                Err(ErrorKind::TimedOut | ErrorKind::WouldBlock) if stopped.is_none() => {
+                    // A device that reset in the middle of a frame may be printing its banner.
+                    let lines = memchr::memrchr(b'\n', &self.pending)
+                        .map_or(0, |end| end + 1)
+                        .max(self.shown);
+                    self.voice.text_among(&self.pending[self.shown..lines]);
+                    self.shown = lines;
+                }
+                _ => break,
+            }
+        }
+        self.scan(true)
+    }
+
+    fn scan(&mut self, at_end: bool) -> Result<()> {
+        let (mut pending, mut at) = (std::mem::take(&mut self.pending), 0);
+        loop {
+            let (rest, start) = (&pending[at..], at);
+            match Piece::of(rest, at_end) {
+                Piece::Need(_) => break,
+                Piece::Frame(len) => {
+                    self.frame(&rest[..len]);
+                    at += len;
+                }
+                Piece::Broken => at += self.damage(1),
+                Piece::Noise(len) => {
+                    at += len;
+                    let unshown = &pending[start.max(self.shown).min(at)..at];
+                    if self.in_damage || !is_text(&rest[..len]) {
+                        self.damage(len);
+                        self.voice.text_among(unshown);
+                    } else {
+                        self.voice.text(unshown);
+                    }
+                    // A whole line ends what can be left of a frame.
+                    self.in_damage &= !rest[..len].ends_with(b"\n");
+                }
+            }
+            if at >= self.stored
+                && self.files.len + (at - self.stored) as u64 >= self.collector.options.rotate
+            {
+                self.files.append(&pending[std::mem::replace(&mut self.stored, at)..at])?;
+                self.files.rotate();
+            }
+        }
+        self.files.append(&pending[self.stored..])?;
+        pending.drain(..at);
+        (self.stored, self.shown, self.pending) =
+            (pending.len(), self.shown.saturating_sub(at), pending);
+        Ok(())
+    }
+
+    fn damage(&mut self, len: usize) -> usize {
+        self.in_damage = true;
+        self.collector.totals.damaged.fetch_add(len as u64, Relaxed);
+        len
+    }
+
+    fn frame(&mut self, bytes: &[u8]) {
+        self.in_damage = false;
+        let Some(frame) = Frame::parse(bytes) else { return };
+        let key = (frame.header.run, frame.header.stream, frame.header.boot);
+        self.collector.count(key, frame.header.position, Playhead::end_of(&frame).0);
+        if let Some(tail) = &mut self.tail {
+            self.voice.lines(tail.show(key, &frame));
+        }
+    }
+}
