@@ -100,7 +100,7 @@ pub(crate) fn transition(lifecycle: Lifecycle) -> Option<&'static str> {
 }
 
 /// Attributes as an object. Where a key comes again it gets `#2`, `#3` and so on.
-struct Object<'a>(Attributes<'a>);
+pub(crate) struct Object<'a>(pub(crate) Attributes<'a>);
 
 impl Serialize for Object<'_> {
     fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 
-use crate::{Error, Result};
+use crate::{Error, Progress, Result, Shape};
 
 /// The two revisions of bxes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -32,6 +32,17 @@ pub enum Format {
     /// JSON Lines (.jsonl)
     #[value(name = "jsonl")]
     JsonLines,
+    /// A timeline for Perfetto, in the Trace Event Format (.json)
+    Timeline,
+    /// Folded stacks for flame graph tools (.folded)
+    Folded,
+    /// A table of events (.csv)
+    Csv,
+    /// A table of events with typed columns (.parquet)
+    #[cfg(feature = "parquet")]
+    Parquet,
+    /// The report (.html)
+    Html,
 }
 
 impl Format {
@@ -41,6 +52,12 @@ impl Format {
         (".xes.gz", Self::XesGz),
         (".txt", Self::Text),
         (".jsonl", Self::JsonLines),
+        (".json", Self::Timeline),
+        (".folded", Self::Folded),
+        (".csv", Self::Csv),
+        #[cfg(feature = "parquet")]
+        (".parquet", Self::Parquet),
+        (".html", Self::Html),
     ];
 
     pub(crate) fn of(path: &Path) -> Result<Self> {
@@ -141,6 +158,10 @@ fn within(number: u64, limit: u64, what: &str, option: &str) -> Result<usize> {
 pub struct ReadOptions {
     /// Which traces are merged.
     pub variants: Variants,
+    /// Which part is kept, and in which cases.
+    pub shape: Shape,
+    /// Follows this reading, and later work on its log.
+    pub progress: Progress,
     /// Bounds on the input.
     pub limits: Limits,
     /// Firmware and programs, which name code addresses and unwrap defmt captures.

@@ -10,7 +10,7 @@ use crate::frames::defmt::Unwrapped;
 use crate::frames::{self, Captures, defmt};
 use crate::model::Builder;
 use crate::symbols::Symbols;
-use crate::{Dialect, Error, Log, ReadOptions, Result, bxes};
+use crate::{Dialect, Error, Log, ReadOptions, Result, Shape, Variants, bxes, xes};
 
 /// How much of an input is looked at to recognise it.
 const HEAD: usize = 1 << 20;
@@ -24,6 +24,7 @@ struct Assembly<'a> {
     defmt: Vec<defmt_decoder::Table>,
     /// The bxes dialect of each input that was a log, if it has one.
     dialects: Vec<Option<Dialect>>,
+    xes_inputs: usize,
 }
 
 impl<'a> Assembly<'a> {
@@ -32,7 +33,7 @@ impl<'a> Assembly<'a> {
         let mut builder = Builder::new(options.limits);
         builder.symbols = Symbols::new(options)?;
         let defmt = defmt::tables(&options.elf)?;
-        Ok(Self { options, builder, captures, parts, defmt, dialects })
+        Ok(Self { options, builder, captures, parts, defmt, dialects, xes_inputs: 0 })
     }
 
     /// Reads one stream, and returns whether it was a log.
@@ -62,6 +63,9 @@ impl<'a> Assembly<'a> {
                 named,
                 &mut builder.report,
             )?;
+        } else if xes::looks_like(head) && !frames::holds_frame(head) {
+            xes::read(builder, input, path)?;
+            self.xes_inputs += 1;
         } else if bxes::looks_like(head) && !frames::holds_frame(head) {
             bxes::read_file(builder, input, *dialect.insert(Dialect::Classic), path)?;
         } else if !self.captures.scan(input, path, named, &mut builder.report)? {
@@ -73,7 +77,7 @@ impl<'a> Assembly<'a> {
 
     /// Reads a stream that was asked for, and so must be a log.
     fn named(&mut self, source: impl Read + Send, path: &Path) -> Result<()> {
-        let mut input = Input::new(source);
+        let mut input = Input::new(self.options.progress.watch(source));
         let why = match input.at_end().in_file(path)? {
             true => "this is empty",
             false if self.stream(input, path, true, 0).in_file(path)? => return Ok(()),
@@ -89,7 +93,8 @@ impl<'a> Assembly<'a> {
             Found::Stdin => self.named(io::stdin(), Path::new("standard input")),
             Found::File { path, named: true } => self.named(File::open(path).in_file(path)?, path),
             Found::File { path, named: false } => {
-                let input = Input::new(File::open(path).in_file(path)?);
+                let input =
+                    Input::new(self.options.progress.watch(File::open(path).in_file(path)?));
                 if !self.stream(input, path, false, 0).in_file(path)? {
                     self.builder
                         .report
@@ -98,7 +103,12 @@ impl<'a> Assembly<'a> {
                 Ok(())
             }
             Found::Parts(folder) => {
-                let dialect = bxes::read_parts(&mut self.builder, folder, &mut self.parts)?;
+                let dialect = bxes::read_parts(
+                    &mut self.builder,
+                    folder,
+                    &mut self.parts,
+                    &self.options.progress,
+                )?;
                 self.dialects.push(Some(dialect));
                 Ok(())
             }
@@ -106,8 +116,17 @@ impl<'a> Assembly<'a> {
     }
 
     fn finish(mut self) -> Result<Log> {
-        self.captures.decode(&mut self.builder)?;
-        let mut log = self.builder.finish(self.options.variants)?;
+        let ReadOptions { variants, shape, progress, .. } = self.options;
+        self.captures.decode(&mut self.builder, progress)?;
+        let whole = *shape == Shape::default();
+        let mut log = self.builder.finish(if whole { *variants } else { Variants::None })?;
+        if !whole {
+            log.watch(progress);
+            log.begin_stage("shaping");
+            log = shape.apply(&log, *variants)?;
+        }
+        log.watch(progress);
+        log.from_xes = self.xes_inputs == self.dialects.len();
         // Ficus holds all that classic does.
         log.dialect = self.dialects.contains(&Some(Dialect::Ficus)).then_some(Dialect::Ficus);
         Ok(log)
@@ -130,6 +149,10 @@ impl Log {
         let inputs: Vec<&Path> = inputs.iter().map(AsRef::as_ref).collect();
         let (found, sources) = files::search(&inputs, options.skip.as_deref())?;
         let mut assembly = Assembly::new(options)?;
+        options.progress.begin(
+            "reading",
+            sources.iter().filter_map(|path| path.metadata().ok()).map(|it| it.len()).sum(),
+        );
         found.iter().try_for_each(|found| assembly.add(found))?;
         if assembly.dialects.is_empty() {
             let names: Vec<_> = inputs.iter().map(|path| path.to_string_lossy()).collect();

@@ -9,7 +9,7 @@ use flate2::write::GzEncoder;
 use crate::bxes::{self, Section};
 use crate::error::InFile;
 use crate::files::{Output, Target};
-use crate::{Dialect, Error, Format, Log, Report, Result, WriteOptions, dump, xes};
+use crate::{Dialect, Error, Format, Log, Report, Result, WriteOptions, dump, export, xes};
 
 impl WriteOptions {
     fn format(&self, path: Option<&Path>) -> Result<Format> {
@@ -57,6 +57,7 @@ impl Log {
         let path = path.as_ref();
         let (format, target) = (options.format(Some(path))?, options.target(path, &self.sources)?);
         options.accept(&self.report)?;
+        self.begin_stage("writing");
         let mut report = self.report.clone();
         if options.split {
             let dialect = self.dialect(options);
@@ -85,6 +86,7 @@ impl Log {
     /// If writing fails, or the options are strict and anything was lost.
     pub fn write(&self, mut sink: impl Write + Send, options: &WriteOptions) -> Result<Report> {
         options.accept(&self.report)?;
+        self.begin_stage("writing");
         let mut report = self.report.clone();
         self.encode(options.format(None)?, &mut sink, options, &mut report)?;
         sink.flush()?;
@@ -111,6 +113,12 @@ impl Log {
                 self.encode(Format::Xes, &mut zipped, options, report)?;
                 Ok(zipped.try_finish()?)
             }
+            Format::Timeline => Output::to(sink, |out| export::timeline::write(self, out, report)),
+            Format::Folded => Output::to(sink, |out| export::flame::write(self, out, report)),
+            Format::Csv => Output::to(sink, |out| export::csv::write(self, out, precision, report)),
+            #[cfg(feature = "parquet")]
+            Format::Parquet => export::parquet::write(self, sink, report),
+            Format::Html => Output::to(sink, |out| export::report::write(self, out)),
             Format::Text => Output::to(sink, |out| dump::text(self, out, options, report)),
             Format::JsonLines => {
                 Output::to(sink, |out| dump::json_lines(self, out, options.by_time))

@@ -76,6 +76,7 @@ pub(crate) struct Stack<'a, C = hashbrown::HashMap<ValueId, u32>> {
     open: Vec<Open>,
     counts: C,
     now: i64,
+    opened: bool,
 }
 
 /// Other tools spell the lifecycle in capitals, which keeps it an attribute.
@@ -97,11 +98,16 @@ fn lifecycle(dictionary: &Dictionary, event: Event) -> Lifecycle {
 
 impl<'a, C: Counts> Stack<'a, C> {
     pub(crate) fn new(dictionary: &'a Dictionary, counts: C) -> Self {
-        Self { dictionary, open: Vec::new(), counts, now: i64::MIN }
+        Self { dictionary, open: Vec::new(), counts, now: i64::MIN, opened: false }
     }
 
     pub(crate) fn depth(&self) -> usize {
         self.open.len()
+    }
+
+    /// Whether the last event opened a call.
+    pub(crate) fn opened(&self) -> bool {
+        self.opened
     }
 
     #[inline(always)]
@@ -160,11 +166,12 @@ impl<'a, C: Counts> Stack<'a, C> {
     pub(crate) fn event(&mut self, event: Event, visitor: &mut impl Visitor) -> usize {
         let head = event.head;
         if let Some(time) = head.time {
-            self.now = self.now.max(time.0.clamp(i64::MIN.into(), i64::MAX.into()) as i64);
+            self.now = self.now.max(time.nearest_i64());
         }
         let lifecycle = lifecycle(self.dictionary, event);
         let (start, exit) = (lifecycle == Lifecycle::START, lifecycle == Lifecycle::COMPLETE);
         let timed = head.name.filter(|_| head.time.is_some() && (start || exit));
+        self.opened = start && timed.is_some();
         if timed.is_some_and(|name| self.edge(name, exit, event.pairs, visitor)) {
             return self.depth() + usize::from(exit);
         }

@@ -7,6 +7,6 @@ mod stats;
 mod table;
 
 pub(crate) use calls::{Call, Stack, Visitor, walk};
-pub(crate) use schedule::{Moment, Place, TaskNames, number, schedule};
+pub(crate) use schedule::{Moment, Place, TaskNames, schedule};
 pub use stats::Stats;
 pub(crate) use table::Span;

@@ -153,9 +153,12 @@ pub(crate) fn number(event: Event, key: &str) -> Option<u64> {
     event.attributes().get(key)?.integer()?.try_into().ok()
 }
 
-/// The ends of messages that wait for their other end, by run, sender, receiver and name.
+/// A message's run, sender and receiver, and name.
+type Channel = (String, [Option<u64>; 2], String);
+
+/// The ends that wait for their other end: whether each is the send, its trace and its time.
 #[derive(Default)]
-struct Mail(HashMap<(String, [Option<u64>; 2], String), VecDeque<(bool, usize, i64)>>);
+struct Mail(HashMap<Channel, VecDeque<(bool, usize, i64)>>);
 
 impl Mail {
     fn pair(

@@ -213,6 +213,7 @@ impl Log {
     /// # Errors
     /// If the log's temporary file cannot be read.
     pub fn stats(&self) -> Result<Stats> {
+        self.begin_stage("analysing");
         let names: Vec<ValueId> =
             (0..).zip(&self.uses.names).filter(|(_, used)| **used).map(|(id, _)| id).collect();
         let mut places = vec![0; self.dictionary.value_count()];

@@ -1,5 +1,6 @@
 //! bxes in both dialects and both layouts. `docs/bxes.md` describes them.
 
+mod census;
 mod read;
 mod read_tables;
 mod read_traces;

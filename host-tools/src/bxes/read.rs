@@ -13,7 +13,7 @@ use super::read_tables::Reader;
 use crate::error::InFile;
 use crate::files::Input;
 use crate::model::Builder;
-use crate::{Dialect, Error, ErrorKind, Result};
+use crate::{Dialect, Error, ErrorKind, Progress, Result};
 
 pub(crate) fn starts_with_version(head: &[u8]) -> bool {
     head.starts_with(&classic::VERSION.to_le_bytes())
@@ -97,7 +97,12 @@ impl Seen {
 }
 
 /// Reads the multiple-files layout, whose files may be open, cut anywhere or missing.
-pub(crate) fn read_parts(builder: &mut Builder, folder: &Path, seen: &mut Seen) -> Result<Dialect> {
+pub(crate) fn read_parts(
+    builder: &mut Builder,
+    folder: &Path,
+    seen: &mut Seen,
+    progress: &Progress,
+) -> Result<Dialect> {
     let ficus = folder.join(Section::System.file()).exists();
     let dialect = if ficus { Dialect::Ficus } else { Dialect::Classic };
     let mut reader = Reader::new(builder, dialect, true);
@@ -121,7 +126,7 @@ pub(crate) fn read_parts(builder: &mut Builder, folder: &Path, seen: &mut Seen) 
                     .warn(format_args!("{}: this part is missing", path.display()));
                 continue;
             }
-            file => Input::new(file.in_file(&path)?),
+            file => Input::new(progress.watch(file.in_file(&path)?)),
         };
         let result = version(&mut input).and_then(|()| reader.section(section, &mut input));
         let report = &mut reader.builder.report;

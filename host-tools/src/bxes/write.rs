@@ -7,7 +7,8 @@ use bxes_encoder::wire::classic;
 use bxes_encoder::wire::record::{lifecycle_code, lifecycle_from_code};
 use zip::write::{SimpleFileOptions, ZipWriter};
 
-use super::write_tables::{ABSENT, Clock, Tables};
+use super::census::Census;
+use super::write_tables::{ABSENT, Clock, Tables, type_id};
 use super::{NO_NAME, NO_TIME, Section, TRACE_CLASSIFIER};
 use crate::files::{Output, put_varint};
 use crate::model::{EDGES, LIFECYCLE_KEY, PairId, Time};
@@ -37,6 +38,8 @@ pub(crate) struct Writer<'a> {
     lifecycles: [u32; 64],
     /// The stand-in name and the pairs that mark a missing name and time.
     stand_ins: [u32; 3],
+    /// In ficus, one pair of each inline attribute.
+    inline: Vec<PairId>,
     indices: Vec<u32>,
     batch: Box<[[u8; classic::EVENT_LEN]; EDGES]>,
 }
@@ -47,7 +50,7 @@ impl<'a> Writer<'a> {
             log.check_expansion()?;
         }
         let ficus = dialect == Dialect::Ficus;
-        let (metadata, attributes, indices) = Default::default();
+        let (metadata, attributes, inline, indices) = Default::default();
         let (tables, lifecycles, stand_ins) = (Tables::new(log, ficus), [ABSENT; 64], [ABSENT; 3]);
         let batch = Box::new([[0; classic::EVENT_LEN]; EDGES]);
         let mut writer = Self {
@@ -58,6 +61,7 @@ impl<'a> Writer<'a> {
             attributes,
             lifecycles,
             stand_ins,
+            inline,
             indices,
             batch,
         };
@@ -69,23 +73,22 @@ impl<'a> Writer<'a> {
 
     fn index_events(&mut self) -> Result<()> {
         let (uses, tables) = (&self.log.uses, &mut self.tables);
-        if self.ficus {
-            let mut used = [false; 64];
-            for trace in self.log.traces() {
-                let mut events = trace.events();
-                while let Some(event) = events.read()? {
-                    used[usize::from(lifecycle_code(event.lifecycle()))] = true;
-                }
-            }
-            for code in (1..64).filter(|&code| used[usize::from(code)]) {
+        let marked = |flags: &[bool]| {
+            (0..).zip(flags).filter(|(_, used)| **used).map(|(id, _)| id).collect()
+        };
+        let (names, pairs) = if self.ficus {
+            let Census { lifecycles, names, pairs, inline } = Census::take(self.log)?;
+            for code in (1..64).filter(|&code| lifecycles[usize::from(code)]) {
                 let value = lifecycle_from_code(code).map_or(Value::Null, Value::Lifecycle);
                 self.lifecycles[usize::from(code)] = tables.out.attribute(LIFECYCLE_KEY, value);
             }
-        }
-        let marked =
-            |flags: &'a [bool]| (0..).zip(flags).filter(|(_, used)| **used).map(|(id, _)| id);
-        marked(&uses.names).for_each(|name| _ = tables.value(name));
-        marked(&uses.pairs).for_each(|pair| _ = tables.pair(pair));
+            self.inline = inline;
+            (names, pairs)
+        } else {
+            (marked(&uses.names), marked(&uses.pairs))
+        };
+        names.into_iter().for_each(|name| _ = tables.value(name));
+        pairs.into_iter().for_each(|pair| _ = tables.pair(pair));
         if uses.nameless {
             self.stand_ins[0] = tables.out.intern_text("");
             self.stand_ins[1] = tables.out.attribute(NO_NAME, Value::Bool(true));
@@ -157,7 +160,13 @@ impl<'a> Writer<'a> {
             out.put(classic::VERSION.to_le_bytes());
             sections.iter().try_for_each(|section| match section {
                 Section::System => {
-                    out.put(0u32.to_le_bytes());
+                    out.put((self.inline.len() as u32).to_le_bytes());
+                    for (key, sample) in
+                        self.inline.iter().map(|&pair| self.log.dictionary.entry(pair))
+                    {
+                        out.push(type_id(sample));
+                        self.tables.put_value(out, Value::Str(key));
+                    }
                     Ok(())
                 }
                 Section::Values => self.tables.write_values(out),
@@ -234,7 +243,12 @@ impl<'a> Writer<'a> {
         }
         let index =
             |&pair: &PairId| Some(self.tables.pairs[pair as usize]).filter(|&it| it != ABSENT);
-        self.indices.extend(event.pairs.iter().filter_map(index));
+        let is_inline = |pair| {
+            self.inline
+                .iter()
+                .any(|&it| self.log.dictionary.pair(it).0 == self.log.dictionary.pair(pair).0)
+        };
+        self.indices.extend(event.pairs.iter().filter(|&&pair| !is_inline(pair)).filter_map(index));
         self.indices.extend(of_trace);
         self.indices.extend(head.name.is_none().then_some(no_name));
         self.indices.extend(head.time.is_none().then_some(no_time));
@@ -244,6 +258,12 @@ impl<'a> Writer<'a> {
         }
         put_varint(out, name.into());
         out.put(time.to_le_bytes());
+        let dictionary = &self.log.dictionary;
+        for key in self.inline.iter().map(|&sample| dictionary.pair(sample).0) {
+            let own =
+                event.pairs.iter().map(|&pair| dictionary.pair(pair)).find(|pair| pair.0 == key);
+            self.tables.put_value(out, own.map_or(Value::Null, |pair| dictionary.value(pair.1)));
+        }
         put_varint(out, self.indices.len() as u64);
         self.indices.iter().for_each(|&index| put_varint(out, index.into()));
     }

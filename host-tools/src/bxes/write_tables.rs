@@ -152,6 +152,18 @@ impl<'a> Tables<'a> {
     }
 }
 
+/// The id that ficus gives the type of a value that is no list.
+pub(super) fn type_id(value: Value) -> u8 {
+    let mut bytes = Vec::new();
+    put_value(
+        &Dictionary::default(),
+        &mut Clock { ficus: true, ..Clock::default() },
+        &mut bytes,
+        value,
+    );
+    bytes[0]
+}
+
 fn put_value(table: &Dictionary, clock: &mut Clock, out: &mut Vec<u8>, value: Value) {
     use bxes_encoder::Value as Classic;
     let shift = u8::from(clock.ficus);

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use bxes_host_tools::collect::{self, Link};
 use bxes_host_tools::{
-    Dialect, Format, Limits, ReadOptions, TimePrecision, Variants, WriteOptions,
+    Bound, CaseBy, Dialect, Format, Limits, ReadOptions, TimePrecision, Variants, WriteOptions,
 };
 use clap::{Args, Parser};
 
@@ -24,27 +24,44 @@ pub enum Command {
     /// Write a log in another format
     #[command(after_help = "Examples:
   host-tools convert run.bxes -o run.xes
-  host-tools convert run.bxes -o run/ --split")]
+  host-tools convert log.xes.gz -o log.bxes --dialect ficus
+  host-tools convert run.bxes -o timeline.json --since 2s --until 2.5s
+  host-tools convert run.bxes -o - --to csv | head")]
     Convert(Convert),
     /// Read everything, and fail if anything is lost or damaged
     #[command(after_help = "Example:\n  host-tools verify uart.bin --json")]
     Verify {
-        #[command(flatten)]
-        read: Read,
         /// Print the report as JSON
         #[arg(long)]
         json: bool,
+        #[command(flatten)]
+        read: Read,
     },
     /// Show where the time went and which paths were taken
     #[command(after_help = "Examples:
   host-tools stats parts/
   host-tools stats run.bxes --case-by call:handle_request --json")]
     Stats {
-        #[command(flatten)]
-        read: Read,
         /// Print JSON in place of tables
         #[arg(long)]
         json: bool,
+        #[command(flatten)]
+        read: Read,
+    },
+    /// Write one HTML page with the statistics, a flame graph and the paths taken
+    #[command(after_help = "Example:\n  host-tools report parts/ -o report.html")]
+    Report {
+        /// The page to write
+        #[arg(short, long, value_name = "OUT.html")]
+        output: PathBuf,
+        /// Replace an existing output
+        #[arg(short, long)]
+        force: bool,
+        /// Print the totals and losses as JSON
+        #[arg(long)]
+        json: bool,
+        #[command(flatten)]
+        read: Read,
     },
     /// Store what arrives over a serial port, TCP or standard input, until Ctrl-C
     #[command(after_help = "Examples:
@@ -57,15 +74,18 @@ pub enum Command {
   host-tools dump run.bxes | less
   host-tools dump uart.bin --json | jq -r 'select(.type == \"event\").name'")]
     Dump {
-        #[command(flatten)]
-        read: Read,
         /// Print JSON Lines, the last of which is the report
         #[arg(long)]
         json: bool,
         /// Merge the events of all traces, threads and cores in the order of time
         #[arg(long)]
         by_time: bool,
+        #[command(flatten)]
+        read: Read,
     },
+    /// Print the completion script for a shell
+    #[command(after_help = "Example:\n  source <(host-tools completions bash)")]
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]
@@ -86,7 +106,41 @@ pub struct Read {
     #[arg(long, value_name = "FOLDER")]
     sysroot: Option<PathBuf>,
     #[command(flatten)]
+    shape: ShapeArgs,
+    #[command(flatten)]
     limits: LimitArgs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Shaping (in a pattern, * is any text and ? any character)")]
+struct ShapeArgs {
+    /// Keep only events whose name matches
+    #[arg(long, value_name = "PATTERN")]
+    keep: Vec<String>,
+    /// Drop events whose name matches
+    #[arg(long, value_name = "PATTERN")]
+    drop: Vec<String>,
+    /// Keep only traces whose name, thread, run or number matches
+    #[arg(long, value_name = "PATTERN")]
+    keep_trace: Vec<String>,
+    /// Drop traces that match
+    #[arg(long, value_name = "PATTERN")]
+    drop_trace: Vec<String>,
+    /// Drop events before a date, or before so long after the first event, as in 1.5s
+    #[arg(long, value_name = "TIME")]
+    since: Option<Bound>,
+    /// Drop events from this time on
+    #[arg(long, value_name = "TIME")]
+    until: Option<Bound>,
+    /// Drop shallower calls. The outermost have depth 1
+    #[arg(long, value_name = "DEPTH")]
+    min_depth: Option<usize>,
+    /// Drop deeper calls
+    #[arg(long, value_name = "DEPTH")]
+    max_depth: Option<usize>,
+    /// Make a case of each thread, run, call:PATTERN or value of attr:KEY
+    #[arg(long, value_name = "WHAT")]
+    case_by: Option<CaseBy>,
 }
 
 #[derive(Args)]
@@ -115,6 +169,13 @@ impl Read {
         options.variants = self.variants;
         options.sysroot = self.sysroot.clone();
         options.elf = self.elf.clone();
+        let (shape, given) = (&mut options.shape, &self.shape);
+        (shape.keep, shape.drop) = (given.keep.clone(), given.drop.clone());
+        (shape.keep_traces, shape.drop_traces) =
+            (given.keep_trace.clone(), given.drop_trace.clone());
+        (shape.since, shape.until) = (given.since, given.until);
+        (shape.min_depth, shape.max_depth) = (given.min_depth, given.max_depth);
+        shape.case_by = given.case_by.clone();
         options.limits.max_string = self.limits.max_string;
         options.limits.max_attributes = self.limits.max_attributes;
         options.limits.max_nesting = self.limits.max_nesting;

@@ -7,7 +7,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use bxes_host_tools::{Format, Log, Report, Result, WriteOptions};
 use clap::CommandFactory;
 
-use crate::args::{Collect, Command, Convert, Read};
+use crate::args::{Collect, Command, Read};
+use crate::bar;
 
 /// Prints a message on stderr. Names from a log may be in it, so control codes are escaped.
 pub fn say(label: &str, message: &str) {
@@ -34,25 +35,28 @@ fn conclude(output: &Path, report: &Report, json: bool) -> Result<()> {
     if json { print_json(report) } else { Ok(()) }
 }
 
-fn open(read: &Read) -> Result<Log> {
-    Log::open(&read.inputs, &read.options())
+/// Reads the inputs and does `work` on them, with a progress bar for both.
+fn with_log<T>(read: &Read, skip: Option<&Path>, work: impl FnOnce(Log) -> Result<T>) -> Result<T> {
+    let mut options = read.options();
+    options.skip = skip.map(Into::into);
+    bar::showing(&options.progress, || work(Log::open(&read.inputs, &options)?))
 }
 
-fn convert(args: &Convert) -> Result<()> {
-    let (mut reading, writing) = (args.read.options(), args.options());
-    let piped = args.output == Path::new("-");
-    if piped && args.json {
+fn open(read: &Read) -> Result<Log> {
+    with_log(read, None, Ok)
+}
+
+fn convert(read: &Read, output: &Path, options: &WriteOptions, json: bool) -> Result<()> {
+    let report = if output != Path::new("-") {
+        options.check(output)?;
+        with_log(read, Some(output), |log| log.save(output, options))?
+    } else if json {
         let conflict = clap::error::ErrorKind::ArgumentConflict;
         Command::command().error(conflict, "--json and `-o -` both need standard output").exit();
-    }
-    if !piped {
-        writing.check(&args.output)?;
-        reading.skip = Some(args.output.clone());
-    }
-    let log = Log::open(&args.read.inputs, &reading)?;
-    let report =
-        if piped { log.write(io::stdout(), &writing) } else { log.save(&args.output, &writing) }?;
-    conclude(&args.output, &report, args.json)
+    } else {
+        open(read)?.write(io::stdout(), options)?
+    };
+    conclude(output, &report, json)
 }
 
 fn verify(read: &Read, json: bool) -> Result<()> {
@@ -83,12 +87,13 @@ fn dump(read: &Read, json: bool, by_time: bool) -> Result<()> {
 }
 
 fn stats(read: &Read, json: bool) -> Result<()> {
-    let log = open(read)?;
-    if read.strict {
-        log.report().require_no_loss()?;
-    }
-    let stats = log.stats()?;
-    tell(log.report());
+    let (stats, report) = with_log(read, None, |log| {
+        if read.strict {
+            log.report().require_no_loss()?;
+        }
+        Ok((log.stats()?, log.report().clone()))
+    })?;
+    tell(&report);
     if json {
         print_json(&stats)
     } else {
@@ -108,7 +113,20 @@ fn collect(args: &Collect) -> Result<()> {
 
 pub fn run(command: Command) -> Result<()> {
     match command {
-        Command::Assemble(args) | Command::Convert(args) => convert(&args),
+        Command::Assemble(args) | Command::Convert(args) => {
+            convert(&args.read, &args.output, &args.options(), args.json)
+        }
+        Command::Report { output, force, json, read } => {
+            let mut options = WriteOptions::default();
+            (options.format, options.force, options.strict) =
+                (Some(Format::Html), force, read.strict);
+            convert(&read, &output, &options, json)
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Command::command(), "host-tools", &mut script);
+            Ok(io::stdout().write_all(&script)?)
+        }
         Command::Verify { read, json } => verify(&read, json),
         Command::Stats { read, json } => stats(&read, json),
         Command::Collect(args) => collect(&args),

@@ -1,6 +1,7 @@
 //! The `host-tools` command.
 
 mod args;
+mod bar;
 mod commands;
 
 use std::io;

@@ -38,7 +38,8 @@ impl<'a> Input<'a> {
         self.buffer.copy_within(self.at..self.end, 0);
         (self.base, self.end, self.at) = (self.offset(), self.end - self.at, 0);
         while self.end < want && self.failure.is_none() {
-            if self.end == self.buffer.len() || self.base > 0 && self.buffer.len() < BLOCK {
+            // A decoder needs room for a whole character.
+            if self.end + 4 > self.buffer.len() || self.base > 0 && self.buffer.len() < BLOCK {
                 self.buffer.resize((2 * self.buffer.len()).max(BLOCK / 8), 0);
             }
             match self.source.read(&mut self.buffer[self.end..]) {

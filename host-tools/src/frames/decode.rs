@@ -10,7 +10,7 @@ use super::definitions::Definitions;
 use super::timebase::Timebase;
 use super::{Captures, Playhead, Step};
 use crate::model::{Builder, Edge, Head, PairId, Time, TraceId, ValueId};
-use crate::{Result, Value};
+use crate::{Progress, Result, Value};
 
 struct Decoder<'a> {
     builder: &'a mut Builder,
@@ -177,7 +177,9 @@ impl Decoder<'_> {
 
 impl Captures {
     /// Adds the traces of every boot.
-    pub(crate) fn decode(self, builder: &mut Builder) -> Result<()> {
+    pub(crate) fn decode(mut self, builder: &mut Builder, progress: &Progress) -> Result<()> {
+        self.spool.progress = progress.clone();
+        self.spool.begin_stage("decoding");
         let (mut boots, repeated) = self.boots()?;
         builder.report.repeated_frames += repeated;
         let what = "frames that came again and are used once (boots that repeat each other exactly need run ids of their own)";

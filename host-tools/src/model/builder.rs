@@ -88,6 +88,10 @@ impl Builder {
         }
     }
 
+    pub(crate) fn drop_empty_traces(&mut self) {
+        (0..self.log.variants.len()).for_each(|index| self.drop_if_empty(TraceId(index)));
+    }
+
     #[inline(always)]
     pub(crate) fn event(&mut self, trace: TraceId, head: Head, pairs: &[PairId]) -> Result<()> {
         let Log { variants, uses, spool, .. } = &mut self.log;

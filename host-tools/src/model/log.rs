@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::{Attributes, Dictionary, Events, PairId, Spool, Strand, ValueId};
-use crate::{Dialect, Error, Limits, Report, Result};
+use super::{Attributes, Dictionary, Events, PairId, Spool, Strand, Time, ValueId};
+use crate::{Dialect, Error, Limits, Progress, Report, Result};
 
 /// What a global attribute applies to. The numbers are those of ficus bxes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -77,6 +77,8 @@ pub struct Log {
     pub(crate) dialect: Option<Dialect>,
     /// Whether bxes output repeats a trace in place of counting it.
     pub(crate) unmerged: bool,
+    /// Every input was XES, so as XES it gets nothing added.
+    pub(crate) from_xes: bool,
     /// The files that were read, which no output may replace.
     pub(crate) sources: Vec<PathBuf>,
 }
@@ -99,6 +101,29 @@ impl Log {
     /// What the log holds, and what was lost in reading it.
     pub fn report(&self) -> &Report {
         &self.report
+    }
+
+    /// The time of the earliest event.
+    pub(crate) fn start(&self) -> Result<Option<Time>> {
+        let mut start: Option<Time> = None;
+        for trace in self.traces() {
+            let mut events = trace.events();
+            while let Some(event) = events.read()? {
+                start = start.into_iter().chain(event.time()).min();
+                if trace.variant.in_order {
+                    break;
+                }
+            }
+        }
+        Ok(start)
+    }
+
+    pub(crate) fn watch(&mut self, progress: &Progress) {
+        self.spool.progress = progress.clone();
+    }
+
+    pub(crate) fn begin_stage(&self, stage: &'static str) {
+        self.spool.begin_stage(stage);
     }
 
     pub(super) fn count(&mut self) {

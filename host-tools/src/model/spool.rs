@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::sync::{Mutex, PoisonError};
 
-use crate::{Error, Result};
+use crate::{Error, Progress, Result};
 
 /// A strand's tail goes to the file when it is this long.
 const CHUNK: usize = 64 << 10;
@@ -37,6 +37,7 @@ pub(crate) struct Spool {
     held: usize,
     file: Mutex<Option<BufWriter<File>>>,
     file_len: u64,
+    pub(crate) progress: Progress,
 }
 
 fn failed(error: io::Error) -> Error {
@@ -46,6 +47,11 @@ fn failed(error: io::Error) -> Error {
 }
 
 impl Spool {
+    /// Starts a stage of progress that reads all strands.
+    pub(crate) fn begin_stage(&self, stage: &'static str) {
+        self.progress.begin(stage, self.file_len);
+    }
+
     pub(crate) fn strand(&mut self) -> Strand {
         self.strands.push(Ends::default());
         Strand(self.strands.len() - 1)
@@ -137,6 +143,7 @@ impl Chunks<'_> {
                 Place { offset: u64::from_le_bytes(offset), len: u32::from_le_bytes([a, b, c, d]) };
         }
         if let Some(place) = self.places.pop() {
+            self.spool.progress.add(LINK_LEN + place.len as usize);
             chunk.resize(place.len as usize, 0);
             self.spool.read_at(place.offset + LINK_LEN as u64, chunk)?;
         } else {

@@ -115,28 +115,6 @@ impl Value<'_> {
             _ => None,
         }
     }
-
-    /// The type's name in dumps.
-    pub(crate) fn type_name(self) -> &'static str {
-        match self {
-            Self::Null => "null",
-            Self::I32(_) => "i32",
-            Self::I64(_) => "i64",
-            Self::U32(_) => "u32",
-            Self::U64(_) => "u64",
-            Self::F32(_) => "f32",
-            Self::F64(_) => "f64",
-            Self::Str(_) => "string",
-            Self::Bool(_) => "bool",
-            Self::Time(_) => "timestamp",
-            Self::Lifecycle(Lifecycle::Braf(_)) => "braf",
-            Self::Lifecycle(Lifecycle::Standard(_)) => "standard",
-            Self::Moves(_) => "artifact",
-            Self::Drivers(_) => "drivers",
-            Self::Guid(_) => "guid",
-            Self::Software(_) => "software",
-        }
-    }
 }
 
 impl<'a> From<bxes_encoder::Value<'a>> for Value<'a> {

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use bxes_encoder::keys;
 
-use super::{DRIVER_KEYS, MOVE_KEYS};
+use super::{DRIVER_KEYS, MOVE_KEYS, NESTED};
 use crate::files::Output;
 use crate::model::{CaseNames, LIFECYCLE_KEY, PairId, TIME_KEY, UniqueKeys};
 use crate::{Lifecycle, Log, Report, Result, TimePrecision, Trace, Value};
@@ -13,11 +13,15 @@ use crate::{Lifecycle, Log, Report, Result, TimePrecision, Trace, Value};
 const EXTENSIONS: [(&str, &str); 3] =
     [("Concept", "concept"), ("Time", "time"), ("Lifecycle", "lifecycle")];
 
+/// Path keys that would nest deeper stay flat.
+const MAX_DEPTH: usize = 200;
+
 struct Writer<'a> {
     log: &'a Log,
     out: &'a mut Output,
     precision: TimePrecision,
     keys: UniqueKeys<'a>,
+    parents: hashbrown::HashSet<&'a str>,
     rounded: u64,
     replaced: u64,
     oversized: u64,
@@ -70,8 +74,8 @@ impl<'a> Writer<'a> {
         self.out.put(">\n");
     }
 
-    /// Writes an attribute up to the end of its start tag.
-    fn start(&mut self, depth: usize, key: &str, value: Value) {
+    /// Writes an attribute up to the end of its start tag, and returns its element's name.
+    fn start(&mut self, depth: usize, key: &str, value: Value) -> &'static str {
         let element = match value {
             Value::U64(number) if i64::try_from(number).is_err() => {
                 self.oversized += 1;
@@ -96,6 +100,7 @@ impl<'a> Writer<'a> {
             }
             _ => _ = write!(self.out, " value=\"{value}\""),
         }
+        element
     }
 
     fn leaf(&mut self, depth: usize, key: &str, value: Value) {
@@ -128,27 +133,89 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
-    fn attribute(&mut self, depth: usize, key: &'a str, value: Value) -> Result<()> {
-        let key = self.keys.next(key);
+    fn single(&mut self, depth: usize, key: &str, value: Value) -> Result<()> {
         match value {
             Value::Null => self.nulls += 1,
             Value::Moves(moves) => {
-                self.list(depth, &key, MOVE_KEYS, moves.iter().map(|texts| texts.map(Value::Str)))?;
+                self.list(depth, key, MOVE_KEYS, moves.iter().map(|texts| texts.map(Value::Str)))?
             }
             Value::Drivers(drivers) => {
                 let item =
                     |(amount, name, kind)| [Value::Str(name), Value::F64(amount), Value::Str(kind)];
-                self.list(depth, &key, DRIVER_KEYS, drivers.iter().map(item))?;
+                self.list(depth, key, DRIVER_KEYS, drivers.iter().map(item))?;
             }
-            _ => self.leaf(depth, &key, value),
+            _ => self.leaf(depth, key, value),
         }
         self.out.spill()
     }
 
-    fn attributes(&mut self, depth: usize, pairs: &[PairId]) -> Result<()> {
-        for &pair in pairs {
-            let (key, value) = self.log.dictionary.entry(pair);
-            self.attribute(depth, key, value)?;
+    fn attribute(&mut self, depth: usize, key: &'a str, value: Value) -> Result<()> {
+        let key = self.keys.next(key);
+        self.single(depth, &key, value)
+    }
+
+    /// Writes the attribute at `path` as `key`, and inside it those of `rest` that came from there.
+    fn nest(
+        &mut self,
+        depth: usize,
+        key: &str,
+        (path, value): (&str, Value),
+        rest: &mut &[PairId],
+    ) -> Result<()> {
+        let dictionary = &self.log.dictionary;
+        // The next attribute, if it belongs inside: whether it is a list's item, its key, itself.
+        let inner = |rest: &[PairId]| {
+            let entry = dictionary.entry(*rest.first().filter(|_| depth < MAX_DEPTH)?);
+            let key = entry.0.strip_prefix(path)?.strip_prefix('/')?;
+            let item = key
+                .split_once('/')
+                .filter(|(index, _)| index.parse::<u64>().is_ok())
+                .map(|it| it.1);
+            Some((item.is_some(), item.unwrap_or(key), entry)).filter(|it| !it.1.contains('/'))
+        };
+        let element = match (value, inner(rest)) {
+            (Value::Null, Some((false, ..))) => "container",
+            (Value::Null, _) => "list",
+            (Value::Moves(_) | Value::Drivers(_), _) | (_, None) => {
+                return self.single(depth, key, value);
+            }
+            _ => self.start(depth, key, value),
+        };
+        if value == Value::Null {
+            self.open(depth, element);
+            self.field("key", key);
+        }
+        self.out.put(">\n");
+        let mut listing = false;
+        while let Some((is_item, key, entry)) = inner(rest) {
+            if is_item != std::mem::replace(&mut listing, is_item) {
+                self.line(depth + 1, if is_item { "values" } else { "/values" });
+            }
+            *rest = &rest[1..];
+            self.nest(
+                depth + 1 + usize::from(is_item),
+                &key.replace("%2F", "/").replace("%25", "%"),
+                entry,
+                rest,
+            )?;
+        }
+        if listing {
+            self.line(depth + 1, "/values");
+        }
+        self.line(depth, &format!("/{element}"));
+        Ok(())
+    }
+
+    fn attributes(&mut self, depth: usize, mut pairs: &[PairId]) -> Result<()> {
+        while let Some(&pair) = pairs.split_off_first() {
+            match self.log.dictionary.entry(pair) {
+                (NESTED, _) if depth == 1 => {}
+                entry @ (key, _) if !self.parents.is_empty() && self.parents.contains(key) => {
+                    let key = self.keys.next(key);
+                    self.nest(depth, &key, entry, &mut pairs)?;
+                }
+                (key, value) => self.attribute(depth, key, value)?,
+            }
         }
         self.keys.clear();
         Ok(())
@@ -170,7 +237,7 @@ impl<'a> Writer<'a> {
         for texts in &header.extensions {
             self.extension(texts.map(|text| dictionary.text(text)));
         }
-        if header.extensions.is_empty() {
+        if header.extensions.is_empty() && !self.log.from_xes {
             for (name, prefix) in EXTENSIONS {
                 self.extension([
                     name,
@@ -238,15 +305,25 @@ pub(crate) fn write(
     report: &mut Report,
 ) -> Result<()> {
     log.check_expansion()?;
-    let keys = UniqueKeys::default();
-    let mut writer =
-        Writer { log, out, precision, keys, rounded: 0, replaced: 0, oversized: 0, nulls: 0 };
+    let (keys, parents) = (UniqueKeys::default(), super::parents(log));
+    let mut writer = Writer {
+        log,
+        out,
+        precision,
+        keys,
+        parents,
+        rounded: 0,
+        replaced: 0,
+        oversized: 0,
+        nulls: 0,
+    };
     writer.header()?;
     let mut names = CaseNames::new(log);
     for trace in log.traces() {
         // pm4py joins traces of one name. Other tools' traces keep theirs all the same.
         let attributes = trace.attributes();
-        let ours = attributes.get(keys::RUN).is_some() || attributes.get(keys::NAME).is_none();
+        let ours = attributes.get(keys::RUN).is_some()
+            || attributes.get(keys::NAME).is_none() && !log.from_xes;
         for _ in 0..trace.occurrences() {
             writer.trace(trace, ours.then(|| names.next(trace)))?;
         }

@@ -3,7 +3,6 @@
 use std::io::Write;
 
 use bxes_encoder::wire::frame;
-use flate2::{Compression, write::GzEncoder};
 
 use crate::support::*;
 
@@ -30,12 +29,6 @@ fn head() -> Vec<u8> {
 
 fn event(attributes: u32) -> Vec<u8> {
     [words(&[0, 0, 0]), vec![10, 0], words(&[attributes])].concat()
-}
-
-pub fn gzip(bytes: &[u8]) -> Vec<u8> {
-    let mut zipped = GzEncoder::new(Vec::new(), Compression::default());
-    zipped.write_all(bytes).unwrap();
-    zipped.finish().unwrap()
 }
 
 #[test]
@@ -102,6 +95,24 @@ fn noise_full_of_false_markers_is_scanned_to_the_end() {
     let claim = &frame_of(1, &[0; 32_000])[..7];
     let noise = [claim.repeat(100_000), frame::MARKER.repeat(1_000_000), calls(1, 10)].concat();
     capped(&noise, "convert in -o out.bxes", 0, "20 events");
+}
+
+#[test]
+fn xml_is_bounded_too() {
+    let nested = format!("<log>{}", "<int key='a' value='1'>".repeat(100_000));
+    capped(nested.as_bytes(), "verify in", 1, "--max-nesting");
+    let wide = format!("<log><trace><event>{}", "<int key='a' value='1'/>".repeat(70_000));
+    capped(wide.as_bytes(), "verify in", 1, "--max-attributes");
+    let long =
+        [gzip(b"<log><string key='a' value='"), gzip(&[b'a'; 1 << 20]).repeat(1000)].concat();
+    capped(&long, "verify in --max-expansion 5000", 1, "--max-string");
+    let laughs = (1..30)
+        .map(|it| format!("<!ENTITY e{it} '&e{0};&e{0};&e{0};'>", it - 1))
+        .collect::<String>();
+    let laughs = format!(
+        "<!DOCTYPE log [<!ENTITY e0 'ha'>{laughs}]><log><string key='a' value='&e29;'/></log>"
+    );
+    capped(laughs.as_bytes(), "verify in", 1, "e29");
 }
 
 #[test]

@@ -121,3 +121,25 @@ pub fn capture(run: u64, record: impl FnOnce(&mut Log)) -> Vec<u8> {
 pub fn calls(run: u64, count: usize) -> Vec<u8> {
     capture(run, |log| (0..count).for_each(|_| drop(log.scope("work"))))
 }
+
+pub fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut zipped = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
+    std::io::Write::write_all(&mut zipped, bytes).unwrap();
+    zipped.finish().unwrap()
+}
+
+/// Records `script`: `a(` enters `a`, `)a` exits it, and any other word is an event.
+pub fn play(log: &mut Log, script: &'static str) {
+    for word in script.split_whitespace() {
+        match (word.strip_suffix('('), word.strip_prefix(')')) {
+            (Some(name), _) => log.enter(name),
+            (_, Some(name)) => log.exit(name),
+            _ => log.event(word).record(),
+        };
+    }
+}
+
+/// One field of each object.
+pub fn each(objects: &[Value], field: &str) -> Value {
+    objects.iter().map(|object| object[field].clone()).collect()
+}

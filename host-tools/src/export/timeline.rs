@@ -1,0 +1,251 @@
+//! The Trace Event Format, which Perfetto and `chrome://tracing` open.
+//!
+//! A run is a process and a trace is a thread. Calls are begin and end events, whose order decides
+//! their nesting even at equal times.
+
+use std::io::Write;
+
+use bxes_encoder::{keys, rtos};
+use hashbrown::HashMap;
+use serde::Serialize;
+
+use crate::analysis::{Call, Moment, Place, TaskNames, Visitor, schedule, walk};
+use crate::dump::Object;
+use crate::files::Output;
+use crate::model::{Head, PairId, ValueId};
+use crate::{Attributes, Lifecycle, Log, Report, Result, Trace, Value};
+
+/// A process and a thread.
+type Track = (usize, usize);
+
+struct Timeline<'a> {
+    log: &'a Log,
+    out: &'a mut Output,
+    /// The time that is written as 0. Viewers parse times as floats, which a date would blur.
+    zero: i64,
+    /// How each record of the current track starts.
+    start: String,
+    /// Each name as JSON.
+    quoted: Vec<Option<Box<str>>>,
+    unfinished: u64,
+    timeless: u64,
+}
+
+impl Timeline<'_> {
+    fn track(&mut self, (process, thread): Track) {
+        self.start = format!(",\n{{\"pid\":{process},\"tid\":{thread},\"ph\":\"");
+    }
+
+    #[inline(always)]
+    fn micros(&mut self, nanos: u64) {
+        self.out.put(itoa::Buffer::new().format(nanos / 1000));
+        let digit = |unit: u64| b'0' + (nanos % 1000 / unit % 10) as u8;
+        self.out.put([b'.', digit(100), digit(10), digit(1)]);
+    }
+
+    /// Starts a record, which the caller closes.
+    #[inline(always)]
+    fn open(&mut self, phase: u8, time: i64) {
+        self.out.put(&self.start);
+        self.out.push(phase);
+        self.out.put("\",\"ts\":");
+        self.micros(time.max(self.zero).abs_diff(self.zero));
+    }
+
+    fn field(&mut self, key: &str, value: impl Serialize) {
+        let _ = write!(self.out, ",\"{key}\":");
+        let _ = serde_json::to_writer(&mut **self.out, &value);
+    }
+
+    #[inline(always)]
+    fn name(&mut self, name: ValueId) {
+        let quote = || serde_json::Value::from(self.log.dictionary.text(name)).to_string().into();
+        self.out.put(",\"name\":");
+        self.out.put(&**self.quoted[name as usize].get_or_insert_with(quote));
+    }
+
+    #[inline(always)]
+    fn close(&mut self, pairs: &[PairId]) {
+        if !pairs.is_empty() {
+            self.field("args", Object(Attributes::new(&self.log.dictionary, pairs)));
+        }
+        self.out.push(b'}');
+    }
+
+    fn label(&mut self, track: Track, what: &str, name: &str) {
+        self.track(track);
+        self.open(b'M', self.zero);
+        self.field("name", what);
+        self.field("args", serde_json::json!({ "name": name }));
+        self.close(&[]);
+    }
+
+    fn arrow(&mut self, id: u64, ends: [(Track, i64); 2]) {
+        for (phase, (track, time)) in [b's', b'f'].into_iter().zip(ends) {
+            self.track(track);
+            self.open(phase, time);
+            let _ = write!(
+                self.out,
+                ",\"name\":\"message\",\"cat\":\"message\",\"id\":{id},\"bp\":\"e\"}}"
+            );
+        }
+    }
+}
+
+impl Visitor for Timeline<'_> {
+    #[inline(always)]
+    fn enter(&mut self, name: ValueId, time: i64, pairs: &[PairId]) {
+        self.open(b'B', time);
+        self.name(name);
+        self.close(pairs);
+    }
+
+    #[inline(always)]
+    fn exit(&mut self, call: &Call, pairs: &[PairId]) {
+        self.open(b'E', call.end);
+        if call.unfinished {
+            self.unfinished += 1;
+            self.out.put(",\"args\":{\"unfinished\":true}");
+        }
+        self.close(pairs);
+    }
+
+    fn point(&mut self, head: Head, time: i64, pairs: &[PairId], _: bool) {
+        if head.time.is_none() {
+            self.timeless += 1;
+            return;
+        }
+        let (dictionary, name) =
+            (&self.log.dictionary, head.name.map_or("", |it| self.log.dictionary.text(it)));
+        let reading = match pairs
+            .iter()
+            .map(|&pair| dictionary.entry(pair))
+            .next()
+            .filter(|_| pairs.len() == 1)
+        {
+            Some(("value", Value::F32(number))) => number.is_finite(),
+            Some(("value", Value::F64(number))) => number.is_finite(),
+            Some(("value", value)) => value.integer().is_some(),
+            _ => false,
+        };
+        let (phase, more) = match name {
+            _ if reading => (b'C', ""),
+            // An arrow needs a slice at each end.
+            rtos::SEND | rtos::RECEIVE => (b'X', ",\"dur\":0"),
+            keys::GAP => (b'i', ",\"s\":\"p\""),
+            _ => (b'i', ",\"s\":\"t\""),
+        };
+        self.open(phase, time);
+        self.out.put(more);
+        self.field("name", name);
+        if head.lifecycle != Lifecycle::NONE {
+            self.field("cat", head.lifecycle.name());
+        }
+        self.close(pairs);
+    }
+
+    fn pause(&mut self) -> Result<()> {
+        self.out.spill()
+    }
+}
+
+fn title(trace: Trace, index: usize) -> String {
+    let own = [keys::NAME, keys::THREAD].iter().find_map(|key| trace.attributes().get(key));
+    let stream = || trace.attributes().get(keys::STREAM).map(|stream| format!("stream {stream}"));
+    let title = own
+        .map(|name| name.to_string())
+        .or_else(stream)
+        .unwrap_or_else(|| format!("trace {}", index + 1));
+    if trace.occurrences() > 1 { format!("{title} ({} times)", trace.occurrences()) } else { title }
+}
+
+/// Adds a track for each processor's tasks and one for its interrupts, and the messages' arrows.
+fn tasks(
+    timeline: &mut Timeline,
+    tracks: &[Track],
+    processes: &HashMap<String, usize>,
+) -> Result<()> {
+    let (log, mut extra, mut arrows, mut written) = (timeline.log, HashMap::new(), 0, Ok(()));
+    let names = TaskNames::new(log);
+    schedule(log, |place, moment| {
+        let mut track = |timeline: &mut Timeline, what: &str| {
+            let next = (processes[&place.run], tracks.len() + extra.len() + 1);
+            let title = format!("core {} {what}", place.stream);
+            let track = *extra.entry((next.0, title)).or_insert_with_key(|(_, title)| {
+                timeline.label(next, "thread_name", title);
+                next
+            });
+            timeline.track(track);
+        };
+        match moment {
+            Moment::Ran { task: task @ 1.., start, end, is_interrupt, .. } => {
+                track(timeline, if is_interrupt { "interrupts" } else { "tasks" });
+                timeline.open(b'X', start);
+                timeline.out.put(",\"dur\":");
+                timeline.micros(end.abs_diff(start));
+                timeline.field("name", names.get(&place.run, task));
+                timeline.close(&[]);
+            }
+            Moment::Missed { task, deadline } => {
+                track(timeline, "tasks");
+                timeline.open(b'i', deadline);
+                timeline
+                    .field("name", format!("{} misses its budget", names.get(&place.run, task)));
+                timeline.close(&[]);
+            }
+            Moment::Message { sent, received } => {
+                arrows += 1;
+                timeline.arrow(arrows, [sent, received].map(|(trace, time)| (tracks[trace], time)));
+            }
+            _ => {}
+        }
+        if let Err(error) = timeline.out.spill() {
+            written = Err(error);
+        }
+    })?;
+    written
+}
+
+pub(crate) fn write(log: &Log, out: &mut Output, report: &mut Report) -> Result<()> {
+    let start = log.start()?.unwrap_or_default();
+    write!(
+        out,
+        "{{\"displayTimeUnit\":\"ns\",\"otherData\":{{\"start\":\"{start}\"}},\"traceEvents\":["
+    )?;
+    out.put(r#"{"pid":0,"tid":0,"ph":"M","name":"process_sort_index","args":{"sort_index":0}}"#);
+    let (zero, quoted) = (start.nearest_i64(), vec![None; log.dictionary.value_count()]);
+    let mut timeline =
+        Timeline { log, out, zero, start: String::new(), quoted, unfinished: 0, timeless: 0 };
+    let (mut processes, mut tracks) = (HashMap::new(), Vec::new());
+    for (index, trace) in log.traces().enumerate() {
+        let next = processes.len() + 1;
+        let process = *processes.entry(Place::of(trace).run).or_insert_with_key(|run| {
+            timeline.label(
+                (next, 0),
+                "process_name",
+                &if run.is_empty() { "log".into() } else { format!("run {run}") },
+            );
+            next
+        });
+        tracks.push((process, index + 1));
+        timeline.label(tracks[index], "thread_name", &title(trace, index));
+        timeline.out.spill()?;
+    }
+    walk(log, &mut timeline, |timeline, index, _| timeline.track(tracks[index]), |_, _, _| {})?;
+    tasks(&mut timeline, &tracks, &processes)?;
+    timeline.out.put("\n]}\n");
+    report.note_count(
+        timeline.unfinished,
+        "unfinished calls, which end where they were given up and are marked",
+    );
+    let shifted = log.variants.iter().filter(|variant| !variant.in_order).count();
+    report.note_count(
+        shifted as u64,
+        "traces whose times are missing or go backwards; a timeline keeps their order",
+    );
+    report.warn_count(timeline.timeless, "events left out, because they have no time");
+    if log.report.events > 10_000_000 {
+        report.note("viewers struggle with a timeline this large; cut it with --since, --until, --keep or --max-depth");
+    }
+    Ok(())
+}

@@ -1,0 +1,88 @@
+"""The host: how it scales, and its speed beside rustxes and uftrace."""
+
+import gzip
+import json
+import random
+from pathlib import Path
+
+from . import lua
+from .measure import AGENT, HOST, ROOT, Word, build, clearing, compare, figure, install, race, require, run, scratch, verify
+
+DATA = ROOT.parent / "shared/data"
+RUSTXES = "import rustxes, sys, time; t = time.perf_counter(); rustxes.import_xes(sys.argv[1]); print(time.perf_counter() - t)"
+
+
+def assembles(what: str, source: Path, events: int, out: Path) -> None:
+    """Under a limit of 256 descriptors."""
+    command: list[Word] = ["prlimit", "--nofile=256", HOST, "assemble", source, "-o", out]
+    [cost] = race(command, rounds=3, before=clearing(out))
+    require(verify(out)["events"] == events, f"{what}: events are missing")
+    figure(f"{what}, ns an event", cost.seconds * 1e9 / events)
+    figure(f"{what}, MiB", cost.mebibytes)
+    clearing(out, source)()
+
+
+def scaling(folder: Path) -> None:
+    source, out = folder / "source", folder / "out.bxes"
+    for millions in (10, 100):
+        events = millions * 10**6
+        run(AGENT, "calls", "--calls", events // 2, "--out", source)
+        assembles(f"{millions} million events", source, events, out)
+        run(AGENT, "calls", "--calls", events // 2, "--traces", 100_000, "--out", source)
+        assembles(f"{millions} million in 100,000 interleaved traces", source, events, out)
+    source.mkdir()
+    for number in range(5000):
+        run(AGENT, "calls", "--calls", 1000, "--run", number, "--out", source / str(number))
+    assembles("10 million in 5,000 files", source, 10**7, out)
+
+    run(AGENT, "calls", "--calls", 10, "--out", out)
+    # A sound prefix that claims the longest frame is the costliest thing that noise can hold.
+    marker, generator = bytes([0xFB, 0xF5, 1, 0, 0x00, 0x80, 0x7E]), random.Random(1)
+    for name, block in (("bare markers", b"\xfb\xf5" + generator.randbytes(5)), ("worst markers", marker)):
+        for megabytes in (1, 10):
+            source.write_bytes(block * (megabytes * 10**6 // len(block)) + out.read_bytes())
+            [cost] = race([HOST, "stats", source], rounds=1)
+            figure(f"{megabytes} MB of noise with {name}, ns a byte", cost.seconds * 1e3 / megabytes)
+
+
+def answers(folder: Path) -> None:
+    program, parts, data, page = lua.build(folder), folder / "parts", folder / "uftrace.data", folder / "report.html"
+    run(*lua.ours(program, parts))
+    run(*lua.uftrace(program, data))
+    ours, theirs = race([HOST, "stats", parts], ["uftrace", "report", "-d", data])
+    compare("lua, stats, seconds", ours.seconds, "uftrace report", theirs.seconds, 0.1)
+    timeline: list[Word] = [HOST, "convert", parts, "-o", "-", "--to", "timeline"]
+    ours, theirs = race(timeline, ["uftrace", "dump", "--chrome", "-d", data], rounds=2)
+    compare("lua, timeline, seconds", ours.seconds, "uftrace dump --chrome", theirs.seconds, 0.2)
+    run(AGENT, "calls", "--calls", 10**7, "--out", folder / "calls")
+    for name, source in (("lua", parts), ("20 million events of calls", folder / "calls")):
+        [cost] = race([HOST, "report", source, "-o", page, "--force"], rounds=2)
+        figure(f"{name}, report, seconds", cost.seconds)
+        figure(f"{name}, report, KiB", page.stat().st_size / 1024)
+
+
+def formats(folder: Path) -> None:
+    install("pip", "rustxes")
+    plain, out = folder / "log.xes", folder / "log.bxes"
+    print(f"{'KiB':28}{'XES':>10}{'gzipped':>10}{'classic':>10}{'ficus':>10}")
+    for source in sorted((DATA / "xes").iterdir(), reverse=True):
+        plain.write_bytes(gzip.decompress(source.read_bytes()) if source.suffix == ".gz" else source.read_bytes())
+        sizes = [plain.stat().st_size, len(gzip.compress(plain.read_bytes()))]
+        for dialect in ("classic", "ficus"):
+            report = json.loads(run(HOST, "convert", plain, "-o", out, "--dialect", dialect, "--force", "--json"))
+            sizes.append(out.stat().st_size)
+        print(f"{source.name.split('.')[0]:28}" + "".join(f"{size / 1024:10.0f}" for size in sizes))
+    require(report["events"] == 262_200, "bpic2012 should be the last log, and whole")
+    [ours] = race([HOST, "convert", plain, "-o", out], before=clearing(out))
+    theirs = min(float(run(ROOT / "target/venv/bin/python", "-c", RUSTXES, plain).split()[-1]) for _ in range(5))
+    compare("bpic2012.xes to classic, seconds", ours.seconds, "rustxes import", theirs, 0.5)
+    original = DATA / "bxes/consoleapp1.bxes"
+    run(HOST, "convert", original, "-o", out, "--force")
+    compare("consoleapp1.bxes written again, bytes", out.stat().st_size, "the original", original.stat().st_size, 0.75)
+
+
+def main() -> None:
+    build()
+    for suite in (formats, answers, scaling):
+        with scratch() as folder:
+            suite(folder)
