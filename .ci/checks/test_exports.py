@@ -38,7 +38,7 @@ def test_parquet_columns_have_real_types(tmp_path):
     assert [types[key] for key in ("i32", "f32", "ok", "text", "u64")] == ["BIGINT", "DOUBLE", "BOOLEAN", "VARCHAR", "VARCHAR"]
     assert types["due"] == types["time:timestamp"] == "TIMESTAMP WITH TIME ZONE"
     query = f"""select i64, u64, text, "bxes:unix_ns" from '{tmp_path}/log.parquet' where ok"""
-    assert duckdb.sql(query).fetchone() == (-(2**63), str(2**64 - 1), "Größe <&>", 1790000000019317627)
+    assert duckdb.sql(query).fetchall() == [(-(2**63), str(2**64 - 1), "Größe <&>", 1790000000019317627)] * 2
 
 
 def test_a_fleet_in_duckdb(tmp_path):

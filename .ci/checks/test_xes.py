@@ -49,7 +49,8 @@ def test_the_data_is_there():
 def test_through_ficus_and_back_all_is_intact(source, tmp_path):
     host("convert", source, "-o", tmp_path / "log.bxes", "--dialect", "ficus", "--strict")
     host("convert", tmp_path / "log.bxes", "-o", tmp_path / "back.xes", "--strict")
-    assert bool(parse(tmp_path / "back.xes") == parse(source))
+    same = parse(tmp_path / "back.xes") == parse(source)
+    assert same
     report = json.loads(host("convert", source, "-o", tmp_path / "classic.bxes", "--json"))
     assert "extensions, globals and classifiers left out" in report["warnings"][0]
     assert strict_read(tmp_path / "log.bxes", "--summary")[0]["events"] == report["events"]

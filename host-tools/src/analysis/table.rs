@@ -105,15 +105,14 @@ impl Display for Stats {
             self.distinct_variants
         )?;
         for path in &self.top_variants {
-            let shown = &path.activities[..path.activities.len().min(6)];
-            let more = if path.length > shown.len() as u64 { " → …" } else { "" };
-            writeln!(
-                f,
-                "{:10} {:10}  {}{more}",
-                path.traces,
-                path.length,
-                Harmless(&shown.join(" → "))
-            )?;
+            let runs: Vec<_> =
+                path.activities.chunk_by(|first, second| first == second).take(6).collect();
+            let more = if path.length > runs.concat().len() as u64 { " → …" } else { "" };
+            let step = |run: &&[String]| {
+                if run.len() > 1 { format!("{} ×{}", run[0], run.len()) } else { run[0].clone() }
+            };
+            let steps = runs.iter().map(step).collect::<Vec<_>>().join(" → ");
+            writeln!(f, "{:10} {:10}  {}{more}", path.traces, path.length, Harmless(&steps))?;
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fmt::{Display, Write};
 
-use super::{DRIVER_KEYS, DRIVERS_LIST, MOVE_KEYS, MOVES_LIST, NESTED};
+use super::{DRIVER_KEYS, DRIVERS_LIST, MOVE_KEYS, MOVES_LIST, NESTED, NO_KEY};
 use crate::model::{Builder, Dictionary, PairId, ValueId};
 use crate::{Error, Result, Time, Value};
 
@@ -14,6 +14,8 @@ struct Open {
     first_pair: usize,
     /// In a list or its `<values>`: how many items there were.
     items: Option<u64>,
+    /// In a list: it has `<values>`, so its other children describe it and are no items.
+    has_values: bool,
 }
 
 #[derive(Default)]
@@ -28,7 +30,6 @@ pub(super) struct Attributes {
     without_zone: u64,
     rounded: u64,
     as_text: u64,
-    keyless: u64,
 }
 
 impl Attributes {
@@ -110,9 +111,7 @@ impl Attributes {
         builder.limits.attributes(self.pairs.len() as u64 + 1)?;
         let (path_len, first_pair) = (self.path.len(), self.pairs.len());
         if element == "values" {
-            let items = self.open.last().and_then(|list| list.items);
-            self.open.push(Open { path_len, first_pair, items });
-            return items.map(drop).ok_or_else(|| Error::malformed("<values> belongs in a <list>"));
+            return self.start_values(&mut builder.dictionary);
         }
         let needed = |what| Error::malformed(format_args!("<{element}> lacks its {what}"));
         let value = match (element, text) {
@@ -131,22 +130,48 @@ impl Attributes {
         match self.open.last_mut() {
             None => self.path.push_str(key.ok_or_else(|| needed("key"))?),
             Some(parent) => {
-                if let Some(items) = &mut parent.items {
+                if parent.has_values {
+                    self.path.push_str("/-");
+                } else if let Some(items) = &mut parent.items {
                     let _ = write!(self.path, "/{items}");
                     *items += 1;
                 }
                 // Published logs have statistics for the nameless resource.
-                self.keyless += u64::from(key.is_none());
-                let _ = write!(
-                    self.path,
-                    "/{}",
-                    key.unwrap_or("").replace('%', "%25").replace('/', "%2F")
-                );
+                let key =
+                    key.map_or(NO_KEY.into(), |key| key.replace('%', "%25").replace('/', "%2F"));
+                let _ = write!(self.path, "/{key}");
                 builder.limits.string(self.path.len() as u64)?;
             }
         }
         self.pairs.push(builder.dictionary.attribute(&self.path, value));
-        self.open.push(Open { path_len, first_pair, items: (element == "list").then_some(0) });
+        self.open.push(Open {
+            path_len,
+            first_pair,
+            items: (element == "list").then_some(0),
+            has_values: false,
+        });
+        Ok(())
+    }
+
+    fn start_values(&mut self, dictionary: &mut Dictionary) -> Result<()> {
+        let list = self.open.last_mut().filter(|list| list.items.is_some() && !list.has_values);
+        let list = list.ok_or_else(|| Error::malformed("<values> belongs in a <list>, once"))?;
+        list.has_values = true;
+        // The children so far were taken for items, as in the older form of a list.
+        for pair in self.pairs.iter_mut().skip(list.first_pair + 1) {
+            let rest = dictionary.entry(*pair).0[self.path.len() + 1..]
+                .split_once('/')
+                .unwrap_or_default()
+                .1;
+            let key = dictionary.intern_text(&format!("{}/-/{rest}", self.path));
+            *pair = dictionary.intern_pair(key, dictionary.pair(*pair).1);
+        }
+        self.open.push(Open {
+            path_len: self.path.len(),
+            first_pair: self.pairs.len(),
+            items: Some(0),
+            has_values: false,
+        });
         Ok(())
     }
 
@@ -154,9 +179,7 @@ impl Attributes {
     pub(super) fn end(&mut self, builder: &mut Builder) {
         let Some(ended) = self.open.pop() else { return };
         let dictionary = &mut builder.dictionary;
-        match (self.open.last_mut(), &self.pairs[ended.first_pair..]) {
-            // This was the `<values>` of that list.
-            (Some(list), _) if ended.path_len == self.path.len() => list.items = ended.items,
+        match (self.open.last(), &self.pairs[ended.first_pair..]) {
             (None, [first, inner @ ..])
                 if !inner.is_empty() || dictionary.entry(*first).1 == Value::Null =>
             {
@@ -185,10 +208,6 @@ impl Attributes {
         report.note_count(
             self.nested,
             format_args!("{path}: nested attributes, flattened to keys like parent/child"),
-        );
-        report.note_count(
-            self.keyless,
-            format_args!("{path}: nested attributes without a key, given an empty one"),
         );
         report.note_count(
             self.as_text,

@@ -14,6 +14,9 @@ use crate::{Log, Value};
 /// A property of the log for each key that had attributes inside it, which lets them go back there.
 const NESTED: &str = "bxes:nested";
 
+/// In a path: an attribute that has no key.
+const NO_KEY: &str = "%00";
+
 /// The keys that those properties name.
 pub(crate) fn parents(log: &Log) -> hashbrown::HashSet<&str> {
     let parent = |entry| if let (NESTED, Value::Str(key)) = entry { Some(key) } else { None };

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use bxes_encoder::keys;
 
-use super::{DRIVER_KEYS, MOVE_KEYS, NESTED};
+use super::{DRIVER_KEYS, MOVE_KEYS, NESTED, NO_KEY};
 use crate::files::Output;
 use crate::model::{CaseNames, LIFECYCLE_KEY, PairId, TIME_KEY, UniqueKeys};
 use crate::{Lifecycle, Log, Report, Result, TimePrecision, Trace, Value};
@@ -89,7 +89,9 @@ impl<'a> Writer<'a> {
             _ => "string",
         };
         self.open(depth, element);
-        self.field("key", key);
+        if key != NO_KEY {
+            self.field("key", key);
+        }
         match value {
             Value::Str(text) => self.field("value", text),
             Value::Lifecycle(lifecycle) => self.field("value", lifecycle.name()),
@@ -163,18 +165,18 @@ impl<'a> Writer<'a> {
         rest: &mut &[PairId],
     ) -> Result<()> {
         let dictionary = &self.log.dictionary;
-        // The next attribute, if it belongs inside: whether it is a list's item, its key, itself.
+        // The next attribute, if it belongs inside: its place in a list, its key, and itself.
         let inner = |rest: &[PairId]| {
             let entry = dictionary.entry(*rest.first().filter(|_| depth < MAX_DEPTH)?);
             let key = entry.0.strip_prefix(path)?.strip_prefix('/')?;
-            let item = key
+            let listed = key
                 .split_once('/')
-                .filter(|(index, _)| index.parse::<u64>().is_ok())
-                .map(|it| it.1);
-            Some((item.is_some(), item.unwrap_or(key), entry)).filter(|it| !it.1.contains('/'))
+                .filter(|(place, _)| *place == "-" || place.parse::<u64>().is_ok());
+            let (place, key) = listed.filter(|_| value == Value::Null).unwrap_or(("", key));
+            (!key.contains('/')).then_some((place, key, entry))
         };
         let element = match (value, inner(rest)) {
-            (Value::Null, Some((false, ..))) => "container",
+            (Value::Null, Some(("", ..))) => "container",
             (Value::Null, _) => "list",
             (Value::Moves(_) | Value::Drivers(_), _) | (_, None) => {
                 return self.single(depth, key, value);
@@ -187,7 +189,8 @@ impl<'a> Writer<'a> {
         }
         self.out.put(">\n");
         let mut listing = false;
-        while let Some((is_item, key, entry)) = inner(rest) {
+        while let Some((place, key, entry)) = inner(rest) {
+            let is_item = !matches!(place, "" | "-");
             if is_item != std::mem::replace(&mut listing, is_item) {
                 self.line(depth + 1, if is_item { "values" } else { "/values" });
             }

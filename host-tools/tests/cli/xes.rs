@@ -156,6 +156,7 @@ const RICH: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
    <string key="concept:name" value=""/>
    <string key="lifecycle:transition" value="COMPLETE"/>
    <list key="parts">
+    <int key="about" value="1"/>
     <values>
      <string key="p" value="bolt"/>
      <list key="p">
@@ -182,7 +183,7 @@ const RICH: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
 fn all_of_xes_survives_ficus_and_classic_reports_what_it_cannot_hold() {
     let folder = Folder::with("in", RICH);
     folder.says("convert in -o log.bxes --dialect ficus --strict", "nested attributes, flattened");
-    let attributes = json!({"lifecycle:transition": "COMPLETE", "parts": null, "parts/0/p": "bolt", "parts/1/p": null,
+    let attributes = json!({"lifecycle:transition": "COMPLETE", "parts": null, "parts/-/about": 1, "parts/0/p": "bolt", "parts/1/p": null,
         "box": null, "box/open": false, "cost:drivers": [[21.5, "d", "labour"]]});
     assert_eq!(folder.events("log.bxes")[1]["attributes"], attributes);
     assert_eq!(each(&folder.events("log.bxes"), "name"), json!([null, ""]));

@@ -94,10 +94,12 @@ impl Follows {
         )?;
         write!(
             out,
-            " Point at one to see its own.</p><svg viewBox=\"0 0 560 {}\" role=img>",
+            " Point at an activity to pick out its steps.</p><svg viewBox=\"0 0 560 {}\" role=img>",
             (nodes.len() + 1) * ROW - 14
         )?;
         let most = arcs.first().map_or(1, |arc| arc.0.0) as f64;
+        // The labels go on top of all arcs.
+        let mut labels = Vec::new();
         for &(Reverse(count), from, to) in arcs.iter().rev() {
             let (y1, y2, width) =
                 (from * ROW + 15, to * ROW + 15, 0.7 + 2.8 * (count as f64 / most).sqrt());
@@ -128,8 +130,11 @@ impl Follows {
                 )?;
                 (LEFT - reach * 3 / 4 - 4, y1.midpoint(y2) + 4, "end")
             };
-            write!(out, "\"/><text x={x} y={y} text-anchor={anchor}>{}</text></g>", Count(count))?;
+            out.put("\"/></g>");
+            write!(labels, "<g class=arc data-from={from} data-to={to}>")?;
+            write!(labels, "<text x={x} y={y} text-anchor={anchor}>{}</text></g>", Count(count))?;
         }
+        out.put(labels);
         for (index, &(name, count)) in nodes.iter().chain(&[(EDGE, 0)]).enumerate() {
             let (y, class) = (index * ROW + 3, if name == EDGE { "node edge" } else { "node" });
             let full = if name != EDGE {
