@@ -18,9 +18,20 @@
 //! # Ok::<(), bxes_host_tools::Error>(())
 //! ```
 
+// The optional formats share helpers with each other, which a build without some leaves unused.
+#![cfg_attr(
+    not(all(feature = "archive", feature = "bbbin", feature = "proio", feature = "xbin")),
+    allow(dead_code, unused_imports)
+)]
+
 mod analysis;
+#[cfg(feature = "bbbin")]
+mod bbbin;
 mod bxes;
-// The command line's own, and no part of the stable interface.
+// These two are the command line's own, and no part of the stable interface.
+#[cfg(feature = "archive")]
+#[doc(hidden)]
+pub mod archive;
 #[doc(hidden)]
 pub mod collect;
 mod dump;
@@ -31,18 +42,24 @@ mod frames;
 mod model;
 mod options;
 mod progress;
+#[cfg(feature = "proio")]
+mod proio;
 mod read;
 mod report;
 mod shape;
 mod symbols;
 mod write;
+#[cfg(feature = "xbin")]
+mod xbin;
 mod xes;
 
 pub use analysis::Stats;
 pub use bxes_encoder::{Braf, Lifecycle, Standard};
 pub use error::{Error, ErrorKind, Result};
 pub use model::{Attributes, Drivers, Event, Events, Log, Moves, Time, Trace, Value};
-pub use options::{Dialect, Format, Limits, ReadOptions, TimePrecision, Variants, WriteOptions};
+pub use options::{
+    Compression, Dialect, Format, Limits, ReadOptions, TimePrecision, Variants, WriteOptions,
+};
 pub use progress::Progress;
 pub use report::Report;
 pub use shape::{Bound, CaseBy, Shape};

@@ -43,6 +43,15 @@ pub enum Format {
     Parquet,
     /// The report (.html)
     Html,
+    /// proio buckets, with their own descriptors (.proio)
+    #[cfg(feature = "proio")]
+    Proio,
+    /// XBin rows, for telemetry (.xbin)
+    #[cfg(feature = "xbin")]
+    Xbin,
+    /// BBBin, for RTOS logs; untested against Optima itself (.bbbin)
+    #[cfg(feature = "bbbin")]
+    Bbbin,
 }
 
 impl Format {
@@ -58,6 +67,12 @@ impl Format {
         #[cfg(feature = "parquet")]
         (".parquet", Self::Parquet),
         (".html", Self::Html),
+        #[cfg(feature = "proio")]
+        (".proio", Self::Proio),
+        #[cfg(feature = "xbin")]
+        (".xbin", Self::Xbin),
+        #[cfg(feature = "bbbin")]
+        (".bbbin", Self::Bbbin),
     ];
 
     pub(crate) fn of(path: &Path) -> Result<Self> {
@@ -100,6 +115,19 @@ pub enum TimePrecision {
     Ns,
 }
 
+/// How proio's buckets are compressed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum Compression {
+    /// Not at all
+    None,
+    /// Smallest, and checks each bucket
+    #[default]
+    Gzip,
+    /// Quicker than gzip
+    Lz4,
+}
+
 /// Bounds on what an input may ask for. Each is far above real use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -139,6 +167,28 @@ impl Limits {
         within(count, self.max_attributes, "a count of attributes", "max-attributes")
     }
 
+    /// The most bytes in a block of records, such as a bucket or a row.
+    pub(crate) fn max_block(&self) -> u64 {
+        self.max_string.saturating_mul(16)
+    }
+
+    pub(crate) fn block(&self, len: u64) -> Result<usize> {
+        within(len.div_ceil(16), self.max_string, "a sixteenth of a block's length", "max-string")?;
+        Ok(len.try_into().unwrap_or(usize::MAX))
+    }
+
+    /// What `taken` bytes may expand to. Small files compress out of all proportion, so 8 MiB are free.
+    pub(crate) fn allowance(&self, taken: u64) -> u64 {
+        taken.saturating_mul(self.max_expansion).saturating_add(8 << 20)
+    }
+
+    pub(crate) fn expansion(&self, given: u64, taken: u64) -> Result<()> {
+        if given <= self.allowance(taken) {
+            return Ok(());
+        }
+        Err(Error::limit("the expansion of compressed data", self.max_expansion, "max-expansion"))
+    }
+
     pub(crate) fn nesting(&self, depth: usize) -> Result<usize> {
         within(depth as u64, self.max_nesting, "a depth of nesting", "max-nesting")
     }
@@ -170,6 +220,10 @@ pub struct ReadOptions {
     pub sysroot: Option<PathBuf>,
     /// A path that the search of folders passes over, such as the output that is to be replaced.
     pub skip: Option<PathBuf>,
+    /// Of an archive, only this device's runs are read.
+    pub device: Option<String>,
+    /// Of an archive, only the runs of this firmware build are read.
+    pub build: Option<String>,
 }
 
 /// How a log is written.
@@ -186,6 +240,12 @@ pub struct WriteOptions {
     pub time_precision: TimePrecision,
     /// In text and JSON Lines, merges the events of all traces in the order of time.
     pub by_time: bool,
+    /// How proio is compressed.
+    pub compression: Compression,
+    /// The first word of a BBBin file, in place of the assumed one.
+    pub bbbin_magic: Option<u32>,
+    /// Its second word.
+    pub bbbin_version: Option<u32>,
     /// Allows an existing output to be replaced.
     pub force: bool,
     /// Fails, and writes nothing, if anything was lost.

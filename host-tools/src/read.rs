@@ -25,6 +25,38 @@ struct Assembly<'a> {
     /// The bxes dialect of each input that was a log, if it has one.
     dialects: Vec<Option<Dialect>>,
     xes_inputs: usize,
+    /// There is one input.
+    alone: bool,
+    /// The input that is being read is a regular file.
+    is_file: bool,
+    /// Holds what was taken out of archives.
+    scratch: Vec<tempfile::TempDir>,
+}
+
+/// The formats that features add.
+enum Other {
+    #[cfg(feature = "bbbin")]
+    Bbbin,
+    #[cfg(feature = "proio")]
+    Proio,
+    #[cfg(feature = "xbin")]
+    Xbin,
+}
+
+impl Other {
+    /// `is_known` says that `head` starts like XES or bxes, which XBin's weaker signs give way to.
+    #[allow(unused_variables, reason = "each is used by some features")]
+    fn of(head: &[u8], is_known: bool) -> Option<Self> {
+        match head {
+            #[cfg(feature = "bbbin")]
+            _ if crate::bbbin::looks_like(head) => Some(Self::Bbbin),
+            #[cfg(feature = "proio")]
+            _ if !is_known && crate::proio::looks_like(head) => Some(Self::Proio),
+            #[cfg(feature = "xbin")]
+            _ if !is_known && crate::xbin::looks_like(head, head.len() < HEAD) => Some(Self::Xbin),
+            _ => None,
+        }
+    }
 }
 
 impl<'a> Assembly<'a> {
@@ -33,7 +65,18 @@ impl<'a> Assembly<'a> {
         let mut builder = Builder::new(options.limits);
         builder.symbols = Symbols::new(options)?;
         let defmt = defmt::tables(&options.elf)?;
-        Ok(Self { options, builder, captures, parts, defmt, dialects, xes_inputs: 0 })
+        Ok(Self {
+            options,
+            builder,
+            captures,
+            parts,
+            defmt,
+            dialects,
+            xes_inputs: 0,
+            alone: true,
+            is_file: false,
+            scratch: Vec::new(),
+        })
     }
 
     /// Reads one stream, and returns whether it was a log.
@@ -44,7 +87,14 @@ impl<'a> Assembly<'a> {
         let collected = !named && path.extension().is_some_and(|extension| extension == "frames");
         let defmt = self.defmt.iter().find(|table| Unwrapped::is_in(table, head));
         let head = if collected { &[] } else { head };
-        if head.starts_with(GZIP_MAGIC) {
+        let (is_xes, is_bxes) = (xes::looks_like(head), bxes::looks_like(head));
+        let is_packed = head.starts_with(GZIP_MAGIC) || head.starts_with(ZIP_MAGIC);
+        // The UUID of XBin can start with `<`, but only in UTF-16 can XML pass for its zero bytes.
+        let is_wide = head.iter().take(4).any(|&byte| byte == 0);
+        let other = Other::of(head, is_xes && is_wide || is_bxes || is_packed || defmt.is_some());
+        if let Some(other) = other.filter(|_| !frames::holds_frame(head)) {
+            self.other(other, input, path, depth == 0)?;
+        } else if head.starts_with(GZIP_MAGIC) {
             if depth > 0 {
                 // Each layer would multiply the limit on expansion.
                 return Err(Error::malformed("this is gzip inside gzip; unpack it once"));
@@ -63,16 +113,44 @@ impl<'a> Assembly<'a> {
                 named,
                 &mut builder.report,
             )?;
-        } else if xes::looks_like(head) && !frames::holds_frame(head) {
+        } else if is_xes && !frames::holds_frame(head) {
             xes::read(builder, input, path)?;
             self.xes_inputs += 1;
-        } else if bxes::looks_like(head) && !frames::holds_frame(head) {
+        } else if is_bxes && !frames::holds_frame(head) {
             bxes::read_file(builder, input, *dialect.insert(Dialect::Classic), path)?;
         } else if !self.captures.scan(input, path, named, &mut builder.report)? {
             return Ok(false);
         }
         self.dialects.push(dialect);
         Ok(true)
+    }
+
+    /// `is_plain` says that `input` has the bytes of `path` as they are.
+    #[allow(unused_variables, unused_mut, reason = "each is used by some features")]
+    fn other(
+        &mut self,
+        format: Other,
+        mut input: Input,
+        path: &Path,
+        is_plain: bool,
+    ) -> Result<()> {
+        match format {
+            #[cfg(feature = "bbbin")]
+            Other::Bbbin => {
+                // Its sections are read out of order, which takes a file.
+                let file = if is_plain && self.is_file {
+                    File::open(path)?
+                } else {
+                    let mut copy = tempfile::tempfile()?;
+                    io::copy(&mut input, &mut copy).map(|_| copy)?
+                };
+                crate::bbbin::read(&mut self.builder, &file, path, &self.options.shape, self.alone)
+            }
+            #[cfg(feature = "proio")]
+            Other::Proio => crate::proio::read(&mut self.builder, input, path),
+            #[cfg(feature = "xbin")]
+            Other::Xbin => crate::xbin::read(&mut self.builder, input, path),
+        }
     }
 
     /// Reads a stream that was asked for, and so must be a log.
@@ -89,7 +167,16 @@ impl<'a> Assembly<'a> {
     }
 
     fn add(&mut self, found: &Found) -> Result<()> {
+        self.is_file = matches!(found, Found::File { path, .. } if path.is_file());
         match found {
+            #[cfg(feature = "archive")]
+            Found::Archive(archive) => {
+                let scratch = tempfile::tempdir()?;
+                let inputs = crate::archive::inputs(archive, self.options, scratch.path())?;
+                self.alone &= inputs.len() == 1;
+                self.scratch.push(scratch);
+                inputs.iter().try_for_each(|input| self.add(input))
+            }
             Found::Stdin => self.named(io::stdin(), Path::new("standard input")),
             Found::File { path, named: true } => self.named(File::open(path).in_file(path)?, path),
             Found::File { path, named: false } => {
@@ -149,11 +236,17 @@ impl Log {
         let inputs: Vec<&Path> = inputs.iter().map(AsRef::as_ref).collect();
         let (found, sources) = files::search(&inputs, options.skip.as_deref())?;
         let mut assembly = Assembly::new(options)?;
+        assembly.alone = found.len() == 1;
         options.progress.begin(
             "reading",
             sources.iter().filter_map(|path| path.metadata().ok()).map(|it| it.len()).sum(),
         );
         found.iter().try_for_each(|found| assembly.add(found))?;
+        if assembly.scratch.is_empty() && (options.device.is_some() || options.build.is_some()) {
+            return Err(Error::usage(
+                "--device and --build choose from an archive, and no input is one",
+            ));
+        }
         if assembly.dialects.is_empty() {
             let names: Vec<_> = inputs.iter().map(|path| path.to_string_lossy()).collect();
             return Err(Error::malformed("no log, parts or frames are there").at(names.join(", ")));

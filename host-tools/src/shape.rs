@@ -20,6 +20,15 @@ pub enum Bound {
     After(std::time::Duration),
 }
 
+impl Bound {
+    pub(crate) fn time(self, start: Time) -> Time {
+        match self {
+            Self::At(time) => time,
+            Self::After(span) => Time(start.0 + span.as_nanos() as i128),
+        }
+    }
+}
+
 /// Takes a date such as `2024-05-30T09:30:10+02:00`, or a length of time such as `1.5s` or `2h`.
 impl FromStr for Bound {
     type Err = Error;
@@ -220,14 +229,17 @@ impl Shape {
         !matches!(self.case_by, None | Some(CaseBy::Call(_)))
     }
 
+    /// Whether events outside the range of time have no bearing on those inside it.
+    pub(crate) fn can_skip_by_time(&self) -> bool {
+        let follows_calls = self.min_depth.or(self.max_depth).is_some() || self.case_by.is_some();
+        self.since.or(self.until).is_some() && !follows_calls
+    }
+
     fn range(&self, log: &Log) -> Result<(Option<Time>, Option<Time>)> {
         let relative =
             [self.since, self.until].iter().any(|bound| matches!(bound, Some(Bound::After(_))));
         let start = if relative { log.start()?.unwrap_or_default() } else { Time(0) };
-        let time = |bound| match bound {
-            Bound::At(time) => time,
-            Bound::After(span) => Time(start.0 + span.as_nanos() as i128),
-        };
+        let time = |bound: Bound| bound.time(start);
         Ok((self.since.map(time), self.until.map(time)))
     }
 

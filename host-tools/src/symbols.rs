@@ -7,6 +7,7 @@ use hashbrown::HashMap;
 use object::{Architecture, Object, ObjectKind, ObjectSymbol, ReadCache, SymbolKind};
 
 use crate::error::InFile;
+use crate::model::hex;
 use crate::{Error, ReadOptions, Report, Result};
 
 /// A loaded executable or library, as a capture describes it.
@@ -89,10 +90,6 @@ fn demangle(name: &str) -> String {
         }
         _ => name.into(),
     }
-}
-
-fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 #[derive(Debug, Default)]

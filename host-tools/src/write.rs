@@ -118,6 +118,14 @@ impl Log {
             Format::Csv => Output::to(sink, |out| export::csv::write(self, out, precision, report)),
             #[cfg(feature = "parquet")]
             Format::Parquet => export::parquet::write(self, sink, report),
+            #[cfg(feature = "proio")]
+            Format::Proio => {
+                Output::to(sink, |out| crate::proio::write(self, out, options.compression, report))
+            }
+            #[cfg(feature = "xbin")]
+            Format::Xbin => crate::xbin::write(self, sink, report),
+            #[cfg(feature = "bbbin")]
+            Format::Bbbin => crate::bbbin::write(self, sink, options, report),
             Format::Html => Output::to(sink, |out| export::report::write(self, out)),
             Format::Text => Output::to(sink, |out| dump::text(self, out, options, report)),
             Format::JsonLines => {

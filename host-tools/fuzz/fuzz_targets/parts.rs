@@ -4,13 +4,14 @@
 use bxes_host_tools::Log;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let (folder, mut rest) = (tempfile::tempdir().unwrap(), bytes);
-    for name in ["values", "kvpair", "metadata", "traces", "system_metadata"] {
-        let end = rest.windows(3).position(|window| window == b"|||").unwrap_or(rest.len());
-        if end > 0 {
-            std::fs::write(folder.path().join(format!("{name}.bxes")), &rest[..end]).unwrap();
-        }
-        rest = rest.get(end + 3..).unwrap_or_default();
+    let (folder, names) = (
+        tempfile::tempdir().unwrap(),
+        ["values", "kvpair", "metadata", "traces", "system_metadata"],
+    );
+    for (name, file) in
+        names.iter().zip(host_tools_fuzz::split(bytes)).filter(|(_, file)| !file.is_empty())
+    {
+        std::fs::write(folder.path().join(format!("{name}.bxes")), file).unwrap();
     }
     host_tools_fuzz::exercise(Log::open([folder.path()], &host_tools_fuzz::options()), bytes.len());
 });

@@ -17,14 +17,28 @@ pub fn exercise(log: bxes_host_tools::Result<Log>, choice: usize) {
     let formats = <Format as clap::ValueEnum>::value_variants();
     let format = formats[choice % formats.len()];
     writing.format = Some(format);
-    writing.dialect = (format == Format::Bxes).then_some([Dialect::Classic, Dialect::Ficus][choice / formats.len() % 2]);
+    writing.dialect = (format == Format::Bxes)
+        .then_some([Dialect::Classic, Dialect::Ficus][choice / formats.len() % 2]);
     if log.write(&mut bytes, &writing).is_ok() && format == Format::Bxes {
         let again = Log::read(&bytes[..], &ReadOptions::default()).unwrap();
-        assert_eq!((again.report().traces, again.report().events), (log.report().traces, log.report().events));
+        assert_eq!(
+            (again.report().traces, again.report().events),
+            (log.report().traces, log.report().events)
+        );
     }
 }
 
 /// Reads `bytes` as one input.
 pub fn read(bytes: &[u8]) {
     exercise(Log::read(bytes, &options()), bytes.len());
+}
+
+/// The files that one input stands for, between each `|||`.
+pub fn split(mut rest: &[u8]) -> impl Iterator<Item = &[u8]> {
+    std::iter::repeat_with(move || {
+        let end = rest.windows(3).position(|window| window == b"|||").unwrap_or(rest.len());
+        let file = &rest[..end];
+        rest = rest.get(end + 3..).unwrap_or_default();
+        file
+    })
 }

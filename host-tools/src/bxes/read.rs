@@ -49,15 +49,10 @@ pub(crate) fn read_file(
             .try_for_each(|&section| reader.section(section, &mut input))?;
         if input.at_end()? { Ok(()) } else { Err(Error::malformed("bytes follow the log's end")) }
     });
-    match result.map_err(|error| input.locate(error)) {
-        Err(error) if error.kind() == ErrorKind::CutShort && !reader.values.is_empty() => {
-            builder.report.damaged_bytes += input.skip_rest();
-            let path = path.display();
-            builder.report.warn(format_args!("{path}: {error}; the events before that are kept"));
-            Ok(())
-        }
-        result => result,
+    if reader.values.is_empty() {
+        return result.map_err(|error| input.locate(error));
     }
+    input.keep_if_cut(result, path, &mut builder.report)
 }
 
 /// A digest of the folder's files, by which a second copy of it is known.

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use bxes_host_tools::collect::{self, Link};
 use bxes_host_tools::{
-    Bound, CaseBy, Dialect, Format, Limits, ReadOptions, TimePrecision, Variants, WriteOptions,
+    Bound, CaseBy, Compression, Dialect, Format, Limits, ReadOptions, TimePrecision, Variants,
+    WriteOptions,
 };
 use clap::{Args, Parser};
 
@@ -83,6 +84,16 @@ pub enum Command {
         #[command(flatten)]
         read: Read,
     },
+    /// Keep a fleet's captures, each once, in a Big Tent cluster
+    #[cfg(feature = "archive")]
+    #[command(
+        subcommand,
+        after_help = "Examples:
+  host-tools archive add fleet/ captures/ --device pump-7 --build 1.4.2
+  host-tools archive list fleet/ --since 2024-05-30
+  host-tools assemble fleet/ --device pump-7 -o pump-7.bxes"
+    )]
+    Archive(crate::archive::Archive),
     /// Print the completion script for a shell
     #[command(after_help = "Example:\n  source <(host-tools completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -105,6 +116,12 @@ pub struct Read {
     /// A copy of the traced machine's files, in which to look for its programs and libraries
     #[arg(long, value_name = "FOLDER")]
     sysroot: Option<PathBuf>,
+    /// Of an archive, read only this device's runs
+    #[arg(long)]
+    device: Option<String>,
+    /// Of an archive, read only the runs of this firmware build
+    #[arg(long)]
+    build: Option<String>,
     #[command(flatten)]
     shape: ShapeArgs,
     #[command(flatten)]
@@ -168,6 +185,7 @@ impl Read {
         let mut options = ReadOptions::default();
         options.variants = self.variants;
         options.sysroot = self.sysroot.clone();
+        (options.device, options.build) = (self.device.clone(), self.build.clone());
         options.elf = self.elf.clone();
         let (shape, given) = (&mut options.shape, &self.shape);
         (shape.keep, shape.drop) = (given.keep.clone(), given.drop.clone());
@@ -202,6 +220,15 @@ pub struct Convert {
     /// The digits of a second in text formats
     #[arg(long, value_enum, default_value_t, value_name = "UNIT")]
     time_precision: TimePrecision,
+    /// How proio's buckets are compressed
+    #[arg(long, value_enum, default_value_t)]
+    compression: Compression,
+    /// The first header word of BBBin. It is not published, and BBBin is untested against Optima itself
+    #[arg(long, value_name = "NUMBER", value_parser = word)]
+    bbbin_magic: Option<u32>,
+    /// The second header word of BBBin
+    #[arg(long, value_name = "NUMBER", value_parser = word)]
+    bbbin_version: Option<u32>,
     /// Replace an existing output
     #[arg(short, long)]
     force: bool,
@@ -212,6 +239,11 @@ pub struct Convert {
     pub read: Read,
 }
 
+/// A number in decimal, or in hexadecimal behind `0x`.
+fn word(text: &str) -> Result<u32, std::num::ParseIntError> {
+    text.strip_prefix("0x").map_or_else(|| text.parse(), |digits| u32::from_str_radix(digits, 16))
+}
+
 impl Convert {
     pub fn options(&self) -> WriteOptions {
         let mut options = WriteOptions::default();
@@ -219,6 +251,8 @@ impl Convert {
         options.dialect = self.dialect;
         options.split = self.split;
         options.time_precision = self.time_precision;
+        options.compression = self.compression;
+        (options.bbbin_magic, options.bbbin_version) = (self.bbbin_magic, self.bbbin_version);
         options.force = self.force;
         options.strict = self.read.strict;
         options

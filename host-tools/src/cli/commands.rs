@@ -10,21 +10,24 @@ use clap::CommandFactory;
 use crate::args::{Collect, Command, Read};
 use crate::bar;
 
-/// Prints a message on stderr. Names from a log may be in it, so control codes are escaped.
-pub fn say(label: &str, message: &str) {
-    let harmless = |c: char| {
+/// Escapes control codes, since names from a log may be in a message.
+pub fn harmless(text: &str) -> String {
+    let escape = |c: char| {
         if c.is_control() && c != '\n' { c.escape_default().to_string() } else { c.into() }
     };
-    let _ =
-        writeln!(io::stderr(), "{label}: {}", message.chars().map(harmless).collect::<String>());
+    text.chars().map(escape).collect()
 }
 
-fn tell(report: &Report) {
+pub fn say(label: &str, message: &str) {
+    let _ = writeln!(io::stderr(), "{label}: {}", harmless(message));
+}
+
+pub fn tell(report: &Report) {
     report.notes.iter().for_each(|note| say("note", note));
     report.warnings.iter().for_each(|warning| say("warning", warning));
 }
 
-fn print_json(value: &impl serde::Serialize) -> Result<()> {
+pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
     let text = serde_json::to_string(value).map_err(io::Error::from)?;
     Ok(writeln!(io::stdout(), "{text}")?)
 }
@@ -127,6 +130,8 @@ pub fn run(command: Command) -> Result<()> {
             clap_complete::generate(shell, &mut Command::command(), "host-tools", &mut script);
             Ok(io::stdout().write_all(&script)?)
         }
+        #[cfg(feature = "archive")]
+        Command::Archive(command) => crate::archive::run(command),
         Command::Verify { read, json } => verify(&read, json),
         Command::Stats { read, json } => stats(&read, json),
         Command::Collect(args) => collect(&args),

@@ -1,5 +1,7 @@
 //! The `host-tools` command.
 
+#[cfg(feature = "archive")]
+mod archive;
 mod args;
 mod bar;
 mod commands;

@@ -13,15 +13,12 @@ pub(crate) const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
 const ZIP_DESCRIPTOR: &[u8] = b"PK\x07\x08";
 const ZIP_DIRECTORY: &[u8] = b"PK\x01\x02";
 
-/// So much is always allowed, since small files compress out of all proportion.
-const FREE: u64 = 8 << 20;
-
 /// Stops a decoder whose output outgrows its input.
 struct Bounded<D> {
     decoder: D,
     taken: fn(&D) -> u64,
     given: u64,
-    ratio: u64,
+    limits: Limits,
 }
 
 impl<D: Read> Read for Bounded<D> {
@@ -38,15 +35,7 @@ impl<D: Read> Read for Bounded<D> {
             error => error,
         })?;
         self.given += count as u64;
-        if self.given > (self.taken)(&self.decoder).saturating_mul(self.ratio).saturating_add(FREE)
-        {
-            return Err(Error::limit(
-                "the expansion of compressed data",
-                self.ratio,
-                "max-expansion",
-            )
-            .into());
-        }
+        self.limits.expansion(self.given, (self.taken)(&self.decoder))?;
         Ok(count)
     }
 }
@@ -56,7 +45,7 @@ fn bounded<'a, D: Read + Send + 'a>(
     taken: fn(&D) -> u64,
     limits: &Limits,
 ) -> Input<'a> {
-    Input::new(Bounded { decoder, taken, given: 0, ratio: limits.max_expansion })
+    Input::new(Bounded { decoder, taken, given: 0, limits: *limits })
 }
 
 pub(crate) fn gunzip<'a>(input: Input<'a>, limits: &Limits) -> Input<'a> {

@@ -1,8 +1,9 @@
 //! Buffered reading that knows its offset.
 
 use std::io::{self, BufRead, Read};
+use std::path::Path;
 
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Report, Result};
 
 const BLOCK: usize = 128 << 10;
 
@@ -24,6 +25,11 @@ impl<'a> Input<'a> {
         Self { source: Box::new(source), buffer: Vec::new(), at: 0, end: 0, base: 0, failure: None }
     }
 
+    /// For a source that begins in the middle of a file.
+    pub(crate) fn starting_at(self, base: u64) -> Self {
+        Self { base, ..self }
+    }
+
     pub(crate) fn offset(&self) -> u64 {
         self.base + self.at as u64
     }
@@ -31,6 +37,26 @@ impl<'a> Input<'a> {
     /// Says where in the input `error` arose.
     pub(crate) fn locate(&self, error: Error) -> Error {
         error.at(format_args!("byte {}", self.offset()))
+    }
+
+    /// Turns the error of an input that is cut short into a warning.
+    pub(crate) fn keep_if_cut(
+        &mut self,
+        result: Result<()>,
+        path: &Path,
+        report: &mut Report,
+    ) -> Result<()> {
+        match result.map_err(|error| self.locate(error)) {
+            Err(error) if error.kind() == ErrorKind::CutShort => {
+                report.damaged_bytes += self.skip_rest();
+                report.warn(format_args!(
+                    "{}: {error}; the events before that are kept",
+                    path.display()
+                ));
+                Ok(())
+            }
+            result => result,
+        }
     }
 
     #[cold]

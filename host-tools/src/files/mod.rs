@@ -10,4 +10,4 @@ pub(crate) use inflate::{GZIP_MAGIC, ZIP_MAGIC, gunzip, unzip};
 pub(crate) use input::Input;
 pub(crate) use output::{Output, put_varint};
 pub(crate) use search::{Found, search};
-pub(crate) use staged::Target;
+pub(crate) use staged::{Staged, Target};

@@ -19,7 +19,20 @@ pub(crate) enum Found {
     },
     /// A folder in the multiple-files layout.
     Parts(PathBuf),
+    #[cfg(feature = "archive")]
+    Archive(PathBuf),
     Stdin,
+}
+
+impl Found {
+    pub(crate) fn path(&self) -> &Path {
+        match self {
+            Self::File { path, .. } | Self::Parts(path) => path,
+            #[cfg(feature = "archive")]
+            Self::Archive(path) => path,
+            Self::Stdin => Path::new("-"),
+        }
+    }
 }
 
 /// Finds every input once, in an order that does not depend on how they were named.
@@ -37,7 +50,9 @@ pub(crate) fn search(inputs: &[&Path], skip: Option<&Path>) -> Result<(Vec<Found
                 || !entry.file_name().as_encoded_bytes().starts_with(b".")
                     && (skip.is_none() || entry.path().canonicalize().ok() != skip)
         };
-        for entry in WalkDir::new(input).follow_links(true).into_iter().filter_entry(wanted) {
+        let mut walk = WalkDir::new(input).follow_links(true).into_iter().filter_entry(wanted);
+        #[cfg_attr(not(feature = "archive"), allow(clippy::while_let_on_iterator))]
+        while let Some(entry) = walk.next() {
             let entry = match entry {
                 Ok(entry) => entry,
                 Err(error) if error.loop_ancestor().is_some() => continue,
@@ -50,6 +65,11 @@ pub(crate) fn search(inputs: &[&Path], skip: Option<&Path>) -> Result<(Vec<Found
                 }
             };
             let (path, named) = (entry.path(), entry.depth() == 0);
+            #[cfg(feature = "archive")]
+            if entry.file_type().is_dir() && crate::archive::is_archive(path) {
+                found.insert(path.canonicalize().in_file(path)?, Found::Archive(path.into()));
+                walk.skip_current_dir();
+            }
             // A pipe or a device is read only if it was named.
             if entry.file_type().is_dir() || !named && !entry.file_type().is_file() {
                 continue;

@@ -76,6 +76,17 @@ impl Builder {
         TraceId(self.log.variants.len() - 1)
     }
 
+    /// Stands in for a trace whose own attributes were lost to damage.
+    pub(crate) fn unknown_trace(&mut self, number: u64) -> TraceId {
+        let name =
+            self.dictionary.attribute(keys::NAME, Value::Str(&format!("unknown trace {number}")));
+        self.trace(vec![name], 1)
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.log.variants.is_empty()
+    }
+
     pub(crate) fn trace_pairs(&mut self, trace: TraceId) -> &mut Vec<PairId> {
         &mut self.log.variants[trace.0].pairs
     }
@@ -154,6 +165,7 @@ impl Builder {
 
     pub(crate) fn finish(self, merge: Variants) -> Result<Log> {
         let Self { mut dictionary, mut header, report, limits, runs, mut log, .. } = self;
+        log.is_capture = !runs.is_empty();
         runs.add_metadata(&mut dictionary, &mut header.properties);
         dedupe(&mut header.properties);
         dedupe(&mut header.extensions);

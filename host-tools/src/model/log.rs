@@ -38,6 +38,17 @@ pub(crate) struct Header {
     pub(crate) classifiers: Vec<Classifier>,
 }
 
+impl Header {
+    /// Reports what a format loses that holds only the properties.
+    pub(crate) fn report_unheld(&self, format: &str, report: &mut Report) {
+        let lost = self.extensions.len() + self.globals.len() + self.classifiers.len();
+        report.warn_count(
+            lost as u64,
+            format_args!("extensions, globals and classifiers that {format} cannot hold"),
+        );
+    }
+}
+
 /// A trace as it is stored.
 #[derive(Clone, Debug)]
 pub(crate) struct Variant {
@@ -79,6 +90,8 @@ pub struct Log {
     pub(crate) unmerged: bool,
     /// Every input was XES, so as XES it gets nothing added.
     pub(crate) from_xes: bool,
+    /// It was read from frames or parts, as a recorder wrote them.
+    pub(crate) is_capture: bool,
     /// The files that were read, which no output may replace.
     pub(crate) sources: Vec<PathBuf>,
 }
@@ -116,6 +129,16 @@ impl Log {
             }
         }
         Ok(start)
+    }
+
+    /// Reports what a format loses that keeps all events in the order of time.
+    pub(crate) fn report_sorted(&self, timeless: u64, report: &mut Report) {
+        report.warn_count(
+            timeless,
+            "events left out, because they have no time that the format holds",
+        );
+        let sorted = self.variants.iter().filter(|variant| !variant.in_order).count();
+        report.warn_count(sorted as u64, "traces whose events had to be sorted by time");
     }
 
     pub(crate) fn watch(&mut self, progress: &Progress) {

@@ -15,6 +15,10 @@ pub(crate) struct Runs {
 }
 
 impl Runs {
+    pub(super) fn is_empty(&self) -> bool {
+        self.boots.is_empty()
+    }
+
     /// Registers one recorded stream, and returns the attributes that its traces get.
     pub(crate) fn stream(
         &mut self,

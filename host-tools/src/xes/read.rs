@@ -13,8 +13,9 @@ use super::text::Text;
 use crate::files::Input;
 use crate::model::{
     Builder, Classifier, Head, LIFECYCLE_KEY, PairId, Scope, TIME_KEY, TraceId, ValueId,
+    lifecycle_named,
 };
-use crate::{Braf, Error, ErrorKind, Lifecycle, Result, Standard, Value};
+use crate::{Error, ErrorKind, Lifecycle, Result, Value};
 
 /// The element that attributes now belong to.
 #[derive(Clone, Copy, PartialEq)]
@@ -204,10 +205,7 @@ impl Reader<'_> {
                 }
                 // Another spelling, such as COMPLETE, stays the text that it is.
                 Value::Str(text) if key == lifecycle && head.lifecycle == Lifecycle::NONE => {
-                    let known = Standard::from_name(text)
-                        .map(Lifecycle::from)
-                        .or_else(|| Braf::from_name(text).map(Lifecycle::from));
-                    head.lifecycle = known.unwrap_or(Lifecycle::NONE);
+                    head.lifecycle = lifecycle_named(text).unwrap_or(Lifecycle::NONE);
                     return head.lifecycle == Lifecycle::NONE;
                 }
                 _ => return true,
