@@ -35,7 +35,13 @@ def test_pm4py_finds_the_same_variants_in_a_table(name, tmp_path):
 def test_parquet_columns_have_real_types(tmp_path):
     host("convert", ROOT / "tests/captures/frames-1", "-o", tmp_path / "log.parquet")
     types = dict(row[:2] for row in duckdb.sql(f"describe '{tmp_path}/log.parquet'").fetchall())
-    assert [types[key] for key in ("i32", "f32", "ok", "text", "u64")] == ["BIGINT", "DOUBLE", "BOOLEAN", "VARCHAR", "VARCHAR"]
+    assert [types[key] for key in ("i32", "f32", "ok", "text", "u64")] == [
+        "BIGINT",
+        "DOUBLE",
+        "BOOLEAN",
+        "VARCHAR",
+        "VARCHAR",
+    ]
     assert types["due"] == types["time:timestamp"] == "TIMESTAMP WITH TIME ZONE"
     query = f"""select i64, u64, text, "bxes:unix_ns" from '{tmp_path}/log.parquet' where ok"""
     assert duckdb.sql(query).fetchall() == [(-(2**63), str(2**64 - 1), "Größe <&>", 1790000000019317627)] * 2
@@ -74,7 +80,9 @@ def test_the_report_sorts_zooms_and_needs_no_network(browser, demo):
     assert texts(browser, "#functions td span")[0] == "scan_paragraph"
     boxes = {box.get_attribute("textContent"): box for box in browser.find_elements(By.CSS_SELECTOR, ".flame button")}
     browser.execute_script("arguments[0].click()", boxes["read"])
-    assert abs(boxes["read"].size["width"] - boxes["all"].size["width"]) <= 2 and not boxes["count_words"].is_displayed()
+    assert (
+        abs(boxes["read"].size["width"] - boxes["all"].size["width"]) <= 2 and not boxes["count_words"].is_displayed()
+    )
     assert texts(browser, ".node text")[:4] == ["start", "index_file", "read", "loaded"]
     assert texts(browser, ".variant li")[:2] == ["index_file", "read"]
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
@@ -98,7 +106,9 @@ def test_names_in_the_report_stay_text(browser, tmp_path):
     assert "<b>.xes" in texts(browser, ".warning")[0]
 
 
-@pytest.mark.parametrize(("command", "shown"), [(["verify", "-"], b"reading"), (["collect", "-", "-o", "out"], b"0 lost")])
+@pytest.mark.parametrize(
+    ("command", "shown"), [(["verify", "-"], b"reading"), (["collect", "-", "-o", "out"], b"0 lost")]
+)
 def test_long_work_shows_progress_on_a_terminal(command, shown, tmp_path):
     terminal, other_end = pty.openpty()
     options = {"stdin": subprocess.PIPE, "stderr": other_end, "cwd": tmp_path, "env": {"TERM": "xterm"}}

@@ -128,7 +128,10 @@ def test_c_firmware():
 
 
 def panics_or_formats(program, core):
-    return re.findall(r".*(?:panic|core::fmt|unwrap_failed|_fail\b).*", run("arm-none-eabi-nm", "-C", firmware(program, core) / "firmware.elf"))
+    return re.findall(
+        r".*(?:panic|core::fmt|unwrap_failed|_fail\b).*",
+        run("arm-none-eabi-nm", "-C", firmware(program, core) / "firmware.elf"),
+    )
 
 
 def test_recording_links_no_panic_or_formatting_code():
@@ -139,7 +142,16 @@ def test_recording_links_no_panic_or_formatting_code():
 
 def test_switched_off_at_compile_time_nothing_is_left():
     target, manifest = "thumbv7m-none-eabi", "agent-example/firmware/Cargo.toml"
-    build = ["build", "--release", "--manifest-path", manifest, "--target-dir", "target/firmware/off", "--bin", "control"]
+    build = [
+        "build",
+        "--release",
+        "--manifest-path",
+        manifest,
+        "--target-dir",
+        "target/firmware/off",
+        "--bin",
+        "control",
+    ]
     subprocess.run(["scripts/cross", target, *build], cwd=ROOT, env={**os.environ, "BXES_RECORDER": "off"}, check=True)
     on, off = firmware("control", "m3") / "firmware.elf", ROOT / f"target/firmware/off/{target}/release/control"
     for elf, recording in ((on, True), (off, False)):

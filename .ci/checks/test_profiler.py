@@ -130,7 +130,9 @@ def test_fork_and_exec_double_nothing(program, parts):
 
 
 def plugins(folder):
-    return [build(folder / f"lib{name}.so", "plugin.c", "-shared", "-fPIC", f"-DNAME={name}") for name in ("one", "two")]
+    return [
+        build(folder / f"lib{name}.so", "plugin.c", "-shared", "-fPIC", f"-DNAME={name}") for name in ("one", "two")
+    ]
 
 
 def test_libraries_that_reuse_an_address_keep_their_names(program, parts, tmp_path):

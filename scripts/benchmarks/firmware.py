@@ -56,7 +56,9 @@ def sizes(elf: Path) -> tuple[int, int]:
 def routines(elf: Path) -> int:
     """Bytes of memcpy and memset, which the compiler calls when the encoder is made."""
     symbols = [line.split() for line in run("arm-none-eabi-nm", "-SC", elf).splitlines()]
-    return sum({it[0]: int(it[1], 16) for it in symbols if len(it) == 4 and re.search("mem(cpy|clr|set)", it[3])}.values())
+    return sum(
+        {it[0]: int(it[1], 16) for it in symbols if len(it) == 4 and re.search("mem(cpy|clr|set)", it[3])}.values()
+    )
 
 
 def stack(folder: Path) -> int:
@@ -68,7 +70,9 @@ def stack(folder: Path) -> int:
 def longest_lock(elf: Path, addresses: Iterator[int]) -> int:
     """The most instructions in a row with interrupts off."""
     code = run("arm-none-eabi-objdump", "-d", elf)
-    off, restore = ({int(at, 16) for at in re.findall(rf"^ +(\w+):.*\t{it}", code, re.M)} for it in ("cpsid", "msr\tPRIMASK"))
+    off, restore = (
+        {int(at, 16) for at in re.findall(rf"^ +(\w+):.*\t{it}", code, re.M)} for it in ("cpsid", "msr\tPRIMASK")
+    )
     longest = since = depth = 0
     for count, address in enumerate(addresses):
         if address in off:

@@ -6,7 +6,22 @@ import random
 from pathlib import Path
 
 from . import lua
-from .measure import AGENT, HOST, ROOT, Word, build, clearing, compare, figure, install, race, require, run, scratch, verify
+from .measure import (
+    AGENT,
+    HOST,
+    ROOT,
+    Word,
+    build,
+    clearing,
+    compare,
+    figure,
+    install,
+    race,
+    require,
+    run,
+    scratch,
+    verify,
+)
 
 DATA = ROOT.parent / "shared/data"
 RUSTXES = "import rustxes, sys, time; t = time.perf_counter(); rustxes.import_xes(sys.argv[1]); print(time.perf_counter() - t)"

@@ -39,7 +39,9 @@ def hooks(folder: Path) -> None:
     bare, bare_two, one, two, peer = race(*commands, lua.uftrace(program, data), rounds=7, before=clear)
     added, added_by_peer = ((cost.seconds - bare.seconds) * 1e9 / events for cost in (one, peer))
     compare("lua, added ns an event", added, "uftrace", added_by_peer, 0.2)
-    compare("lua on two threads, added ns an event of each", (two.seconds - bare_two.seconds) * 1e9 / events, "one", added)
+    compare(
+        "lua on two threads, added ns an event of each", (two.seconds - bare_two.seconds) * 1e9 / events, "one", added
+    )
     clear()
     longer = once(lua.ours(program, parts, rounds=10)).mebibytes - once([program, 1, 10]).mebibytes
     compare("lua ten times as long, added MiB", longer, "once", one.mebibytes - bare.mebibytes)

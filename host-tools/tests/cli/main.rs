@@ -1,11 +1,22 @@
 //! Tests that drive the real `host-tools` binary.
 
+// Some helpers serve only the optional formats.
+#![cfg_attr(not(feature = "default"), allow(dead_code))]
+
 mod answers;
+#[cfg(feature = "archive")]
+mod archive;
 mod basics;
+#[cfg(feature = "bbbin")]
+mod bbbin;
 #[cfg(unix)]
 mod collect;
 #[cfg(target_os = "linux")]
 mod limits;
+#[cfg(feature = "proio")]
+mod proio;
 mod shaping;
 mod support;
+#[cfg(feature = "xbin")]
+mod xbin;
 mod xes;

@@ -143,3 +143,40 @@ pub fn play(log: &mut Log, script: &'static str) {
 pub fn each(objects: &[Value], field: &str) -> Value {
     objects.iter().map(|object| object[field].clone()).collect()
 }
+
+impl Folder {
+    /// Writes `in` as `output`, requires that to lose nothing, and returns its bytes.
+    #[track_caller]
+    pub fn round_trip(&self, output: &str, options: &str) -> Vec<u8> {
+        self.ok(&format!("convert in -o {output} --strict --force {options}"));
+        assert_eq!(self.ok(&format!("dump {output}")), self.ok("dump in"));
+        self.read(output)
+    }
+}
+
+/// Requires that no cut of `whole` gives an event that `whole` lacks, and that the longest keeps the rest.
+pub fn check_cuts(whole: &[u8]) {
+    let read = |bytes: &[u8]| {
+        let (log, mut all) =
+            (bxes_host_tools::Log::read(bytes, &Default::default()).ok()?, Vec::new());
+        for trace in log.traces() {
+            let mut events = trace.events();
+            while let Some(event) = events.read().unwrap() {
+                all.push(format!(
+                    "{:?} {:?} {:?}",
+                    event.time(),
+                    event.name(),
+                    event.attributes().collect::<Vec<_>>()
+                ));
+            }
+        }
+        all.retain(|event| !event.contains("bxes:gap"));
+        Some(all)
+    };
+    let (known, mut most) = (read(whole).unwrap(), 0);
+    for kept in (0..whole.len()).filter_map(|len| read(&whole[..len])) {
+        assert!(kept.iter().all(|event| known.contains(event)), "{kept:?}");
+        most = most.max(kept.len());
+    }
+    assert!(most + 1 >= known.len());
+}
