@@ -14,11 +14,11 @@ def in_duckdb(folder: str) -> Sequence[Sequence[object]]:
     import duckdb
 
     duckdb.read_parquet(f"{folder}/*.parquet", union_by_name=True).create_view("events")
-    return duckdb.sql(QUERY).fetchall()
+    return duckdb.execute(QUERY).fetchall()
 
 
 def in_spark(folder: str) -> Sequence[Sequence[object]]:
-    from pyspark.sql import SparkSession
+    from pyspark.sql import SparkSession  # type: ignore[import-not-found, unused-ignore]
 
     builder = SparkSession.builder.config("spark.sql.ansi.enabled", "true")
     spark = builder.config("spark.sql.ansi.doubleQuotedIdentifiers", "true").getOrCreate()

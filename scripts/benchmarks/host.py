@@ -24,7 +24,10 @@ from .measure import (
 )
 
 DATA = ROOT.parent / "shared/data"
-RUSTXES = "import rustxes, sys, time; t = time.perf_counter(); rustxes.import_xes(sys.argv[1]); print(time.perf_counter() - t)"
+RUSTXES = """import rustxes, sys, time
+start = time.perf_counter()
+rustxes.import_xes(sys.argv[1])
+print(time.perf_counter() - start)"""
 
 
 def assembles(what: str, source: Path, events: int, out: Path) -> None:

@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 from . import lua
-from .measure import HERE, HOST, ROOT, build, clearing, compare, figure, once, race, require, run, scratch, verify
+from .measure import HERE, HOST, ROOT, Word, build, clearing, compare, figure, once, race, require, run, scratch, verify
 
 LAYER_CALLS = 1_000_000
 
@@ -35,7 +35,8 @@ def hooks(folder: Path) -> None:
     figure("lua, bytes an event", size(parts) / events, 4)
 
     clear = clearing(parts, data)
-    commands = [[program, 1, 1], [program, 2, 1], lua.ours(program, parts), lua.ours(program, parts, threads=2)]
+    commands: list[list[Word]] = [[program, 1, 1], [program, 2, 1]]
+    commands += [lua.ours(program, parts), lua.ours(program, parts, threads=2)]
     bare, bare_two, one, two, peer = race(*commands, lua.uftrace(program, data), rounds=7, before=clear)
     added, added_by_peer = ((cost.seconds - bare.seconds) * 1e9 / events for cost in (one, peer))
     compare("lua, added ns an event", added, "uftrace", added_by_peer, 0.2)
@@ -50,7 +51,8 @@ def hooks(folder: Path) -> None:
 def layers(folder: Path) -> None:
     run("cargo", "build", "--release", "--target-dir", ROOT / "target/layer", cwd=HERE / "layer")
     program, names = ROOT / "target/layer/release/layer-bench", ("none", "bxes", "chrome")
-    bare, *costs = race(*([program, name, LAYER_CALLS, folder / name] for name in names))
+    commands: list[list[Word]] = [[program, name, LAYER_CALLS, folder / name] for name in names]
+    bare, *costs = race(*commands)
     events = 2 * LAYER_CALLS
     require(verify(folder / "bxes")["events"] == events, "the layer's events are missing")
     ours, theirs = ((cost.seconds - bare.seconds) * 1e9 / events for cost in costs)

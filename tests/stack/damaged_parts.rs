@@ -5,8 +5,10 @@ use bxes_host_tools::{Dialect, Log, WriteOptions};
 
 use crate::support::*;
 
+type Lengths = [usize; 4];
+
 /// The four files, and each event with the lengths that they had once it was written.
-fn record(seekable: bool) -> ([Vec<u8>; 4], Vec<(Row, [usize; 4])>) {
+fn record(seekable: bool) -> ([Vec<u8>; 4], Vec<(Row, Lengths)>) {
     let ((output, sinks), clock) = (parts(&[], seekable), Manual::default());
     let (mut log, mut events) = (Encoder::new(output, clock.clone(), 1), Vec::new());
     for index in 0..60u32 {

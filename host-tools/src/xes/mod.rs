@@ -2,6 +2,7 @@
 
 mod attributes;
 mod read;
+mod recent;
 mod text;
 mod write;
 

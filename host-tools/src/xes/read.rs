@@ -9,6 +9,7 @@ use quick_xml::XmlVersion;
 use quick_xml::events::{BytesStart, Event as Xml};
 
 use super::attributes::Attributes;
+use super::recent::Recent;
 use super::text::Text;
 use crate::files::Input;
 use crate::model::{
@@ -40,6 +41,7 @@ struct Reader<'b> {
     /// The keys of an event's name, time and lifecycle.
     fields: [ValueId; 3],
     ignored: u64,
+    recent: Recent,
 }
 
 fn malformed(error: impl Into<quick_xml::Error>) -> Error {
@@ -170,6 +172,22 @@ impl Reader<'_> {
         Ok(())
     }
 
+    fn empty(&mut self, element: &BytesStart) -> Result<()> {
+        let on_event = matches!(self.inside, Inside::Event(_)) && !self.attributes.is_open();
+        let (slot, ignored) = (Recent::slot(element).filter(|_| on_event), self.ignored);
+        if let Some(pair) = slot.and_then(|slot| self.recent.get(slot, element)) {
+            self.attributes.pairs.push(pair);
+            return self.builder.limits.attributes(self.attributes.pairs.len() as u64).map(drop);
+        }
+        self.start(element).and_then(|()| self.end())?;
+        if let (Some(slot), Some(&pair)) = (slot, self.attributes.pairs.last())
+            && self.ignored == ignored
+        {
+            self.recent.set(slot, element, pair);
+        }
+        Ok(())
+    }
+
     fn end(&mut self) -> Result<()> {
         if self.attributes.is_open() {
             self.attributes.end(self.builder);
@@ -245,7 +263,7 @@ impl Reader<'_> {
             self.builder.limits.string(xml.get_ref().piece_len())?;
             match event {
                 Xml::Start(element) => self.start(&element)?,
-                Xml::Empty(element) => self.start(&element).and_then(|()| self.end())?,
+                Xml::Empty(element) => self.empty(&element)?,
                 Xml::End(_) => self.end()?,
                 Xml::Text(text) if text.trim_ascii_start().is_empty() => {}
                 Xml::Text(_) | Xml::CData(_) | Xml::GeneralRef(_) => self.ignored += 1,
@@ -270,8 +288,15 @@ pub(crate) fn read(builder: &mut Builder, input: Input, path: &Path) -> Result<(
     let fields =
         [keys::NAME, TIME_KEY, LIFECYCLE_KEY].map(|key| builder.dictionary.intern_text(key));
     let attributes = Attributes::default();
-    let mut reader =
-        Reader { builder, inside: Inside::Nothing, attributes, loose: None, fields, ignored: 0 };
+    let mut reader = Reader {
+        builder,
+        inside: Inside::Nothing,
+        attributes,
+        loose: None,
+        fields,
+        ignored: 0,
+        recent: Recent::new(),
+    };
     let result = reader
         .run(&mut xml)
         .map_err(|error| error.at(format_args!("line {}", xml.get_mut().line())));
