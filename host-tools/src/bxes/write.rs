@@ -46,9 +46,7 @@ pub(crate) struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     pub(crate) fn new(log: &'a Log, dialect: Dialect, report: &mut Report) -> Result<Self> {
-        if log.unmerged {
-            log.check_expansion()?;
-        }
+        log.check_copies(if log.unmerged { 1 } else { MAX_COUNT })?;
         let ficus = dialect == Dialect::Ficus;
         let (metadata, attributes, inline, indices) = Default::default();
         let (tables, lifecycles, stand_ins) = (Tables::new(log, ficus), [ABSENT; 64], [ABSENT; 3]);
@@ -104,7 +102,7 @@ impl<'a> Writer<'a> {
         for variant in &self.log.variants {
             let mut pairs = &variant.pairs[..];
             if !self.ficus && variant.events == 0 && !std::mem::take(&mut pairs).is_empty() {
-                bare += variant.occurrences;
+                bare = variant.occurrences.saturating_add(bare);
             }
             let indices = pairs.iter().filter_map(|&pair| self.tables.prefixed(prefix, pair));
             self.attributes.push(indices.collect());

@@ -162,9 +162,17 @@ impl Log {
 
     /// Fails if writing every occurrence of every variant would pass the limit.
     pub(crate) fn check_expansion(&self) -> Result<()> {
-        let stored: u64 = self.variants.iter().map(|variant| variant.events).sum();
-        let traces = self.report.traces.saturating_sub(self.variants.len() as u64);
-        let events = self.report.events.saturating_add(self.report.gaps).saturating_sub(stored);
+        self.check_copies(1)
+    }
+
+    /// The same, for an output in which one copy of a trace stands for up to `each` occurrences.
+    pub(crate) fn check_copies(&self, each: u64) -> Result<()> {
+        let (mut traces, mut events) = (0u64, 0u64);
+        for variant in &self.variants {
+            let added = variant.occurrences.div_ceil(each).saturating_sub(1);
+            traces = traces.saturating_add(added);
+            events = events.saturating_add(added.saturating_mul(variant.events));
+        }
         if traces.max(events / 10) <= self.limits.max_traces {
             return Ok(());
         }

@@ -1,14 +1,50 @@
 //! Other writers' entries, read through their own descriptors.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use prost::Message;
 use prost_reflect::{DescriptorPool, DynamicMessage, Kind, MapKey, ReflectMessage, Value as Field};
-use prost_types::FileDescriptorProto;
+use prost_types::field_descriptor_proto::{Label, Type};
+use prost_types::{DescriptorProto, FileDescriptorProto};
 
 use crate::model::{Builder, PairId, hex};
-use crate::{Result, Value};
+use crate::{Error, Result, Value};
 
 /// Descriptors that wait for their imports are tried again, so their number is bounded.
 const MAX_WAITING: usize = 256;
+
+/// `prost-reflect` trusts a descriptor to come from `protoc`, and panics on these faults.
+fn is_sound(file: &FileDescriptorProto) -> bool {
+    fn maps_are_sound(message: &DescriptorProto) -> bool {
+        let is_map = message.options.as_ref().is_some_and(|options| options.map_entry());
+        let is_entry = match &message.field[..] {
+            [key, value] => {
+                let no_key = [
+                    Type::Double,
+                    Type::Float,
+                    Type::Bytes,
+                    Type::Message,
+                    Type::Group,
+                    Type::Enum,
+                ];
+                let single = [key, value].iter().all(|field| field.label() != Label::Repeated);
+                single
+                    && (key.number(), value.number()) == (1, 2)
+                    && key.type_name.is_none()
+                    && !no_key.contains(&key.r#type())
+            }
+            _ => false,
+        };
+        (!is_map || is_entry) && message.nested_type.iter().all(maps_are_sound)
+    }
+    matches!(file.syntax.as_deref(), None | Some("proto2" | "proto3"))
+        && file.message_type.iter().all(maps_are_sound)
+}
+
+/// Turns a panic on any other fault of a descriptor into an error.
+pub(super) fn guarded<T>(work: impl FnOnce() -> T) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).map_err(|_| Error::malformed("a descriptor is malformed"))
+}
 
 #[derive(Default)]
 pub(super) struct Schemas {
@@ -23,7 +59,9 @@ impl Schemas {
         let files =
             descriptors.iter().filter_map(|bytes| FileDescriptorProto::decode(&bytes[..]).ok());
         for file in files {
-            if self.pool.get_file_by_name(file.name()).is_none() && self.waiting.len() < MAX_WAITING
+            if is_sound(&file)
+                && self.pool.get_file_by_name(file.name()).is_none()
+                && self.waiting.len() < MAX_WAITING
             {
                 self.waiting.push(file);
             }

@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 use prost::Message;
 
 use super::buckets::Buckets;
-use super::foreign::Schemas;
+use super::foreign::{Schemas, guarded};
 use super::{messages, schema};
 use crate::files::Input;
 use crate::model::{Builder, Head, PairId, TraceId, hex, lifecycle_named};
@@ -106,7 +106,7 @@ impl Reader<'_> {
             let trace = *case.get_or_insert_with(|| self.case());
             let mut pairs = tags.remove(id).unwrap_or_default();
             pairs.push(self.builder.dictionary.attribute("proio:entry", Value::U64(*id)));
-            self.schemas.flatten(self.builder, kind, &entry.payload, &mut pairs)?;
+            guarded(|| self.schemas.flatten(self.builder, kind, &entry.payload, &mut pairs))??;
             let name = Some(self.builder.dictionary.intern_text(kind));
             self.builder.event(
                 trace,
@@ -126,7 +126,7 @@ impl Reader<'_> {
 
     fn run(&mut self, buckets: &mut Buckets) -> Result<()> {
         while let Some(bucket) = buckets.next()? {
-            self.schemas.learn(&bucket.header.descriptors);
+            guarded(|| self.schemas.learn(&bucket.header.descriptors))?;
             for (key, bytes) in &bucket.header.metadata {
                 let text = str::from_utf8(bytes).map_or_else(|_| hex(bytes), String::from);
                 self.metadata

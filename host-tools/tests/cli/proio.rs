@@ -25,11 +25,28 @@ fn counted(bytes: &[u8]) -> Vec<u8> {
 }
 
 fn bucket(compression: u8, site: &str, stored: &[u8]) -> Vec<u8> {
+    described(compression, site, stored, b"", b"")
+}
+
+/// `of_file` and `of_message` are added to those two descriptors.
+fn described(
+    compression: u8,
+    site: &str,
+    stored: &[u8],
+    of_file: &[u8],
+    of_message: &[u8],
+) -> Vec<u8> {
     // message Hit { int32 cell = 1; repeated string by = 2; }
     let cell = field(2, &[&field(1, &[b"cell"]), b"\x18\x01\x20\x01\x28\x05"]);
     let by = field(2, &[&field(1, &[b"by"]), b"\x18\x02\x20\x03\x28\x09"]);
-    let descriptor =
-        field(5, &[&field(1, &[b"hit.proto"]), &field(4, &[&field(1, &[b"Hit"]), &cell, &by])]);
+    let descriptor = field(
+        5,
+        &[
+            &field(1, &[b"hit.proto"]),
+            &field(4, &[&field(1, &[b"Hit"]), &cell, &by, of_message]),
+            of_file,
+        ],
+    );
     let metadata = if site.is_empty() {
         vec![]
     } else {
@@ -75,6 +92,16 @@ fn another_writers_entries_are_read_through_its_descriptors() {
         each(&folder.lines("in", "trace"), "attributes"),
         json!([{"site": "north"}, {"site": "north"}, {"site": "south"}])
     );
+}
+
+#[test]
+fn a_malformed_descriptor_leaves_its_entries_as_bytes() {
+    let (syntax, map_entry) = (field(12, &[b"proto9"]), field(7, &[b"\x38\x01"]));
+    for (of_file, of_message) in [(&syntax[..], &[][..]), (&[], &map_entry)] {
+        let folder = Folder::with("in", described(0, "", &hit(1), of_file, of_message));
+        folder.fails("verify in", 1, "no descriptor explains, kept as bytes: 1");
+        assert_eq!(folder.events("in")[0]["attributes"]["proio:payload"], "0801120178");
+    }
 }
 
 #[test]

@@ -143,3 +143,12 @@ fn references_that_multiply_are_refused() {
         "--max-nesting",
     );
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_count_that_bxes_must_spread_over_many_variants_is_limited() {
+    let header =
+        format!(r#"{{"bxes":{{"metadata":[],"traces":[[{},[]]],"types":{{}}}}}}"#, u64::MAX);
+    let bytes = [&[0x3c; 16][..], &[21], &segment(1, header.as_bytes()), &[0; 4]].concat();
+    crate::limits::capped(&bytes, "convert in -o out.bxes", 1, "--max-traces");
+}
