@@ -69,6 +69,9 @@ pub(crate) fn search(inputs: &[&Path], skip: Option<&Path>) -> Result<(Vec<Found
             if entry.file_type().is_dir() && crate::archive::is_archive(path) {
                 found.insert(path.canonicalize().in_file(path)?, Found::Archive(path.into()));
                 walk.skip_current_dir();
+                let inside =
+                    WalkDir::new(path).into_iter().flatten().filter(|it| it.file_type().is_file());
+                files.extend(inside.filter_map(|it| it.path().canonicalize().ok()));
             }
             // A pipe or a device is read only if it was named.
             if entry.file_type().is_dir() || !named && !entry.file_type().is_file() {

@@ -98,6 +98,9 @@ fn list_and_assemble_choose_by_device_build_and_time() {
     }
     folder.fails("verify A --device none", 1, "fits the filters");
     folder.fails("verify one --device pump", 2, "no input is one");
+    let stored = format!("A/objects/{}", sha256(&folder.read("one")));
+    assert!(!folder.run(&format!("assemble A --to xes --force -o {stored}")).status.success());
+    assert_eq!(folder.read(&stored), folder.read("one"));
 }
 
 #[test]
