@@ -54,7 +54,7 @@ impl Attributes {
     }
 
     #[inline]
-    fn value<'v>(&mut self, element: &str, text: &'v str) -> Option<Value<'v>> {
+    pub(super) fn value<'v>(&mut self, element: &str, text: &'v str) -> Option<Value<'v>> {
         let trimmed = text.trim_ascii();
         let mut as_text = || {
             self.as_text += 1;

@@ -16,7 +16,7 @@ use crate::model::{
     Builder, Classifier, Head, LIFECYCLE_KEY, PairId, Scope, TIME_KEY, TraceId, ValueId,
     lifecycle_named,
 };
-use crate::{Error, ErrorKind, Lifecycle, Result, Value};
+use crate::{Error, ErrorKind, Lifecycle, Result, Time, Value};
 
 /// The element that attributes now belong to.
 #[derive(Clone, Copy, PartialEq)]
@@ -42,6 +42,8 @@ struct Reader<'b> {
     fields: [ValueId; 3],
     ignored: u64,
     recent: Recent,
+    /// Of the event that is being read.
+    time: Option<Time>,
 }
 
 fn malformed(error: impl Into<quick_xml::Error>) -> Error {
@@ -172,8 +174,26 @@ impl Reader<'_> {
         Ok(())
     }
 
+    /// An event's own time is not interned, or memory would grow with the events.
+    fn date(&mut self, element: &BytesStart) -> Result<()> {
+        let [key, value] = self.take(element, ["key", "value"])?;
+        let is_time = |&pair: &PairId| self.builder.dictionary.pair(pair).0 == self.fields[1];
+        if let (None, Some(TIME_KEY), Some(text)) = (self.time, key.as_deref(), value.as_deref())
+            && !self.attributes.pairs.iter().any(is_time)
+            && let Some(Value::Time(time)) = self.attributes.value("date", text)
+        {
+            self.time = Some(time);
+            return Ok(());
+        }
+        self.attributes.start(self.builder, "date", key.as_deref(), value.as_deref())?;
+        self.end()
+    }
+
     fn empty(&mut self, element: &BytesStart) -> Result<()> {
         let on_event = matches!(self.inside, Inside::Event(_)) && !self.attributes.is_open();
+        if on_event && element.starts_with("date ") {
+            return self.date(element);
+        }
         let (slot, ignored) = (Recent::slot(element).filter(|_| on_event), self.ignored);
         if let Some(pair) = slot.and_then(|slot| self.recent.get(slot, element)) {
             self.attributes.pairs.push(pair);
@@ -233,7 +253,7 @@ impl Reader<'_> {
     }
 
     fn event(&mut self, trace: Option<TraceId>) -> Result<()> {
-        let mut head = Head { name: None, time: None, lifecycle: Lifecycle::NONE };
+        let mut head = Head { name: None, time: self.time.take(), lifecycle: Lifecycle::NONE };
         self.lift(&mut head);
         let trace = trace.unwrap_or_else(|| {
             *self.loose.get_or_insert_with(|| self.builder.trace(Vec::new(), 1))
@@ -296,6 +316,7 @@ pub(crate) fn read(builder: &mut Builder, input: Input, path: &Path) -> Result<(
         fields,
         ignored: 0,
         recent: Recent::new(),
+        time: None,
     };
     let result = reader
         .run(&mut xml)

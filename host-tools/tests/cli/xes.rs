@@ -234,3 +234,24 @@ fn awkward_values_are_written_as_readers_need_them() {
     let oversized = log("<int key='n' value='-99999999999999999999'/>");
     assert_eq!(oversized.events("in")[0]["attributes"]["n"], "-99999999999999999999");
 }
+
+#[test]
+fn repeated_elements_and_a_second_time_are_read_like_any_other() {
+    let date = |year| format!(r#"<date key="time:timestamp" value="{year}-01-01T00:00:00Z"/>"#);
+    let (plain, odd) = (r#"<string key="a" value="1"/>"#, r#"<string key="b" value="2" x=""/>"#);
+    let event = format!(
+        r#"<event>{}{plain}{odd}<int key="n" value="3">{plain}</int>{}</event>"#,
+        date(2001),
+        date(2002)
+    );
+    let folder = Folder::with("in", format!("<log><trace>{event}{event}<event/></trace></log>"));
+    folder.fails("verify in", 1, "left out: 2");
+    let events = folder.events("in");
+    assert_eq!((&events[0], &events[2]["time"]), (&events[1], &json!(null)));
+    assert!(events[1]["time"].as_str().unwrap().starts_with("2001"));
+    let second = "2002-01-01T00:00:00.000000000+00:00";
+    assert_eq!(
+        events[1]["attributes"],
+        json!({"a": "1", "b": "2", "n": 3, "n/a": "1", "time:timestamp": second})
+    );
+}
