@@ -31,13 +31,15 @@ impl<'a, O: Output, C: Clock, T: Tables> EventBuilder<'a, O, C, T> {
     }
 
     fn add(&mut self, key: Name, value: Value) {
-        self.draft = self.draft.and_then(|draft| {
-            if usize::from(draft.attributes) == MAX_ATTRIBUTES {
-                return Err(Status::TooManyAttributes);
-            }
-            self.log.output.attribute(&mut self.log.stream, key, value)?;
-            Ok(Draft { attributes: draft.attributes + 1, ..draft })
-        });
+        let Ok(draft) = &mut self.draft else { return };
+        if usize::from(draft.attributes) == MAX_ATTRIBUTES {
+            self.draft = Err(Status::TooManyAttributes);
+            return;
+        }
+        draft.attributes += 1;
+        if let Err(refusal) = self.log.output.attribute(&mut self.log.stream, key, value) {
+            self.draft = Err(refusal);
+        }
     }
 
     /// Sets the lifecycle. `Standard::Start` and `Standard::Complete` make a call with attributes.
@@ -55,7 +57,7 @@ impl<'a, O: Output, C: Clock, T: Tables> EventBuilder<'a, O, C, T> {
     /// Records the event.
     pub fn record(self) -> Status {
         let Self { log, draft, at } = self;
-        let ticks = if at.is_some() { log.output.ticks() } else { log.now() };
+        let ticks = if at.is_some() { log.keep_wraps() } else { log.now() };
         let when = at.map_or(When::Ticks(ticks), When::At);
         let step = draft.and_then(|draft| log.output.end_event(&mut log.stream, draft, when));
         log.settle_event(step, ticks)
@@ -64,7 +66,7 @@ impl<'a, O: Output, C: Clock, T: Tables> EventBuilder<'a, O, C, T> {
 
 /// A trace that is being described.
 ///
-/// The trace opens even if an attribute is refused; the next flush reports the refusal.
+/// The trace opens even if an attribute is refused; the next flush and the host report that.
 #[must_use = "the trace opens when `begin` is called"]
 pub struct TraceBuilder<'a, O: Output, C: Clock, T: Tables = Fixed> {
     log: &'a mut Encoder<O, C, T>,
@@ -76,7 +78,7 @@ pub struct TraceBuilder<'a, O: Output, C: Clock, T: Tables = Fixed> {
 impl<'a, O: Output, C: Clock, T: Tables> TraceBuilder<'a, O, C, T> {
     pub(crate) fn new(log: &'a mut Encoder<O, C, T>) -> Self {
         let (id, step) = log.output.draft_trace(&mut log.stream);
-        log.settle(step);
+        log.settle_note(step);
         Self { log, trace: Trace(id), occurrences: 1, attributes: 0 }
     }
 
@@ -94,7 +96,7 @@ impl<'a, O: Output, C: Clock, T: Tables> TraceBuilder<'a, O, C, T> {
             }
             _ => Err(Status::TooManyAttributes),
         };
-        self.log.settle(step);
+        self.log.settle_note(step);
         self
     }
 
@@ -107,7 +109,7 @@ impl<'a, O: Output, C: Clock, T: Tables> TraceBuilder<'a, O, C, T> {
     /// Opens the trace and makes it the current one.
     pub fn begin(self) -> Trace {
         let step = self.log.output.open_trace(&mut self.log.stream, self.occurrences);
-        self.log.settle(step);
+        self.log.settle_note(step);
         self.trace
     }
 }

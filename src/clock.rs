@@ -5,7 +5,7 @@ use crate::Timestamp;
 /// A source of raw ticks.
 ///
 /// The encoder extends a narrow counter past its wraps. For that it must read the counter at
-/// least once in every `2^bits` ticks: by an event, or by
+/// least once in every wrap: by an event, or by
 /// [`Encoder::keep_time`](crate::Encoder::keep_time).
 pub trait Clock {
     /// The counter's value. Bits above [`bits`](Self::bits) are ignored.
@@ -14,10 +14,18 @@ pub trait Clock {
     /// Ticks in a second.
     fn hz(&self) -> u64;
 
-    /// The counter's width, from 1 to 64. A 64-bit counter is taken never to wrap, so a step
-    /// backwards holds time still.
+    /// The counter's width, from 1 to 64. A 64-bit counter is taken never to wrap.
+    ///
+    /// With 32 bits or more, a step backwards holds time still, and the host says so.
     fn bits(&self) -> u32 {
         64
+    }
+
+    /// The ticks in one wrap of a counter that starts over before it has used all its bits.
+    ///
+    /// Its values are then below this. For SysTick it is the reload value plus one.
+    fn period(&self) -> Option<u64> {
+        None
     }
 
     /// Whether the counter runs from its top towards zero, as SysTick does.
@@ -45,9 +53,16 @@ impl<const BITS: u32, F: FnMut() -> u64> Counter<BITS, F> {
         Self { read, hz }
     }
 
-    /// The same counter, but counting down over its full range.
+    /// The same counter, but counting down.
     pub fn counting_down(self) -> Counter<BITS, F, true> {
         Counter { read: self.read, hz: self.hz }
+    }
+}
+
+impl<const BITS: u32, F: FnMut() -> u64, const DOWN: bool> Counter<BITS, F, DOWN> {
+    /// The same counter, but one that starts over every `ticks`: see [`Clock::period`].
+    pub fn with_period(self, ticks: u64) -> Periodic<Self> {
+        Periodic { clock: self, period: ticks }
     }
 }
 
@@ -70,18 +85,32 @@ impl<const BITS: u32, F: FnMut() -> u64, const DOWN: bool> Clock for Counter<BIT
     }
 }
 
-/// Reads `clock` and returns the first time from `last` on at which it shows that value.
-#[inline(always)]
-pub(crate) fn extend(clock: &mut impl Clock, last: u64) -> u64 {
-    let raw = clock.now();
-    let raw = if clock.counts_down() { !raw } else { raw };
-    match clock.bits() {
-        bits @ 0..64 => last.wrapping_add(raw.wrapping_sub(last) & ((1 << bits) - 1)),
-        _ => last.max(raw),
-    }
+/// A [`Counter`] with a period of its own, from [`Counter::with_period`].
+#[derive(Clone, Copy, Debug)]
+pub struct Periodic<C> {
+    clock: C,
+    period: u64,
 }
 
-/// The time that `ticks` take, rounded down to a nanosecond.
-pub(crate) fn nanos(ticks: u64, hz: u64) -> i128 {
-    (u128::from(ticks) * 1_000_000_000 / u128::from(hz.max(1))) as i128
+impl<C: Clock> Clock for Periodic<C> {
+    #[inline(always)]
+    fn now(&mut self) -> u64 {
+        self.clock.now()
+    }
+
+    fn hz(&self) -> u64 {
+        self.clock.hz()
+    }
+
+    fn bits(&self) -> u32 {
+        self.clock.bits()
+    }
+
+    fn period(&self) -> Option<u64> {
+        Some(self.period)
+    }
+
+    fn counts_down(&self) -> bool {
+        self.clock.counts_down()
+    }
 }

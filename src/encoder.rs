@@ -2,10 +2,13 @@
 
 use embedded_io::Write;
 
-use crate::output::{Edge, Setting, Step, Stream};
+use crate::output::{Edge, Gap, Setting, Step, Stream};
+use crate::timeline::{self, Wraps};
+use crate::wire::frame::Source;
+use crate::wire::warnings::Trouble;
 use crate::{
     Clock, Counters, Error, EventBuilder, Fixed, Frames, Module, Name, Output, Scope, Status,
-    Tables, Timestamp, TraceBuilder, Value, clock,
+    Tables, Timestamp, TraceBuilder, Value,
 };
 
 /// Which run and stream an encoder records. A run id alone converts into stream 0 of that run.
@@ -23,6 +26,12 @@ impl Origin {
     /// Stream number `stream` of the run `run`.
     pub const fn new(run: u64, stream: u32) -> Self {
         Self { run, stream }
+    }
+
+    #[inline(always)]
+    pub(crate) fn source(self, clock: &impl Clock) -> Source {
+        let anchor = clock.anchor().map(Timestamp::unix_nanos);
+        Source { run: self.run, stream: self.stream, hz: clock.hz(), anchor }
     }
 }
 
@@ -54,6 +63,7 @@ pub struct Encoder<O: Output, C: Clock, T: Tables = Fixed> {
     clock: C,
     pub(crate) output: O,
     pub(crate) stream: Stream<T>,
+    wraps: Wraps,
 }
 
 impl<O: Output, C: Clock> Encoder<O, C> {
@@ -67,9 +77,9 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
     /// An encoder with tables of your choice.
     #[inline(always)]
     pub fn with_tables(output: O, clock: C, origin: impl Into<Origin>, tables: T) -> Self {
-        let setting = Setting { origin: origin.into(), hz: clock.hz(), anchor: clock.anchor() };
+        let setting = Setting { source: origin.into().source(&clock), shift: 0 };
         let stream = Stream { setting, tables };
-        Self { output, stream, clock, dropped: 0, refusal: Status::Recorded }
+        Self { output, stream, clock, wraps: Wraps::new(), dropped: 0, refusal: Status::Recorded }
     }
 
     /// Records the start of a call.
@@ -116,16 +126,16 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
         self.trace().name(name).begin()
     }
 
-    /// Ends the current trace. Later events go to the stream's own.
+    /// Ends the current trace. Later events go to the running task's, or else to the stream's own.
     pub fn end_trace(&mut self) -> Status {
         let step = self.output.end_trace(&mut self.stream);
-        self.settle(step)
+        self.settle_note(step)
     }
 
     /// Adds to the run's metadata. The key [`THREAD`](crate::keys::THREAD) names this stream.
     pub fn metadata<'a>(&mut self, key: &str, value: impl Into<Value<'a>>) -> Status {
         let step = self.output.metadata(&mut self.stream, key, value.into());
-        self.settle(step)
+        self.settle_note(step)
     }
 
     /// Reads the clock without recording, so that a silence can outlast the counter's wrap.
@@ -139,10 +149,19 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
     /// With [`Frames`], the first anchor also dates the events before it.
     pub fn set_time(&mut self, now: Timestamp) {
         self.keep_time();
-        let elapsed = clock::nanos(self.output.ticks(), self.stream.setting.hz) as i64;
-        self.output.reanchor();
-        self.stream.setting.anchor =
-            Some(Timestamp::from_unix_nanos(now.unix_nanos().saturating_sub(elapsed)));
+        self.output.restate();
+        let Setting { source, shift } = &mut self.stream.setting;
+        let ticks = self.output.ticks().wrapping_add(*shift);
+        source.anchor = Some(timeline::anchor(now, ticks, source.hz));
+    }
+
+    /// Says that the clock counts `hz` times a second from now on. Call it as the rate changes.
+    pub fn set_clock_rate(&mut self, hz: u64) {
+        self.keep_time();
+        self.output.restate();
+        let Setting { source, shift } = &mut self.stream.setting;
+        *shift = timeline::shift_for_rate(self.output.ticks(), *shift, source.hz, hz);
+        source.hz = hz;
     }
 
     /// Hands all that was recorded to the sinks, and flushes them.
@@ -166,30 +185,64 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
         Counters {
             written: self.output.position() - self.dropped,
             dropped: self.dropped,
+            dropped_notes: self.output.lost_notes().into(),
             evicted: self.stream.tables.evicted(),
             bytes: self.output.bytes(),
         }
     }
 
     #[inline(always)]
+    fn elapsed(&mut self) -> u64 {
+        self.wraps.elapsed(&mut self.clock, self.output.ticks())
+    }
+
+    /// Reads the clock.
     pub(crate) fn now(&mut self) -> u64 {
-        clock::extend(&mut self.clock, self.output.ticks())
+        let elapsed = self.elapsed();
+        self.after(elapsed)
+    }
+
+    /// The time at which the clock has moved on by `elapsed`, unless that is a step back.
+    #[inline(always)]
+    fn after(&mut self, elapsed: u64) -> u64 {
+        let last = self.output.ticks();
+        let (elapsed, trouble) = self.wraps.vet(&self.clock, last, elapsed);
+        if let Some(trouble) = trouble {
+            self.output.warn(trouble);
+        }
+        last.wrapping_add(elapsed)
+    }
+
+    /// For an event with a time of its own: reads the clock if it could wrap unnoticed.
+    pub(crate) fn keep_wraps(&mut self) -> u64 {
+        if timeline::wraps(&self.clock) {
+            self.keep_time();
+        }
+        self.output.ticks()
     }
 
     #[inline(always)]
     fn call(&mut self, edge: Edge, name: Name) -> Status {
-        let ticks = self.now();
+        let gap = Gap { ticks: self.elapsed(), ordinary: timeline::ordinary(&self.clock) };
         match name.key() {
-            Some(key) if self.output.try_call(&self.stream.tables, edge, key, ticks) => {
+            Some(key) if self.output.try_call(&self.stream.tables, edge, key, gap) => {
                 Status::Recorded
             }
-            _ => self.slow_call(edge, name.rebuilt(), ticks),
+            _ => self.slow_call(edge, name.rebuilt(), gap.ticks),
         }
+    }
+
+    /// The same without a copy of the hot path.
+    #[cfg(feature = "recorder")]
+    pub(crate) fn call_slowly(&mut self, edge: Edge, name: Name) -> Status {
+        let elapsed = self.elapsed();
+        self.slow_call(edge, name, elapsed)
     }
 
     #[cold]
     #[inline(never)]
-    fn slow_call(&mut self, edge: Edge, name: Name, ticks: u64) -> Status {
+    fn slow_call(&mut self, edge: Edge, name: Name, elapsed: u64) -> Status {
+        let ticks = self.after(elapsed);
         let step = self.output.call(&mut self.stream, edge, name, ticks);
         self.settle_event(step, ticks)
     }
@@ -203,7 +256,17 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
         self.settle(step)
     }
 
-    pub(crate) fn settle(&mut self, step: Step) -> Status {
+    /// Accounts for something other than an event, which is lost if `step` failed.
+    pub(crate) fn settle_note(&mut self, step: Step) -> Status {
+        match step {
+            Ok(()) => {}
+            Err(Status::EmptyTrace) => self.output.warn(Trouble::EmptyTrace),
+            Err(_) => self.output.lose_note(),
+        }
+        self.settle(step)
+    }
+
+    fn settle(&mut self, step: Step) -> Status {
         let status = step.err().unwrap_or(Status::Recorded);
         if self.refusal == Status::Recorded {
             self.refusal = status;
@@ -214,7 +277,8 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
 
 /// What only [`Frames`] can carry.
 impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> {
-    /// Sends later events to `trace`, and returns the trace that they went to until now.
+    /// Sends later events to `trace`, and returns the trace that they went to until now. Each
+    /// [task](crate::rtos) has a current trace of its own.
     ///
     /// The layout of [`Parts`](crate::Parts) holds one open trace, so it has no such call:
     ///
@@ -230,18 +294,19 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
 
     /// The trace that events go to.
     pub fn current_trace(&self) -> Trace {
-        Trace(self.output.trace())
+        Trace(self.output.context().trace)
     }
 
     /// Describes a module. Call it before recording any [`Name::address`] inside that module.
     pub fn module(&mut self, module: &Module) -> Status {
         let step = self.output.module(&mut self.stream, module);
-        self.settle(step)
+        self.settle_note(step)
     }
 
     /// Withdraws all modules, because one was unloaded and its addresses may be used again.
     pub fn forget_modules(&mut self) {
-        self.output.forget_modules(&mut self.stream.tables);
+        let step = self.output.forget_modules(&mut self.stream);
+        self.settle_note(step);
     }
 
     /// Repeats the metadata and the definitions in use from the next record on, for instance
@@ -261,7 +326,9 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
     /// Hands the sink every whole record, from a fault or signal handler that may have broken
     /// into one. The interrupted code must never go on, and the encoder must not be used again.
     pub fn salvage(&mut self) {
-        self.output.salvage();
+        self.output.recover();
+        // There is no one left to tell of a failure.
+        let _ = self.output.finish(&self.stream.setting);
     }
 
     /// The sink.

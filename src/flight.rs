@@ -7,12 +7,11 @@ use embedded_io::{ErrorType, Write};
 
 use crate::Frames;
 use crate::wire::Writer;
-use crate::wire::frame::{self, RING_MARK_LEN};
-
-/// After the mark: the count of boots, the place of the next frame, and their complements.
-const STATE_LEN: usize = 16;
+use crate::wire::dump::frames::{self, HEAD_LEN, MARK_LEN, Mark};
 
 /// A sink that overwrites its oldest frames, for `assemble` to find in a raw memory dump.
+///
+/// It is for an encoder of your own. The macros' `flight_recorder!` keeps more in the same memory.
 ///
 /// Give it memory that start-up code leaves alone, from `flight_memory!`,
 /// and it goes on after a warm reset. The open frame is not in it yet, so a fault handler should
@@ -25,25 +24,23 @@ pub struct FlightRecorder<'a> {
 }
 
 impl<'a> FlightRecorder<'a> {
-    const HEAD: usize = RING_MARK_LEN + STATE_LEN;
-
     /// Takes up the ring that is in `memory`, or else starts one. It should hold at least eight
     /// frames.
     pub fn new(memory: &'a mut [u8]) -> Self {
-        let mark = frame::ring_mark(memory.len() as u32);
-        let found = memory.strip_prefix(&mark).and_then(|rest| {
-            let word =
-                |index: usize| rest.as_chunks().0.get(index).map(|&it| u32::from_le_bytes(it));
-            let checked = |index| word(index).filter(|&value| word(index + 2) == Some(!value));
+        let len = memory.len() as u32;
+        let [mark, overrun] = [false, true].map(|overrun| Mark { len, overrun }.bytes());
+        let state = memory.strip_prefix(&mark).or(memory.strip_prefix(&overrun));
+        let found = state.and_then(|state| {
+            let [boots, at] = frames::read_state(state);
             // A reset between the two writes of the place costs only the oldest frames' order.
-            Some((checked(0)?, checked(1).map_or(Self::HEAD, |at| at as usize)))
+            Some((boots?, at.map_or(HEAD_LEN, |at| at as usize)))
         });
         if found.is_none() {
             memory.fill(0);
             Writer::new(memory).bytes(&mark);
         }
         let (boots, at) = found.unwrap_or((0, 0));
-        let mut ring = Self { memory, boots: boots.wrapping_add(1), at: at.max(Self::HEAD) };
+        let mut ring = Self { memory, boots: boots.wrapping_add(1), at: at.max(HEAD_LEN) };
         ring.save();
         ring
     }
@@ -61,7 +58,7 @@ impl<'a> FlightRecorder<'a> {
 
     fn save(&mut self) {
         compiler_fence(Ordering::Release);
-        let mut state = Writer::new(self.memory.get_mut(RING_MARK_LEN..).unwrap_or_default());
+        let mut state = Writer::new(self.memory.get_mut(MARK_LEN..).unwrap_or_default());
         for word in [self.boots, self.at as u32, !self.boots, !(self.at as u32)] {
             state.bytes(&word.to_le_bytes());
         }
@@ -75,11 +72,16 @@ impl ErrorType for FlightRecorder<'_> {
 
 impl Write for FlightRecorder<'_> {
     fn write(&mut self, bytes: &[u8]) -> Result<usize, Infallible> {
+        if HEAD_LEN + bytes.len() > self.memory.len() {
+            let mark = Mark { len: self.memory.len() as u32, overrun: true };
+            Writer::new(self.memory).bytes(&mark.bytes());
+            return Ok(bytes.len());
+        }
         let rest = self.memory.get_mut(self.at..).unwrap_or_default();
         if rest.len() < bytes.len() {
             // A frame never wraps. What is left here is older than the frames that go next.
             rest.fill(0);
-            self.at = Self::HEAD;
+            self.at = HEAD_LEN;
         }
         let place = self.memory.get_mut(self.at..).unwrap_or_default();
         self.at += Writer::new(place).bytes(bytes).len();

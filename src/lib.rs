@@ -29,11 +29,14 @@
 //! | `alloc` | `Growable` tables |
 //! | `std` | `alloc`, `SystemClock`, `Frames::create`, `Parts::create`, `fresh_run_id` |
 //! | `defmt` | `defmt::Format` for the public types, and `DefmtSink` |
-//! | `recorder` | the global `recorder` over `critical-section`, and its macros |
+//! | `recorder` | the interrupt-safe `recorder` over `critical-section`, and its macros |
 //! | `rtos-trace` | `recorder`, and `rtos_trace_hooks!`, which traces Embassy's executor |
 //! | `tracing` | `std`, and a layer for the `tracing` crate |
-//! | `async` | draining a [`queue`] into an `embedded-io-async` sink |
+//! | `async` | draining a recorder or a [`queue`] into an `embedded-io-async` sink |
 #![no_std]
+
+#[cfg(target_pointer_width = "16")]
+compile_error!("bxes-encoder needs a target with 32 or 64 bits");
 
 #[cfg(feature = "alloc")]
 extern crate alloc;
@@ -42,6 +45,7 @@ extern crate std;
 
 mod builder;
 mod clock;
+mod context;
 #[cfg(feature = "defmt")]
 mod defmt_sink;
 #[cfg(feature = "std")]
@@ -58,8 +62,13 @@ pub mod queue;
 #[cfg(feature = "recorder")]
 pub mod recorder;
 pub mod rtos;
+mod sink;
+#[cfg(feature = "recorder")]
+mod site;
+mod staging;
 mod status;
 mod tables;
+mod timeline;
 #[cfg(feature = "tracing")]
 pub mod tracing;
 mod value;
@@ -67,7 +76,7 @@ mod value;
 pub mod wire;
 
 pub use builder::{EventBuilder, Scope, TraceBuilder};
-pub use clock::{Clock, Counter};
+pub use clock::{Clock, Counter, Periodic};
 #[cfg(feature = "defmt")]
 pub use defmt_sink::DefmtSink;
 #[cfg(feature = "std")]

@@ -72,9 +72,18 @@ impl NameKey {
     /// Equal to the key of no name.
     pub(crate) const NONE: Self = Self { address: 0, len: 0 };
 
-    /// Whether the tables can hold this key.
+    /// The longest string that the tables know by its address.
+    const LONGEST: isize = 32_000;
+
+    /// The key of the macro call whose description lies at `address`.
+    #[cfg(feature = "recorder")]
+    pub(crate) const fn site(address: usize) -> Self {
+        Self { address, len: Self::LONGEST + 1 }
+    }
+
+    /// Whether the tables can hold this key of a name.
     pub(crate) fn fits(&self) -> bool {
-        self.len <= 32_000
+        self.len <= Self::LONGEST
     }
 }
 

@@ -1,7 +1,9 @@
 //! What the encoder asks of an output.
 
 use crate::name::NameKey;
-use crate::{Error, Lifecycle, Name, Origin, Status, Tables, Timestamp, Value};
+use crate::wire::frame::Source;
+use crate::wire::warnings::Trouble;
+use crate::{Error, Lifecycle, Name, Status, Tables, Timestamp, Value};
 
 /// Where an encoder writes: [`Frames`](crate::Frames) or [`Parts`](crate::Parts). It is sealed.
 pub trait Output: Record {
@@ -25,15 +27,17 @@ pub struct Stream<T> {
 /// Where a stream comes from, and what its ticks mean.
 #[derive(Debug)]
 pub(crate) struct Setting {
-    pub(crate) origin: Origin,
-    pub(crate) hz: u64,
-    pub(crate) anchor: Option<Timestamp>,
+    pub(crate) source: Source,
+    /// What a count of ticks gains, so that it means the same time after changes of the rate.
+    pub(crate) shift: u64,
 }
 
 /// Which end of a call an event is.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Edge {
+    /// Its start.
     Enter,
+    /// Its completion.
     Exit,
 }
 
@@ -44,6 +48,14 @@ impl Edge {
             Self::Exit => Lifecycle::COMPLETE,
         }
     }
+}
+
+/// The ticks since the last reading of the clock, before any check of them.
+#[derive(Clone, Copy)]
+pub struct Gap {
+    pub(crate) ticks: u64,
+    /// Fewer than this need no check.
+    pub(crate) ordinary: u64,
 }
 
 /// An event's time.
@@ -65,7 +77,7 @@ pub struct Draft {
 /// exists only once the last has succeeded. A trace begins in the same three steps.
 pub trait Record {
     /// Records a call's edge if that takes no definition and no sink. This is the hot path.
-    fn try_call<T: Tables>(&mut self, tables: &T, edge: Edge, name: NameKey, ticks: u64) -> bool;
+    fn try_call<T: Tables>(&mut self, tables: &T, edge: Edge, name: NameKey, after: Gap) -> bool;
     fn call<T: Tables>(&mut self, s: &mut Stream<T>, edge: Edge, name: Name, ticks: u64) -> Step;
 
     fn begin_event<T: Tables>(&mut self, s: &mut Stream<T>, name: Name) -> Step<u32>;
@@ -73,6 +85,10 @@ pub trait Record {
     fn end_event<T: Tables>(&mut self, s: &mut Stream<T>, event: Draft, when: When) -> Step;
     /// Notes that an event at `ticks` could not be recorded.
     fn lose_event(&mut self, ticks: u64);
+    /// Notes that something other than an event could not be recorded.
+    fn lose_note(&mut self);
+    fn lost_notes(&self) -> u32;
+    fn warn(&mut self, trouble: Trouble);
 
     /// Returns the id of a trace that is yet to open.
     fn draft_trace<T: Tables>(&mut self, s: &mut Stream<T>) -> (u32, Step);
@@ -81,8 +97,8 @@ pub trait Record {
     fn end_trace<T: Tables>(&mut self, s: &mut Stream<T>) -> Step;
 
     fn metadata<T: Tables>(&mut self, s: &mut Stream<T>, key: &str, value: Value) -> Step;
-    /// Called before the stream's anchor changes.
-    fn reanchor(&mut self);
+    /// Called before the stream's anchor or rate changes.
+    fn restate(&mut self);
 
     /// The clock's last reading, extended past its wraps.
     fn ticks(&self) -> u64;
@@ -92,21 +108,6 @@ pub trait Record {
     /// Events recorded or lost.
     fn position(&self) -> u64;
     fn bytes(&self) -> u64;
-}
-
-/// Writes as much of `bytes` as the sink takes, from `*sent` on.
-pub(crate) fn push<W: embedded_io::Write>(
-    sink: &mut W,
-    bytes: &[u8],
-    sent: &mut usize,
-) -> Result<(), Error<W::Error>> {
-    while let Some(rest @ [_, ..]) = bytes.get(*sent..) {
-        match sink.write(rest).map_err(Error::Sink)? {
-            0 => return Err(Error::Stalled),
-            taken => *sent += taken.min(rest.len()),
-        }
-    }
-    Ok(())
 }
 
 /// The bytes of `text`, if it is within the limit.

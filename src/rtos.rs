@@ -1,6 +1,7 @@
 //! Tasks, interrupts, messages and states, as ordinary events under the keys of this module.
 //!
-//! Each task and interrupt has a trace of its own, in which its calls land.
+//! Each task and interrupt has a trace of its own, in which its calls land. A task that begins
+//! another trace goes on with that whenever it runs, until it ends it. Eight can do so at a time.
 //!
 //! ```
 //! use bxes_encoder::rtos::{Task, TaskKind};
@@ -22,7 +23,10 @@ use core::time::Duration;
 
 use embedded_io::Write;
 
-use crate::{Clock, Encoder, Frames, Status, Tables, Trace, Value, keys};
+use crate::staging::{Row, Typing};
+use crate::wire::builtin::Builtin;
+use crate::wire::short::{Packed, Scheduling, Short, Subject, Switch};
+use crate::{Clock, Encoder, Frames, Status, Tables, Value};
 
 /// The event of a switch to [`TASK`], which has [`PRIORITY`], from the task [`FROM`].
 pub const SWITCH: &str = "rtos:switch";
@@ -75,14 +79,16 @@ pub enum TaskKind {
     Interrupt,
 }
 
-/// A task or an interrupt. Its id is yours to choose, from 1 up, and holds for the whole run.
+/// A task or an interrupt. Its id is yours to choose, from 1 up. Those below 15 take a byte less.
+///
+/// An id that is declared again under another name or kind is another task from then on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Task<'a> {
     pub(crate) id: u16,
-    name: &'a str,
-    kind: TaskKind,
-    priority: u32,
+    pub(crate) name: &'a str,
+    pub(crate) kind: TaskKind,
+    pub(crate) priority: u32,
 }
 
 impl<'a> Task<'a> {
@@ -95,135 +101,115 @@ impl<'a> Task<'a> {
     }
 }
 
-/// Tasks have the even trace ids, and other traces the odd ones.
-fn trace_of(task: u16) -> Trace {
-    Trace(2 * u32::from(task))
-}
-
-/// What the stream knows of the scheduler.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Scheduler {
-    running: u16,
-    /// The interrupt that is being handled, or 0.
-    interrupt: u16,
-}
-
-impl Scheduler {
-    pub(crate) const IDLE: Self = Self { running: 0, interrupt: 0 };
-}
-
-/// What an interrupt broke into, for [`Encoder::interrupt_exit`] to go back to.
+/// What an interrupt broke into, for `interrupt_exit` to go back to.
 #[derive(Clone, Copy, Debug)]
 #[must_use = "`interrupt_exit` needs this"]
 pub struct Interrupted {
-    trace: Trace,
-    scheduler: Scheduler,
+    /// The interrupt that was being handled, or 0. `None` if the entry could not look.
+    pub(crate) outer: Option<u16>,
 }
 
-fn id(task: u16) -> Value<'static> {
-    Value::U32(task.into())
+/// A duration in nanoseconds, without the code for 128 bits.
+pub(crate) fn nanos(duration: Duration) -> u64 {
+    let whole = duration.as_secs().saturating_mul(1_000_000_000);
+    whole.saturating_add(duration.subsec_nanos().into())
+}
+
+/// The values of a send or a receive.
+#[inline(always)]
+pub(crate) fn letter<'a>(from: &Task, to: &Task, message: &'a str) -> [Value<'a>; 3] {
+    [from.id.into(), to.id.into(), message.into()]
 }
 
 /// The events of the [`rtos`](crate::rtos) module.
 impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> {
-    /// Gives a task's trace its name, kind and priority. It takes about 110 bytes of the tables'
-    /// `NOTES`.
+    /// Gives a task's trace its name, kind and priority. It takes 12 bytes of the tables' `NOTES`,
+    /// and its name.
     pub fn declare_task(&mut self, task: &Task) -> Status {
         if task.id == 0 {
             return Status::Recorded;
         }
-        let kind =
-            ["task", "process", "thread", "interrupt"].get(task.kind as usize).unwrap_or(&"");
-        let attributes = [
-            (keys::NAME, Value::Str(task.name)),
-            (TASK, id(task.id)),
-            (KIND, Value::Str(kind)),
-            (PRIORITY, Value::U32(task.priority)),
-        ];
-        let step = self.output.declare(&mut self.stream, trace_of(task.id).0, &attributes);
-        self.settle(step)
+        let step = self.output.declare(&mut self.stream, task);
+        self.settle_note(step)
     }
 
-    fn in_task(
-        &mut self,
-        task: u16,
-        name: &'static str,
-        attributes: &[(&'static str, Value)],
-    ) -> Status {
-        let before = self.switch_trace(trace_of(task));
-        let status = self.record(name, attributes);
-        self.switch_trace(before);
-        status
+    /// Says that a task is gone for good, which frees its `NOTES`.
+    pub fn retire_task(&mut self, task: &Task) -> Status {
+        if task.id == 0 {
+            return Status::Recorded;
+        }
+        let step = self.output.retire(&mut self.stream, task.id);
+        self.settle_note(step)
+    }
+
+    #[inline(never)]
+    pub(crate) fn short<R: Short>(&mut self, event: R) -> Status {
+        let ticks = self.now();
+        let step = self.output.short(&mut self.stream, event, ticks);
+        self.settle_event(step, ticks)
+    }
+
+    #[inline(never)]
+    fn builtin(&mut self, builtin: Builtin, values: &[Value]) -> Status {
+        let ticks = self.now();
+        let row = (Row { name: None, values }, Typing::AsDefined);
+        let step = self.output.begin(&mut self.stream).and_then(|()| {
+            self.output.row(&mut self.stream, Subject::builtin(builtin), row, ticks)
+        });
+        self.settle_event(step, ticks)
     }
 
     /// `task` runs from now on, or once the interrupt that says so has ended.
     pub fn task_switch(&mut self, task: &Task) -> Status {
-        let from = core::mem::replace(&mut self.output.scheduler.running, task.id);
-        if self.output.scheduler.interrupt == 0 {
-            self.switch_trace(trace_of(task.id));
-        }
-        let attributes = [(TASK, id(task.id)), (FROM, id(from)), (PRIORITY, task.priority.into())];
-        self.in_task(task.id, SWITCH, &attributes)
+        let status = self.short(Switch { task: task.id, priority: task.priority });
+        self.output.resume_case();
+        status
     }
 
     /// `task` became ready, and should complete within `budget`.
     pub fn task_release(&mut self, task: &Task, budget: Option<Duration>) -> Status {
-        let nanos = |it: Duration| {
-            it.as_secs().saturating_mul(1_000_000_000).saturating_add(it.subsec_nanos().into())
-        };
         match budget {
-            Some(budget) => self.in_task(
-                task.id,
-                RELEASE,
-                &[(TASK, id(task.id)), (BUDGET, nanos(budget).into())],
-            ),
-            None => self.in_task(task.id, RELEASE, &[(TASK, id(task.id))]),
+            Some(budget) => {
+                self.builtin(Builtin::BudgetedRelease, &[task.id.into(), nanos(budget).into()])
+            }
+            None => self.short(Scheduling::Release(task.id)),
         }
     }
 
     /// `task` finished what it was released for.
     pub fn task_complete(&mut self, task: &Task) -> Status {
-        self.in_task(task.id, COMPLETE, &[(TASK, id(task.id))])
+        let words = &[task.id.into(), 0, 0];
+        self.short(Packed { subject: Subject::builtin(Builtin::Complete), words })
     }
 
     /// `from` sends `message` to `to`. The host pairs sends and receives in order.
     pub fn send(&mut self, from: &Task, to: &Task, message: &str) -> Status {
-        self.record(
-            SEND,
-            &[(SENDER, id(from.id)), (RECEIVER, id(to.id)), (MESSAGE, message.into())],
-        )
+        self.builtin(Builtin::Send, &letter(from, to, message))
     }
 
     /// `to` receives `message` from `from`.
     pub fn receive(&mut self, from: &Task, to: &Task, message: &str) -> Status {
-        self.record(
-            RECEIVE,
-            &[(SENDER, id(from.id)), (RECEIVER, id(to.id)), (MESSAGE, message.into())],
-        )
+        self.builtin(Builtin::Receive, &letter(from, to, message))
     }
 
     /// The state machine `machine` enters `state`.
     pub fn state(&mut self, machine: &str, state: &str) -> Status {
-        self.record(STATE, &[(MACHINE, machine.into()), (STATE, state.into())])
+        self.builtin(Builtin::State, &[machine.into(), state.into()])
     }
 
     /// An interrupt begins, and its calls go to its own trace. Interrupts may nest.
     pub fn interrupt_enter(&mut self, interrupt: &Task) -> Interrupted {
-        let scheduler = self.output.scheduler;
-        self.output.scheduler.interrupt = interrupt.id;
-        let trace = self.switch_trace(trace_of(interrupt.id));
-        self.record(INTERRUPT_ENTER, &[(TASK, id(interrupt.id))]);
-        Interrupted { trace, scheduler }
+        let outer = Some(self.output.context().interrupt);
+        self.short(Scheduling::InterruptEnter(interrupt.id));
+        Interrupted { outer }
     }
 
     /// The interrupt ends. Recording goes back to what it broke into, or to the task that was
     /// switched to meanwhile.
     pub fn interrupt_exit(&mut self, interrupted: Interrupted) -> Status {
-        let (now, before) = (self.output.scheduler, interrupted.scheduler);
-        let status = self.in_task(now.interrupt, INTERRUPT_EXIT, &[(TASK, id(now.interrupt))]);
-        self.output.scheduler.interrupt = before.interrupt;
-        let switched = before.interrupt == 0 && now.running != before.running;
-        self.switch_trace(if switched { trace_of(now.running) } else { interrupted.trace });
+        self.output.end_interrupts_case();
+        let status = self.short(Scheduling::InterruptExit(interrupted.outer.unwrap_or(0)));
+        self.output.resume_case();
         status
     }
 }

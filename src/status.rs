@@ -4,7 +4,7 @@ use core::fmt;
 
 /// What became of one record.
 ///
-/// It is safe to ignore: a refused event is counted and marked in the log, and the next
+/// It is safe to ignore: whatever is refused is counted and reported by the host, and the next
 /// [`flush`](crate::Encoder::flush) reports the first refusal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -20,7 +20,7 @@ pub enum Status {
     TooLong,
     /// There are more than [`MAX_ATTRIBUTES`](crate::MAX_ATTRIBUTES) attributes.
     TooManyAttributes,
-    /// The stream has used up its 32-bit ids or counts. Start another stream.
+    /// [`Parts`](crate::Parts) have used up their 32-bit ids or counts. Start another stream.
     Exhausted,
     /// A trace in [`Parts`](crate::Parts) ended with no event to carry its attributes.
     EmptyTrace,
@@ -85,6 +85,8 @@ pub struct Counters {
     pub written: u64,
     /// Events refused.
     pub dropped: u64,
+    /// Metadata, task descriptions, trace attributes and modules that were refused.
+    pub dropped_notes: u64,
     /// Table entries that gave way to others. Each costs bytes, never an event.
     pub evicted: u64,
     /// Bytes that the sinks took.

@@ -1,16 +1,23 @@
 //! The output for links and files: checked frames over one sink.
 
 mod buffer;
+mod define;
+mod framer;
+mod repeat;
+mod sites;
 
 use embedded_io::Write;
 
 use self::buffer::Buffer;
+use self::define::Usage;
+pub(crate) use self::framer::Framer;
+use self::repeat::Repeat;
+use crate::context::{Cases, Context, Declared, trace_of};
 use crate::name::{Kind, NameKey};
-use crate::output::{Draft, Edge, Record, Setting, Step, Stream, When, limited, take_id};
-use crate::rtos::Scheduler;
-use crate::tables::{Cached, Content};
-use crate::wire::record::{self, MAX_CALL, MAX_INLINE, MAX_SHORT};
-use crate::wire::{Writer, classic, frame, zigzag};
+use crate::output::{Draft, Edge, Gap, Record, Setting, Step, Stream, When, limited};
+use crate::wire::short::{Addressed, Attribute, Built, Named, Short, Update};
+use crate::wire::warnings::Trouble;
+use crate::wire::{definition, frame, zigzag};
 use crate::{Error, MAX_TEXT_LEN, Module, Name, Output, Status, Tables, Value};
 
 /// The owner of the notes that describe modules. Other notes belong to a trace.
@@ -24,14 +31,12 @@ const MODULES: u32 = u32::MAX;
 #[derive(Debug)]
 #[repr(C)]
 pub struct Frames<W, const N: usize = 256> {
-    next_id: u32,
-    /// The trace that was drafted last. These have odd ids, and tasks have the even ones.
-    last_trace: u32,
+    buffer: Buffer<W, N>,
     /// The number of the module map.
     map: u32,
-    repeat_every: i32,
-    pub(crate) scheduler: Scheduler,
-    buffer: Buffer<W, N>,
+    repeat: Repeat,
+    cases: Cases,
+    declared: Declared,
 }
 
 impl<W: Write> Frames<W> {
@@ -52,22 +57,17 @@ impl<W: Write, const N: usize> Frames<W, N> {
                 "frames take 128 to 32,768 bytes"
             )
         };
-        Self {
-            next_id: 0,
-            last_trace: 0,
-            map: 0,
-            repeat_every: 32 * 1024,
-            scheduler: Scheduler::IDLE,
-            buffer: Buffer::new(sink),
-        }
+        Self { buffer: Buffer::new(sink), map: 0, repeat: Repeat::new(), cases: Cases::new(), declared: Declared::NONE }
     }
 
-    /// Repeats the metadata and the definitions in use about every `bytes`, in place of every
-    /// 32 KiB. A host that attaches late knows the names after at most that much.
+    /// Repeats the metadata and the definitions in use about every `bytes`. A host that attaches
+    /// late knows the names after at most that much.
+    ///
+    /// Without this they come every 32 KiB, or on a slow stream after 4 s and 4 KiB.
     #[must_use]
     #[inline(always)]
     pub fn repeat_every(mut self, bytes: usize) -> Self {
-        self.repeat_every = bytes.clamp(N, i32::MAX as usize / 2) as i32;
+        self.repeat.set_interval(bytes.clamp(N, i32::MAX as usize / 2) as u32);
         self
     }
 
@@ -75,87 +75,65 @@ impl<W: Write, const N: usize> Frames<W, N> {
         &mut self.buffer.sink
     }
 
-    pub(crate) fn trace(&self) -> u32 {
-        self.buffer.trace
+    #[inline(always)]
+    pub(crate) fn context(&self) -> &Context {
+        &self.buffer.context
     }
 
-    /// Returns the trace that was current.
+    /// Makes `trace` the current one of whoever runs, and returns the one before.
     pub(crate) fn switch(&mut self, trace: u32) -> u32 {
-        let before = self.buffer.trace;
+        let before = self.buffer.context.trace;
         if trace != before {
-            self.buffer.trace = trace;
-            self.buffer.update(record::SWITCH, trace.into());
+            if !self.cases.set(self.buffer.context.actor(), trace) {
+                self.warn(Trouble::TooManyCases);
+            }
+            self.go_to(trace);
         }
         before
+    }
+
+    fn go_to(&mut self, trace: u32) {
+        if core::mem::replace(&mut self.buffer.context.trace, trace) != trace {
+            self.buffer.update(Update::Trace(self.buffer.traces.number(trace)));
+        }
     }
 
     pub(crate) fn lose_events(&mut self, count: u32) {
         self.buffer.lose_events(count);
     }
 
-    pub(crate) fn salvage(&mut self) {
-        self.buffer.salvage();
+    /// Makes the state whole after a fault broke in. The frame that is open may then be behind the
+    /// clock or the context, so nothing more should go into it.
+    pub(crate) fn recover(&mut self) {
+        self.buffer.framer.recover();
+    }
+
+    /// Flushes without a look at the tables.
+    pub(crate) fn finish(&mut self, setting: &Setting) -> Result<(), Error<W::Error>> {
+        self.buffer.flush(setting)
     }
 
     pub(crate) fn repeat_soon(&mut self) {
         self.buffer.seal();
-        self.buffer.until_repeat = 0;
+        self.buffer.reviewed = false;
+        self.repeat.ask_for();
     }
 
     pub(crate) fn module<T: Tables>(&mut self, s: &mut Stream<T>, module: &Module) -> Step {
-        let mut head = [0; 104];
-        match record::put_module(&mut head, self.map, module) {
-            Some(head) if module.path.len() <= MAX_TEXT_LEN => {
-                self.note(s, MODULES, record::MODULE, &[head, module.path])
-            }
-            _ => Err(Status::TooLong),
+        if module.path.len() > MAX_TEXT_LEN {
+            return Err(Status::TooLong);
         }
+        definition::module(self.map, module, |long| self.note(s, MODULES, long))
+            .unwrap_or(Err(Status::TooLong))
     }
 
-    pub(crate) fn forget_modules(&mut self, tables: &mut impl Tables) {
+    pub(crate) fn forget_modules<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
         self.map = self.map.wrapping_add(1);
-        tables.forget_names();
-        if let Some(mut notes) = tables.notes() {
-            notes.remove(MODULES);
-        }
+        s.tables.forget_names();
+        let withdrawn = self.withdraw(s, MODULES);
         // The next exit must not refer to an entry under the old map.
         self.buffer.seal();
-    }
-
-    /// Runs before each record off the hot path: starts a repeat when one is due, and sends the
-    /// notes that are waiting. A repeat starts only here, so that no event straddles one.
-    fn prepare<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
-        if self.buffer.until_repeat <= 0 {
-            self.buffer.clear()?;
-            self.buffer.until_repeat = self.repeat_every;
-            self.buffer.flags |= frame::FRESH;
-            s.tables.mark_stale();
-            if let Some(mut notes) = s.tables.notes() {
-                notes.rewind();
-            }
-        }
-        let Some(mut notes) = s.tables.notes() else { return Ok(()) };
-        while let Some(len) = notes.next_len() {
-            self.buffer.reserve_long(&s.setting, len)?;
-            // Notes do not count towards the next repeat, or many would leave room for no event.
-            self.buffer.until_repeat += len as i32;
-            if let Some((tag, body)) = notes.take() {
-                self.buffer.put_long(&s.setting, tag, &[body])?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Sends a long record, and keeps it to be repeated if there is room.
-    fn note<T: Tables>(&mut self, s: &mut Stream<T>, owner: u32, tag: u8, body: &[&[u8]]) -> Step {
-        let kept = s.tables.notes().is_some_and(|mut notes| notes.keep(owner, tag, body));
-        let prepared = self.prepare(s);
-        // A note that is kept goes out as soon as the sink has room.
-        if kept {
-            Ok(())
-        } else {
-            prepared.and_then(|()| self.buffer.put_long(&s.setting, tag, body))
-        }
+        withdrawn
     }
 
     fn property<T: Tables>(
@@ -165,156 +143,81 @@ impl<W: Write, const N: usize> Frames<W, N> {
         key: &str,
         value: Value,
     ) -> Step {
-        let (mut before, mut between) = ([0; 10], [0; 11]);
-        let (mut before, mut between) = (Writer::new(&mut before), Writer::new(&mut between));
-        before.varint(trace.into()).varint(key.len() as u64);
-        let text = limited(record::put_value(&mut between, value))?;
-        let body = [before.written(), limited(key)?, between.written(), text];
-        self.note(s, trace, record::PROPERTY, &body)
-    }
-
-    fn announce<T: Tables>(&mut self, s: &mut Stream<T>, trace: u32, occurrences: u32) -> Step {
-        let mut body = [0; 10];
-        let mut body = Writer::new(&mut body);
-        body.varint(trace.into()).varint(occurrences.into());
-        self.note(s, trace, record::TRACE, &[body.written()])
-    }
-
-    /// Describes a trace whose id the caller chose, in place of any description before.
-    pub(crate) fn declare<T: Tables>(
-        &mut self,
-        s: &mut Stream<T>,
-        trace: u32,
-        attributes: &[(&str, Value)],
-    ) -> Step {
-        s.tables.notes().map(|mut notes| notes.remove(trace));
-        attributes.iter().try_for_each(|&(key, value)| self.property(s, trace, key, value))?;
-        self.announce(s, trace, 1)
-    }
-
-    /// Writes a definition under the id that it had before, or else under a new one.
-    fn write_definition(
-        &mut self,
-        setting: &Setting,
-        known: Option<Cached>,
-        tag: u8,
-        body: &[u8],
-    ) -> Step<u32> {
-        if body.len() > MAX_TEXT_LEN {
-            return Err(Status::TooLong);
+        limited(key)?;
+        if let Value::Str(text) = value {
+            limited(text)?;
         }
-        let id = known.map_or_else(|| take_id(&mut self.next_id), |known| Ok(known.id))?;
-        let mut head = [0; 8];
-        let len = Writer::new(&mut head).varint(id.into()).len();
-        self.buffer
-            .put_long(setting, tag, &[head.get(..len).unwrap_or_default(), body])
-            .map(|()| id)
+        let number = self.buffer.traces.number(trace);
+        definition::property(number, key, value, |long| self.note(s, trace, long))
     }
 
-    /// Returns the id of `name`, after defining it if need be.
-    #[inline(never)]
-    fn define<T: Tables>(&mut self, s: &mut Stream<T>, name: Name) -> Step<u32> {
-        let mut place;
-        let (tag, body) = match name.0 {
-            Kind::Static(text) | Kind::Text(text) => (record::TEXT, text.as_bytes()),
-            Kind::Address(address, _) => {
-                place = [0; 16];
-                let len =
-                    Writer::new(&mut place).varint(self.map.into()).varint(address as u64).len();
-                (record::ADDRESS, place.get(..len).unwrap_or_default())
-            }
-        };
-        let Some(key) = name.key().filter(NameKey::fits) else {
-            return self.define_text(s, body, true).map(Option::unwrap_or_default);
-        };
-        match s.tables.name(key) {
-            Some(Cached { id, stale: false, .. }) => Ok(id),
-            known => self
-                .write_definition(&s.setting, known, tag, body)
-                .inspect(|&id| s.tables.put_name(key, id, known)),
-        }
-    }
-
-    /// Returns the id of a text that is found by its content. A value that has no place in the
-    /// table, and is short, gets none and is written in place.
+    /// Runs before a call or a built event.
     #[inline(always)]
-    fn define_text<T: Tables>(
-        &mut self,
-        s: &mut Stream<T>,
-        text: &[u8],
-        is_name: bool,
-    ) -> Step<Option<u32>> {
-        let content = (T::HOLDS_CONTENT && text.len() <= MAX_TEXT_LEN)
-            .then(|| Content::new(classic::STRING, text));
-        let known = content.and_then(|content| s.tables.content(content));
-        if let Some(Cached { id, stale: false, .. }) = known {
-            return Ok(Some(id));
+    fn prepare_event<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
+        // A repeat that this frame's end makes due can then start with the next.
+        if !self.buffer.has_room(Named::MOST) {
+            self.buffer.seal();
         }
-        let kept =
-            content.filter(|&content| is_name || known.is_some() || s.tables.admits(content));
-        if !is_name && kept.is_none() && text.len() <= MAX_INLINE {
-            return Ok(None);
-        }
-        let id = self.write_definition(&s.setting, known, record::TEXT, text)?;
-        kept.inspect(|&content| s.tables.put_content(content, id));
-        Ok(Some(id))
+        self.prepare(s)
     }
 }
 
 impl<W: Write, const N: usize> Record for Frames<W, N> {
     #[inline(always)]
-    fn try_call<T: Tables>(&mut self, tables: &T, edge: Edge, name: NameKey, ticks: u64) -> bool {
-        self.buffer.try_call(edge, name, ticks, || tables.fresh_name(name)).is_some()
+    fn try_call<T: Tables>(&mut self, tables: &T, edge: Edge, name: NameKey, gap: Gap) -> bool {
+        self.buffer.try_call(edge, name, gap, || tables.fresh_name(name))
     }
 
     fn call<T: Tables>(&mut self, s: &mut Stream<T>, edge: Edge, name: Name, ticks: u64) -> Step {
-        let id = self.begin_event(s, name)?;
-        self.buffer.reserve(&s.setting, MAX_CALL)?;
-        self.buffer.put_call(edge, name.key(), id, ticks);
+        self.prepare_event(s)?;
+        match (self.define_name(s, name, Usage::IdOrInPlace)?, name.0) {
+            (None, Kind::Address(address, _)) => {
+                let call = Addressed { address, map: self.map, edge };
+                self.buffer.put_event(&s.setting, call, ticks)?;
+            }
+            (id, _) => {
+                let delta = self.buffer.make_way(&s.setting, Named::MOST, ticks)?;
+                self.buffer.try_put_named(Named { id: id.unwrap_or_default(), edge }, delta);
+            }
+        }
+        if edge == Edge::Enter {
+            self.buffer.entered = name.key().unwrap_or(NameKey::NONE);
+        }
         Ok(())
     }
 
+    #[inline(always)]
     fn begin_event<T: Tables>(&mut self, s: &mut Stream<T>, name: Name) -> Step<u32> {
-        self.buffer.seal_if_full();
-        self.prepare(s)?;
+        self.prepare_event(s)?;
         self.define(s, name)
     }
 
+    #[inline(always)]
     fn attribute<T: Tables>(&mut self, s: &mut Stream<T>, key: Name, value: Value) -> Step {
         let key = self.define(s, key)?;
         let defined = match value {
-            Value::Str(text) => self.define_text(s, text.as_bytes(), false)?,
+            Value::Str(text) => self.define_text(s, text, Usage::IdOrInPlace)?,
             _ => None,
         };
-        let mut bytes = [0; MAX_SHORT];
-        let mut record = Writer::new(&mut bytes);
-        record.byte(record::ATTRIBUTE).varint(key.into());
-        if let Some(id) = defined {
-            record.byte(record::DEFINED).varint(id.into());
-        } else {
-            let text = record::put_value(&mut record, value);
-            record.bytes(text.as_bytes());
-        }
-        self.buffer.reserve(&s.setting, record.written().len())?;
-        self.buffer.put(|out| _ = out.bytes(record.written()));
-        Ok(())
+        let attribute = match defined {
+            Some(id) => Attribute::defined(key, id),
+            None => Attribute::new(key, value),
+        };
+        self.buffer.put(&s.setting, attribute)
     }
 
+    #[inline(always)]
     fn end_event<T: Tables>(&mut self, s: &mut Stream<T>, event: Draft, when: When) -> Step {
         let buffer = &mut self.buffer;
-        buffer.reserve(&s.setting, record::MAX_EVENT)?;
-        let (tag, delta) = match when {
-            When::Ticks(ticks) => {
-                (record::EVENT, ticks.wrapping_sub(core::mem::replace(&mut buffer.ticks, ticks)))
-            }
-            When::At(time) => {
-                let before = core::mem::replace(&mut buffer.explicit, time.unix_nanos());
-                (record::EVENT_AT, zigzag(time.unix_nanos().wrapping_sub(before)))
-            }
-        };
-        buffer.count_event();
+        let ticks = if let When::Ticks(ticks) = when { ticks } else { buffer.ticks };
+        let delta = buffer.make_way(&s.setting, Built::MOST, ticks)?;
+        let mut explicit = None;
+        if let When::At(time) = when {
+            let before = core::mem::replace(&mut buffer.explicit, time.unix_nanos());
+            explicit = Some(zigzag(time.unix_nanos().wrapping_sub(before)));
+        }
         let Draft { name, lifecycle, attributes } = event;
-        buffer.put(|out| record::put_event(out, tag, lifecycle, attributes, name, delta));
+        buffer.try_put(Built { name, lifecycle, attributes, explicit }, delta);
         Ok(())
     }
 
@@ -323,37 +226,46 @@ impl<W: Write, const N: usize> Record for Frames<W, N> {
         self.buffer.ticks = ticks;
     }
 
+    fn lose_note(&mut self) {
+        self.buffer.warn(self.buffer.warnings().with_lost_note());
+    }
+
+    fn lost_notes(&self) -> u32 {
+        self.buffer.warnings().lost_notes()
+    }
+
+    #[cold]
+    fn warn(&mut self, trouble: Trouble) {
+        self.buffer.warn(self.buffer.warnings().with(trouble));
+    }
+
     fn draft_trace<T: Tables>(&mut self, _: &mut Stream<T>) -> (u32, Step) {
-        match self.last_trace {
-            0 => self.last_trace = 1,
-            last if last < MODULES - 2 => self.last_trace += 2,
-            last => return (last, Err(Status::Exhausted)),
-        }
-        (self.last_trace, Ok(()))
+        (self.buffer.traces.take(), Ok(()))
     }
 
     fn trace_attribute<T: Tables>(&mut self, s: &mut Stream<T>, key: &str, value: Value) -> Step {
-        self.property(s, self.last_trace, key, value)
+        self.property(s, self.buffer.traces.last, key, value)
     }
 
     fn open_trace<T: Tables>(&mut self, s: &mut Stream<T>, occurrences: u32) -> Step {
-        let step = self.announce(s, self.last_trace, occurrences);
-        self.switch(self.last_trace);
+        let trace = self.buffer.traces.last;
+        let number = self.buffer.traces.number(trace);
+        let step = definition::occurrences(number, occurrences, |long| self.note(s, trace, long));
+        self.switch(trace);
         step
     }
 
     fn end_trace<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
-        let ended = self.switch(0);
-        let lost = ended != 0 && s.tables.notes().is_some_and(|mut notes| notes.remove(ended));
-        if lost { Err(Status::SinkBusy) } else { Ok(()) }
+        let ended = self.switch(trace_of(self.buffer.context.actor()));
+        // A task's trace, like the stream's own, never ends.
+        if ended % 2 == 0 { Ok(()) } else { self.withdraw(s, ended) }
     }
 
     fn metadata<T: Tables>(&mut self, s: &mut Stream<T>, key: &str, value: Value) -> Step {
         self.property(s, 0, key, value)
     }
 
-    fn reanchor(&mut self) {
-        self.buffer.seal();
+    fn restate(&mut self) {
         self.buffer.restate();
     }
 
@@ -363,18 +275,15 @@ impl<W: Write, const N: usize> Record for Frames<W, N> {
     }
 
     fn advance(&mut self, ticks: u64) {
-        let delta = ticks.wrapping_sub(core::mem::replace(&mut self.buffer.ticks, ticks));
-        if delta > 0 {
-            self.buffer.update(record::ADVANCE, delta);
-        }
+        self.buffer.advance(ticks);
     }
 
     fn position(&self) -> u64 {
-        self.buffer.position()
+        self.buffer.framer.position()
     }
 
     fn bytes(&self) -> u64 {
-        self.buffer.bytes_sent
+        self.buffer.framer.bytes_sent()
     }
 }
 
@@ -383,9 +292,7 @@ impl<W: Write, const N: usize> Output for Frames<W, N> {
 
     fn flush<T: Tables>(&mut self, s: &mut Stream<T>) -> Result<(), Error<W::Error>> {
         self.buffer.send()?;
-        if s.tables.notes().is_some_and(|notes| notes.next_len().is_some()) {
-            self.prepare(s).map_err(|_| Error::Stalled)?;
-        }
+        self.send_notes(s).map_err(|_| Error::Stalled)?;
         self.buffer.flush(&s.setting)
     }
 }

@@ -2,7 +2,7 @@
 
 use embedded_io::{SeekFrom, Write};
 
-use crate::output::push;
+use crate::sink::{self, push};
 use crate::wire::Writer;
 use crate::wire::classic::EVENT_LEN;
 use crate::{Error, MAX_ATTRIBUTES};
@@ -122,6 +122,6 @@ impl<W: Write> Lanes<W> {
 
     pub(super) fn flush(&mut self, lane: Lane) -> Io<W> {
         self.settle()?;
-        self.sinks[lane as usize].flush().map_err(Error::Sink)
+        sink::flush(&mut self.sinks[lane as usize])
     }
 }

@@ -9,10 +9,11 @@ use heapless::Vec;
 use self::lanes::{Lane, Lanes, MAX_PAIRS};
 use self::layout::Layout;
 use crate::name::{Kind, NameKey};
-use crate::output::{Draft, Edge, Record, Step, Stream, When, limited};
+use crate::output::{Draft, Edge, Gap, Record, Step, Stream, When, limited};
 use crate::tables::Content;
+use crate::wire::warnings::{Trouble, Warnings};
 use crate::wire::{Writer, classic};
-use crate::{Error, Lifecycle, Name, Output, Status, Tables, Value, clock, keys};
+use crate::{Error, Lifecycle, Name, Output, Status, Tables, Value, keys, timeline};
 
 // Kinds of content in the tables, beside strings.
 const TYPED: u8 = 0;
@@ -37,6 +38,9 @@ pub struct Parts<W: Write> {
     position: u64,
     /// Events lost since the last gap marker.
     lost: u64,
+    warnings: Warnings,
+    /// The warnings that the metadata has.
+    told: Warnings,
     ticks: u64,
 }
 
@@ -64,13 +68,15 @@ impl<W: Write> Parts<W> {
             announced: 0,
             position: 0,
             lost: 0,
+            warnings: Warnings::NONE,
+            told: Warnings::NONE,
             ticks: 0,
         }
     }
 
     /// Writes the files' heads and the stream's origin, unless that is done.
     fn start<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
-        let origin = s.setting.origin;
+        let origin = s.setting.source;
         while self.announced < 2 {
             self.layout.start()?;
             let mut digits = [0; 16];
@@ -165,8 +171,9 @@ impl<W: Write> Parts<W> {
         let nanos = match when {
             When::At(time) => time.unix_nanos().into(),
             When::Ticks(ticks) => {
-                let anchor = setting.anchor.map_or(0, |anchor| anchor.unix_nanos());
-                i128::from(anchor) + clock::nanos(ticks, setting.hz)
+                let since_anchor =
+                    timeline::nanos(ticks.wrapping_add(setting.shift), setting.source.hz);
+                i128::from(setting.source.anchor.unwrap_or(0)) + since_anchor
             }
         };
         let ticks = classic::ticks_from_nanos(nanos).ok_or(Status::Exhausted)?;
@@ -190,6 +197,14 @@ impl<W: Write> Parts<W> {
         }
         Ok(())
     }
+
+    fn tell_warnings<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
+        if self.told != self.warnings {
+            self.property(&mut s.tables, classic::WARNINGS, Value::U32(self.warnings.0))?;
+            self.told = self.warnings;
+        }
+        Ok(())
+    }
 }
 
 fn hex(digits: &mut [u8; 16], number: u64) -> &str {
@@ -202,7 +217,7 @@ fn hex(digits: &mut [u8; 16], number: u64) -> &str {
 
 impl<W: Write> Record for Parts<W> {
     #[inline(always)]
-    fn try_call<T: Tables>(&mut self, _: &T, _: Edge, _: NameKey, _: u64) -> bool {
+    fn try_call<T: Tables>(&mut self, _: &T, _: Edge, _: NameKey, _: Gap) -> bool {
         false
     }
 
@@ -235,6 +250,18 @@ impl<W: Write> Record for Parts<W> {
         self.position += 1;
         self.lost += 1;
         self.ticks = ticks;
+    }
+
+    fn lose_note(&mut self) {
+        self.warnings = self.warnings.with_lost_note();
+    }
+
+    fn lost_notes(&self) -> u32 {
+        self.warnings.lost_notes()
+    }
+
+    fn warn(&mut self, trouble: Trouble) {
+        self.warnings = self.warnings.with(trouble);
     }
 
     fn draft_trace<T: Tables>(&mut self, s: &mut Stream<T>) -> (u32, Step) {
@@ -271,7 +298,7 @@ impl<W: Write> Record for Parts<W> {
         self.property(&mut s.tables, key, value)
     }
 
-    fn reanchor(&mut self) {}
+    fn restate(&mut self) {}
 
     fn ticks(&self) -> u64 {
         self.ticks
@@ -294,7 +321,7 @@ impl<W: Write> Output for Parts<W> {
     type Error = W::Error;
 
     fn flush<T: Tables>(&mut self, s: &mut Stream<T>) -> Result<(), Error<W::Error>> {
-        let prepared = self.prepare(s);
+        let prepared = self.prepare(s).and_then(|()| self.tell_warnings(s));
         self.layout.checkpoint()?;
         prepared.map_err(|_| Error::Stalled)
     }

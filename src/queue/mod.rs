@@ -19,32 +19,19 @@ mod ring;
 mod sync;
 
 use core::fmt;
-use core::sync::atomic::{Ordering, compiler_fence};
 
 use embedded_io::{ErrorKind, ErrorType, Write};
 
 use self::ring::{Drainer, Filler, Indices, Slot};
 use self::sync::{AtomicUsize, UnsafeCell};
 use crate::Error;
-use crate::wire::Writer;
+use crate::sink;
+use crate::wire::copy;
 
 #[repr(C, align(4))]
 struct Frame<const N: usize> {
     bytes: [u8; N],
     len: u16,
-}
-
-/// Copies as much as fits. `memcpy` would take 700 bytes of flash, and a loop over bytes would
-/// take a third of the time of recording.
-fn copy(to: &mut [u8], from: &[u8]) -> usize {
-    let mut len = 0;
-    for (to, from) in to.as_chunks_mut::<16>().0.iter_mut().zip(from.as_chunks().0) {
-        *to = u128::from_ne_bytes(*from).to_ne_bytes();
-        len += 16;
-        // This keeps the compiler from calling `memcpy` after all.
-        compiler_fence(Ordering::Release);
-    }
-    Writer::new(to).after(len).bytes(from.get(len..).unwrap_or_default()).len()
 }
 
 /// Room for `SLOTS` frames of up to `N` bytes, for one producer and one consumer.
@@ -87,7 +74,7 @@ impl<const SLOTS: usize, const N: usize> Queue<SLOTS, N> {
     fn wrap<'a>(
         (filler, drainer): (Filler<'a, Frame<N>>, Drainer<'a, Frame<N>>),
     ) -> (Producer<'a, N>, Consumer<'a, N>) {
-        (Producer { filler, wait: None }, Consumer { drainer, sent: 0 })
+        (Producer { filler, when_full: WhenFull::Refuse }, Consumer { drainer, sent: 0, unflushed: false })
     }
 }
 
@@ -121,7 +108,18 @@ impl embedded_io::Error for Full {
 /// counts events.
 pub struct Producer<'a, const N: usize = 256> {
     filler: Filler<'a, Frame<N>>,
-    wait: Option<fn()>,
+    when_full: WhenFull,
+}
+
+/// What a producer does with a frame.
+#[derive(Clone, Copy)]
+enum WhenFull {
+    Refuse,
+    /// It calls this, and tries again.
+    Wait(fn()),
+    /// Full or not, it gives the frame to this function, with this address.
+    #[cfg(feature = "recorder")]
+    Divert(fn(usize, &[u8]), usize),
 }
 
 impl<const N: usize> Producer<'_, N> {
@@ -131,7 +129,18 @@ impl<const N: usize> Producer<'_, N> {
     /// unless another core does.
     #[must_use]
     pub fn waiting(self, wait: fn()) -> Self {
-        Self { wait: Some(wait), ..self }
+        Self { when_full: WhenFull::Wait(wait), ..self }
+    }
+
+    /// Gives `send` the frames that wait in the queue, and each later one, along with `context`.
+    ///
+    /// The consumer may have sent a part of the first already, so that goes out whole again.
+    #[cfg(feature = "recorder")]
+    pub(crate) fn divert(&mut self, send: fn(usize, &[u8]), context: usize) {
+        self.filler.each_waiting(|frame| {
+            send(context, frame.bytes.get(..frame.len.into()).unwrap_or_default());
+        });
+        self.when_full = WhenFull::Divert(send, context);
     }
 }
 
@@ -141,15 +150,24 @@ impl<const N: usize> ErrorType for Producer<'_, N> {
 
 impl<const N: usize> Write for Producer<'_, N> {
     fn write(&mut self, bytes: &[u8]) -> Result<usize, Full> {
+        #[cfg(feature = "recorder")]
+        if let WhenFull::Divert(send, context) = self.when_full {
+            send(context, bytes);
+            return Ok(bytes.len());
+        }
+        if bytes.is_empty() {
+            return Ok(0);
+        }
         loop {
             let pushed = self.filler.push(|frame| {
                 let len = copy(&mut frame.bytes, bytes);
                 frame.len = len as u16;
                 len
             });
-            match pushed {
-                Some(len) => return Ok(len),
-                None => self.wait.ok_or(Full)?(),
+            match (pushed, self.when_full) {
+                (Some(len), _) => return Ok(len),
+                (None, WhenFull::Wait(wait)) => wait(),
+                (None, _) => return Err(Full),
             }
         }
     }
@@ -163,6 +181,8 @@ impl<const N: usize> Write for Producer<'_, N> {
 pub struct Consumer<'a, const N: usize = 256> {
     drainer: Drainer<'a, Frame<N>>,
     sent: usize,
+    /// A drain has written to its sink, and not yet flushed it.
+    unflushed: bool,
 }
 
 impl<const N: usize> Consumer<'_, N> {
@@ -175,41 +195,42 @@ impl<const N: usize> Consumer<'_, N> {
 
     /// Marks `count` bytes of [`peek`](Self::peek) as sent, and frees the slot once all are.
     pub fn consume(&mut self, count: usize) {
-        if self.peek().is_some_and(|rest| count < rest.len()) {
-            self.sent += count;
-        } else {
-            self.sent = 0;
-            self.drainer.pop();
+        // No frame is empty, so a count of 0 never frees one that came since the last `peek`.
+        match self.peek() {
+            Some(rest) if count < rest.len() => self.sent += count,
+            Some(_) => {
+                self.sent = 0;
+                self.drainer.pop();
+            }
+            None => {}
         }
     }
 
-    fn advance<E>(&mut self, written: Result<usize, E>) -> Result<(), Error<E>> {
-        match written.map_err(Error::Sink)? {
-            0 if self.peek().is_some_and(|rest| !rest.is_empty()) => return Err(Error::Stalled),
-            count => self.consume(count),
-        }
-        Ok(())
-    }
-
-    /// Writes frames to `sink` until the queue is empty.
+    /// Writes frames to `sink` until the queue is empty, and then flushes it.
     ///
     /// # Errors
     /// If the sink fails or takes nothing. The next call goes on from there.
     #[inline(always)]
     pub fn drain<W: Write>(&mut self, sink: &mut W) -> Result<(), Error<W::Error>> {
         // An idle loop mostly finds the queue empty.
-        if self.drainer.is_empty() { Ok(()) } else { self.drain_frames(sink) }
+        if self.drainer.is_empty() && !self.unflushed { Ok(()) } else { self.drain_frames(sink) }
     }
 
     #[inline(never)]
     fn drain_frames<W: Write>(&mut self, sink: &mut W) -> Result<(), Error<W::Error>> {
+        self.unflushed = true;
         while let Some(rest) = self.peek() {
-            self.advance(sink.write(rest))?;
+            self.consume(sink::write(sink, rest)?);
         }
+        sink::flush(sink)?;
+        self.unflushed = false;
         Ok(())
     }
 
     /// Like [`drain`](Self::drain). It is as safe to cancel as the sink's `write` is.
+    ///
+    /// It never waits for frames. A task that should sleep until there are some takes the
+    /// `recorder!` macro's ring in place of a queue.
     ///
     /// # Errors
     /// The same.
@@ -218,9 +239,14 @@ impl<const N: usize> Consumer<'_, N> {
         &mut self,
         sink: &mut W,
     ) -> Result<(), Error<W::Error>> {
+        self.unflushed |= !self.drainer.is_empty();
         while let Some(rest) = self.peek() {
-            let written = sink.write(rest).await;
-            self.advance(written)?;
+            let count = sink::write_async(sink, rest).await?;
+            self.consume(count);
+        }
+        if self.unflushed {
+            sink::flush_async(sink).await?;
+            self.unflushed = false;
         }
         Ok(())
     }

@@ -56,6 +56,20 @@ impl<T> Filler<'_, T> {
         ring.indices.written.store(ring.after(written), RELEASE);
         Some(result)
     }
+
+    /// Shows the slots that the drainer has not released, oldest first.
+    #[cfg(feature = "recorder")]
+    pub fn each_waiting(&mut self, mut show: impl FnMut(&T)) {
+        let Self(ring) = self;
+        let mut index = ring.indices.read.load(ACQUIRE);
+        while index != ring.indices.written.load(RELAXED) {
+            if let Some(slot) = ring.slot(index) {
+                // SAFETY: only the filler writes to slots, and it is borrowed for this.
+                slot.0.with(|slot| show(unsafe { &*slot }));
+            }
+            index = ring.after(index);
+        }
+    }
 }
 
 impl<T> Drainer<'_, T> {

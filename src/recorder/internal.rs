@@ -1,7 +1,7 @@
-//! What the macros expand to. None of it is stable.
+//! What the macros expand to, and what the C library stands on. None of it is stable.
 //!
-//! The macros reach the recorder through symbols that `global_recorder!` defines. So libraries
-//! can record without knowing its type, and the linker drops the code of unused kinds of record.
+//! The macros reach the recorder through symbols that its declaration defines. So libraries can
+//! record without knowing its type, and the linker drops the code of unused kinds of record.
 #![allow(unsafe_code)]
 
 use core::cell::Cell;
@@ -9,33 +9,120 @@ use core::cell::Cell;
 use critical_section::Mutex;
 
 use super::Category;
+pub use super::handle::Memory;
+pub use super::lock::{CriticalSection, Lock};
+pub use super::ring::{MIN_MEMORY, Ring, earlier_mark};
 use crate::Value;
+pub use crate::output::Edge;
+use crate::rtos::{Interrupted, Task};
+pub use crate::site::{Site, Slot, enclosing_function, join, joined_len, more_words};
+use crate::wire::value::{to_word, type_of};
+use crate::wire::warnings::Trouble;
+
+/// What the macros and the RTOS ports ask of a recorder.
+pub trait Target {
+    /// A call's edge.
+    fn call(&self, site: &'static Site, edge: Edge);
+    /// The same, where the name is known only at run time.
+    fn call_by_name(&self, name: &'static str, edge: Edge);
+    /// An event with up to three values of a word each. `types` has four bits for each.
+    fn packed(&self, site: &'static Site, types: u16, words: &[u32; 3]);
+    /// Any event. `name` is for a site that has none.
+    fn values(&self, site: &'static Site, name: Option<&'static str>, values: &[Value]);
+
+    /// False before the start, and in a handler that broke into a record.
+    fn is_ready(&self) -> bool;
+    fn declare(&self, task: &Task);
+    fn retire(&self, task: u16);
+    fn switch(&self, task: u16, priority: u32);
+    fn release(&self, task: u16);
+    fn complete(&self, task: u16);
+    fn enter_interrupt(&self, interrupt: u16) -> Interrupted;
+    fn exit_interrupt(&self, interrupted: Interrupted);
+    fn warn(&self, trouble: Trouble);
+}
 
 unsafe extern "Rust" {
-    safe fn _bxes_1_enter(name: &'static str);
-    safe fn _bxes_1_exit(name: &'static str);
-    safe fn _bxes_1_event(name: &'static str, attributes: &[(&'static str, Value)]);
+    safe fn _bxes_2_enter(site: &'static Site);
+    safe fn _bxes_2_exit(site: &'static Site);
+    safe fn _bxes_2_enter_by_name(name: &'static str);
+    safe fn _bxes_2_exit_by_name(name: &'static str);
+    safe fn _bxes_2_packed(site: &'static Site, types: u16, words: &[u32; 3]);
+    safe fn _bxes_2_values(site: &'static Site, name: Option<&'static str>, values: &[Value]);
+}
+
+/// The types and the words of `values`, if a packed event holds them. This has no loop, so that
+/// the compiler settles it at each site.
+#[inline(always)]
+fn pack(values: &[Value]) -> Option<(u16, [u32; 3])> {
+    #[inline(always)]
+    fn at(values: &[Value], index: usize) -> Option<(u16, u32)> {
+        match values.get(index) {
+            Some(value) => Some((u16::from(type_of(value)) << (4 * index), to_word(value)?)),
+            None => Some((0, 0)),
+        }
+    }
+
+    if values.len() > 3 {
+        return None;
+    }
+    let (first_type, first) = at(values, 0)?;
+    let (second_type, second) = at(values, 1)?;
+    let (third_type, third) = at(values, 2)?;
+    Some((first_type | second_type | third_type, [first, second, third]))
 }
 
 #[inline(always)]
-pub fn event(name: &'static str, attributes: &[(&'static str, Value)]) {
-    _bxes_1_event(name, attributes);
+pub fn event(site: &'static Site, values: &[Value]) {
+    match pack(values) {
+        Some((types, words)) => _bxes_2_packed(site, types, &words),
+        None => _bxes_2_values(site, None, values),
+    }
 }
 
-pub struct Scope(Option<&'static str>);
+#[inline(always)]
+pub fn event_by_name(site: &'static Site, name: &'static str, values: &[Value]) {
+    _bxes_2_values(site, Some(name), values);
+}
+
+/// A call that exits when this drops.
+pub struct Scope(Option<&'static Site>);
 
 impl Scope {
     #[inline(always)]
-    pub fn enter(category: Category, name: impl FnOnce() -> &'static str) -> Self {
-        Self(category.is_enabled().then(name).inspect(|name| _bxes_1_enter(name)))
+    pub fn enter(category: Category, site: &'static Site) -> Self {
+        if !category.is_enabled() {
+            return Self(None);
+        }
+        _bxes_2_enter(site);
+        Self(Some(site))
     }
 }
 
 impl Drop for Scope {
     #[inline(always)]
     fn drop(&mut self) {
+        if let Some(site) = self.0 {
+            _bxes_2_exit(site);
+        }
+    }
+}
+
+/// The same, for a name that is no literal.
+pub struct NamedScope(Option<&'static str>);
+
+impl NamedScope {
+    #[inline(always)]
+    pub fn enter(category: Category, name: impl FnOnce() -> &'static str) -> Self {
+        Self(category.is_enabled().then(name).inspect(|name| _bxes_2_enter_by_name(name)))
+    }
+}
+
+impl Drop for NamedScope {
+    #[inline(always)]
+    fn drop(&mut self) {
         if let Some(name) = self.0 {
-            _bxes_1_exit(name);
+            _bxes_2_exit_by_name(name);
         }
     }
 }

@@ -1,60 +1,67 @@
-//! The macros of the global recorder.
+//! The macros that record.
 
-/// Declares the program's one [`Recorder`](crate::recorder::Recorder), which [`scope!`](crate::scope),
-/// [`event!`](crate::event) and [`value!`](crate::value) record to:
-/// `global_recorder!(RECORDER: Encoder<Frames<Sink>, Timer>);`
-#[macro_export]
-macro_rules! global_recorder {
-    ($visibility:vis $name:ident: $encoder:ty) => {
-        $visibility static $name: $crate::recorder::Recorder<$encoder> =
-            $crate::recorder::Recorder::<$encoder>::new();
-
-        const _: () = {
-            #[unsafe(no_mangle)]
-            #[inline(never)]
-            fn _bxes_1_enter(name: &'static str) {
-                $name.event(#[inline(always)] |log| log.enter(name));
-            }
-
-            #[unsafe(no_mangle)]
-            #[inline(never)]
-            fn _bxes_1_exit(name: &'static str) {
-                $name.event(#[inline(always)] |log| log.exit(name));
-            }
-
-            #[unsafe(no_mangle)]
-            #[inline(never)]
-            fn _bxes_1_event(name: &'static str, attributes: &[(&'static str, $crate::Value)]) {
-                $name.event(|log| log.record(name, attributes));
-            }
-        };
-    };
-}
-
-/// Records a call from here to the end of the block: `scope!("name")`, or
-/// `scope!(in CATEGORY, "name")`.
+/// Records a call from here to the end of the block: `scope!()`, `scope!("name")`, or either behind
+/// `in CATEGORY`.
+///
+/// Without a name it takes the path of its function, such as `app::Tank::control_step`. A name that
+/// is no literal costs more, since it is looked up on each use.
 ///
 /// A scope that is held across an `.await` stays open while other tasks run, so give each task a
-/// trace, as the `rtos-trace` feature does.
+/// trace, as the hooks for an executor do.
 #[macro_export]
 macro_rules! scope {
-    (in $category:expr, $name:expr) => {
-        let _scope = $crate::recorder::internal::Scope::enter($category, || $name);
+    (in $category:expr $(,)?) => {
+        let _scope = $crate::recorder::internal::Scope::enter($category, {
+            use $crate::recorder::internal::{Site, Slot, enclosing_function};
+            fn name() -> &'static str {
+                enclosing_function(::core::any::type_name_of_val(&name))
+            }
+            static SLOT: Slot = Slot::new();
+            static SITE: Site = Site::function(&SLOT, name);
+            &SITE
+        });
     };
-    ($name:expr) => {
-        $crate::scope!(in $crate::recorder::Category::DEFAULT, $name)
+    (in $category:expr, $name:literal) => {
+        let _scope = $crate::recorder::internal::Scope::enter($category, {
+            use $crate::recorder::internal::{Site, Slot};
+            static SLOT: Slot = Slot::new();
+            static SITE: Site = Site::call(&SLOT, $name);
+            &SITE
+        });
+    };
+    (in $category:expr, $name:expr) => {
+        let _scope = $crate::recorder::internal::NamedScope::enter($category, || $name);
+    };
+    ($($name:tt)*) => {
+        $crate::scope!(in $crate::recorder::Category::DEFAULT, $($name)*)
     };
 }
 
 /// Records an event: `event!("name", "key" = value, ...)`, or `event!(in CATEGORY, "name", ...)`.
 ///
-/// The values are not evaluated while the category is off.
+/// The cheapest has a literal name, and up to three values that are `bool`, `f32` or integers of up
+/// to 32 bits. The values are not evaluated while the category is off.
 #[macro_export]
 macro_rules! event {
+    (in $category:expr, $name:literal $(, $key:literal = $value:expr)* $(,)?) => {
+        if $crate::recorder::Category::is_enabled($category) {
+            $crate::recorder::internal::event(
+                $crate::__event_site!(false, $name $(, $key)*),
+                &[$($crate::Value::from($value)),*],
+            );
+        }
+    };
     (in $category:expr, $name:expr $(, $key:literal = $value:expr)* $(,)?) => {
         if $crate::recorder::Category::is_enabled($category) {
-            $crate::recorder::internal::event($name, &[$(($key, $crate::Value::from($value))),*]);
+            $crate::recorder::internal::event_by_name(
+                $crate::__event_site!(true, "" $(, $key)*),
+                $name,
+                &[$($crate::Value::from($value)),*],
+            );
         }
+    };
+    (in $($rest:tt)*) => {
+        ::core::compile_error!("expected `event!(in CATEGORY, \"name\", \"key\" = value, ...)`")
     };
     ($($rest:tt)+) => {
         $crate::event!(in $crate::recorder::Category::DEFAULT, $($rest)+)
@@ -73,27 +80,17 @@ macro_rules! value {
     };
 }
 
-/// Sends the hooks of the `rtos-trace` crate, which Embassy's executor calls, to the recorder:
-/// `rtos_trace_hooks!(RECORDER);`
-///
-/// Up to 32 tasks at a time get a trace each, and up to 16 markers keep their names.
-#[cfg(feature = "rtos-trace")]
+/// The site of an event.
+#[doc(hidden)]
 #[macro_export]
-macro_rules! rtos_trace_hooks {
-    ($recorder:path) => {
-        const _: () = {
-            use $crate::recorder::rtos_trace::{Forward, Hook, Hooks, global_trace, record};
-
-            struct Global;
-
-            impl Forward for Global {
-                fn forward(hook: Hook) {
-                    record(&$recorder, hook);
-                }
-            }
-
-            type GlobalHooks = Hooks<Global>;
-            global_trace!(GlobalHooks);
-        };
-    };
+macro_rules! __event_site {
+    ($named_by_value:literal, $($word:literal),+) => {{
+        use $crate::recorder::internal::{Site, Slot, join, joined_len, more_words};
+        const WORDS: &[&str] = &[$($word),+];
+        const VALUES: usize = WORDS.len() - 1 + $named_by_value as usize;
+        static TEXT: [u8; joined_len(WORDS)] = join(WORDS);
+        static SLOT: Slot<{ more_words(VALUES) }> = Slot::new();
+        static SITE: Site = Site::event(&SLOT, &TEXT, VALUES, $named_by_value);
+        &SITE
+    }};
 }

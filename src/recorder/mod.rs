@@ -1,51 +1,55 @@
-//! One encoder for the whole firmware, which tasks and interrupt handlers share.
+//! One recorder for the whole firmware, which tasks and interrupt handlers share.
 //!
 //! ```
-//! use bxes_encoder::queue::{Producer, Queue};
-//! use bxes_encoder::{Clock, Encoder, Frames, event, global_recorder, scope, value};
+//! use bxes_encoder::{Clock, event, recorder, scope, value};
 //! # struct Timer;
 //! # impl Clock for Timer { fn now(&mut self) -> u64 { 0 } fn hz(&self) -> u64 { 1 } }
 //!
-//! static QUEUE: Queue<4> = Queue::new();
-//! global_recorder!(RECORDER: Encoder<Frames<Producer<'static>>, Timer>);
+//! recorder!(RECORDER: Timer, 2048);
 //!
 //! fn control_step() {
-//!     scope!("control_step");
-//!     value!("kpa", 101.3);
+//!     scope!();
+//!     value!("kpa", 101.3f32);
 //!     event!("valve", "side" = "inlet", "open" = true);
 //! }
 //!
 //! fn main() {
-//! #   let mut memory = [0; 256];
+//! #   let (mut memory, run_id) = ([0; 512], 1);
 //! #   let mut uart = &mut memory[..];
-//!     let (producer, mut consumer) = QUEUE.take().unwrap();
-//!     RECORDER.start(Encoder::new(Frames::new(producer), Timer, 1));
+//!     RECORDER.start(Timer, run_id);
 //!     control_step();
 //!     // In the idle loop:
-//!     RECORDER.flush();
-//!     consumer.drain(&mut uart).unwrap();
-//! #   assert_eq!(RECORDER.with(|log| log.counters().written), Some(4));
+//!     RECORDER.drain(&mut uart).unwrap();
+//! #   assert_eq!(RECORDER.counters().written, 4);
 //! }
 //! ```
 //!
-//! Each record, with its reading of the clock, runs in one critical section. So the sink should
-//! be memory: a [`Producer`](crate::queue::Producer) or a
-//! [`FlightRecorder`](crate::FlightRecorder).
+//! A macro call with a literal name is a *site*. It gets an id when it first runs, and its events
+//! hold only that id, the time and the values. Interrupts are off while one is appended to the ring,
+//! and on while [`drain`](RingRecorder::drain) makes frames of them and sends the names and keys.
 //!
 //! Building with `BXES_RECORDER=off` in the environment removes the macros' code, their names and
 //! the recorder's memory.
 
-mod cell;
+mod aside;
+mod declare;
+mod encoder_sites;
+mod gate;
+mod handle;
 #[doc(hidden)]
 pub mod internal;
+mod lock;
 mod macros;
+mod ring;
 #[cfg(feature = "rtos-trace")]
 #[doc(hidden)]
 pub mod rtos_trace;
+mod shared;
 
 use core::sync::atomic::{AtomicU32, Ordering};
 
-pub use cell::{InterruptGuard, Recorder};
+pub use handle::{Drained, Flight, Interrupt, RingRecorder};
+pub use shared::{InterruptGuard, Recorder};
 
 /// False if the crate was built with `BXES_RECORDER=off`.
 pub const ENABLED: bool = match option_env!("BXES_RECORDER") {

@@ -4,14 +4,13 @@ use core::cell::RefCell;
 use core::marker::PhantomData;
 
 use critical_section::Mutex;
-use embedded_io::Write;
 use heapless::{LinearMap, Vec};
 pub use rtos_trace::global_trace;
 use rtos_trace::{RtosTrace, TaskInfo};
 
-use super::Recorder;
+use super::internal::{Edge, Target};
 use crate::rtos::{Interrupted, Task, TaskKind};
-use crate::{Clock, Encoder, Frames, Tables};
+use crate::wire::warnings::Trouble;
 
 /// The hooks do not say which interrupt it is.
 const INTERRUPT: Task = Task::new(u16::MAX, "interrupt", TaskKind::Interrupt, 0);
@@ -61,11 +60,7 @@ impl State {
         self.markers.get(&id).unwrap_or(&"marker")
     }
 
-    fn apply<W: Write, const N: usize, C: Clock, T: Tables>(
-        &mut self,
-        log: &mut Encoder<Frames<W, N>, C, T>,
-        hook: Hook,
-    ) {
+    fn apply(&mut self, target: &impl Target, hook: Hook) {
         match hook {
             Hook::Describe(id, name, priority) => {
                 let known = self.tasks.get(&id).map(|task| task.id);
@@ -75,45 +70,47 @@ impl State {
                     && self.tasks.insert(id, task).is_ok_and(|old| old != Some(task))
                 {
                     self.declared += u16::from(known.is_none());
-                    log.declare_task(&task);
+                    target.declare(&task);
                 }
             }
             Hook::Terminate(id) => {
                 if let Some(task) = self.tasks.remove(&id) {
-                    log.task_complete(&task);
+                    target.complete(task.id);
+                    target.retire(task.id);
                 }
             }
-            Hook::Run(id) => _ = log.task_switch(&id.map_or(Task::IDLE, |id| self.task(id))),
-            Hook::Ready(id) => _ = log.task_release(&self.task(id), None),
+            Hook::Run(id) => {
+                let task = id.map_or(Task::IDLE, |id| self.task(id));
+                target.switch(task.id, task.priority);
+            }
+            Hook::Ready(id) => target.release(self.task(id).id),
             Hook::InterruptEnter if self.interrupts.is_full() => self.deeper += 1,
             Hook::InterruptEnter => {
                 if !core::mem::replace(&mut self.interrupt_declared, true) {
-                    log.declare_task(&INTERRUPT);
+                    target.declare(&INTERRUPT);
                 }
-                let _ = self.interrupts.push(log.interrupt_enter(&INTERRUPT));
+                let _ = self.interrupts.push(target.enter_interrupt(INTERRUPT.id));
             }
             Hook::InterruptExit if self.deeper > 0 => self.deeper -= 1,
-            Hook::InterruptExit => _ = self.interrupts.pop().map(|it| log.interrupt_exit(it)),
+            Hook::InterruptExit => _ = self.interrupts.pop().map(|it| target.exit_interrupt(it)),
             Hook::NameMarker(id, name) => _ = self.markers.insert(id, name.trim_end_matches('\0')),
-            Hook::Marker(id) => _ = log.record(self.marker(id), &[("rtos:marker", id.into())]),
-            Hook::MarkerBegin(id) => _ = log.enter(self.marker(id)),
-            Hook::MarkerEnd(id) => _ = log.exit(self.marker(id)),
+            Hook::Marker(id) => {
+                let site = crate::__event_site!(true, "", "rtos:marker");
+                target.values(site, Some(self.marker(id)), &[id.into()]);
+            }
+            Hook::MarkerBegin(id) => target.call_by_name(self.marker(id), Edge::Enter),
+            Hook::MarkerEnd(id) => target.call_by_name(self.marker(id), Edge::Exit),
         }
     }
 }
 
-pub fn record<W: Write, const N: usize, C: Clock, T: Tables>(
-    recorder: &Recorder<Encoder<Frames<W, N>, C, T>>,
-    hook: Hook,
-) {
-    recorder.event(|log| {
-        critical_section::with(|section| {
-            if let Ok(mut state) = STATE.borrow(section).try_borrow_mut() {
-                state.apply(log, hook);
-            }
+pub fn record(target: &impl Target, hook: Hook) {
+    if super::ENABLED {
+        critical_section::with(|section| match STATE.borrow(section).try_borrow_mut() {
+            Ok(mut state) => state.apply(target, hook),
+            Err(_) => target.warn(Trouble::StepLost),
         });
-        crate::Status::Recorded
-    });
+    }
 }
 
 pub trait Forward {
@@ -153,4 +150,28 @@ impl<F: Forward> RtosTrace for Hooks<F> {
         marker_begin(id: u32) => Hook::MarkerBegin(id);
         marker_end(id: u32) => Hook::MarkerEnd(id);
     }
+}
+
+/// Sends the hooks of the `rtos-trace` crate, which Embassy's executor calls, to the recorder:
+/// `rtos_trace_hooks!(RECORDER);`
+///
+/// Up to 32 tasks at a time get a trace each, and up to 16 markers keep their names.
+#[macro_export]
+macro_rules! rtos_trace_hooks {
+    ($recorder:path) => {
+        const _: () = {
+            use $crate::recorder::rtos_trace::{Forward, Hook, Hooks, global_trace, record};
+
+            struct Global;
+
+            impl Forward for Global {
+                fn forward(hook: Hook) {
+                    record($recorder.ring(), hook);
+                }
+            }
+
+            type GlobalHooks = Hooks<Global>;
+            global_trace!(GlobalHooks);
+        };
+    };
 }

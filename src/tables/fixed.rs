@@ -4,18 +4,22 @@ use super::ring::{Entry, Key, Ring};
 use super::{Cache, Cached, Content, Notes, Tables, notes};
 use crate::name::NameKey;
 
+/// A full table of names takes one in so many of those that it lacks.
+const MISSES_PER_ADMISSION: u8 = 8;
+
 /// Tables that need no allocator.
 ///
 /// | Parameter | Holds | Bytes each, on a 32-bit target |
 /// |---|---|---|
-/// | `NAMES` | static names and code addresses | 14 |
+/// | `NAMES` | static names, code addresses and the sites of `event!` | 14 |
 /// | `VALUES` | run-time names and string values; with `Parts` also numbers and pairs | 16 |
 /// | `TEXT` | bytes of those `VALUES` | 1 |
-/// | `NOTES` | bytes of metadata and trace attributes that `Frames` repeats | 1 |
+/// | `NOTES` | bytes of metadata, tasks and trace attributes that `Frames` repeats | 1 |
 ///
 /// Any may be 0: what has no place is defined on every use, and a note is sent only once.
 /// Values never evict `NAMES`. Once `VALUES` is full, a value enters it only when seen twice, so
-/// readings that never repeat push nothing out.
+/// readings that never repeat push nothing out. Once `NAMES` is full, it takes one in eight of the
+/// names that it lacks, and `Frames` writes the other code addresses in place.
 #[derive(Debug)]
 pub struct Fixed<
     const NAMES: usize = 64,
@@ -30,6 +34,8 @@ pub struct Fixed<
     text_end: u16,
     /// Hashes of values that were turned away.
     seen: [u16; VALUES],
+    /// Names that found the table full.
+    misses: u8,
     evicted: u64,
     notes: notes::Storage<NOTES>,
 }
@@ -68,6 +74,7 @@ impl<const NAMES: usize, const VALUES: usize, const TEXT: usize, const NOTES: us
             text: [0; TEXT],
             text_end: 0,
             seen: [0; VALUES],
+            misses: 0,
             evicted: 0,
             notes: notes::Storage::new(),
         }
@@ -141,10 +148,27 @@ impl<const NAMES: usize, const VALUES: usize, const TEXT: usize, const NOTES: us
         self.names.push(key.address, key.len as i16, id);
     }
 
-    fn forget_names(&mut self) {
-        while self.names.oldest().is_some() {
-            self.names.pop();
+    fn admits_name(&mut self) -> bool {
+        // A stale name was not used since the last repeat.
+        if !self.names.is_full() || self.names.oldest().is_some_and(Entry::is_stale) {
+            return true;
         }
+        self.misses = self.misses.wrapping_add(1);
+        NAMES > 0 && self.misses % MISSES_PER_ADMISSION == 1
+    }
+
+    fn forget_names(&mut self) {
+        self.names.clear();
+    }
+
+    fn forget_contents(&mut self) {
+        self.values.clear();
+    }
+
+    fn abandon(&mut self) {
+        self.names.clear();
+        self.values.clear();
+        self.notes.clear();
     }
 
     fn content(&self, content: Content) -> Option<Cached> {

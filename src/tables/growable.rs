@@ -105,8 +105,24 @@ impl Cache for Growable {
         }
     }
 
+    fn admits_name(&mut self) -> bool {
+        true
+    }
+
     fn forget_names(&mut self) {
         self.names.clear();
+    }
+
+    fn forget_contents(&mut self) {
+        self.values.clear();
+        self.text.clear();
+    }
+
+    fn abandon(&mut self) {
+        core::mem::forget(core::mem::take(&mut self.names));
+        core::mem::forget(core::mem::take(&mut self.values));
+        core::mem::forget(core::mem::take(&mut self.text));
+        self.notes.clear();
     }
 
     fn content(&self, content: Content) -> Option<Cached> {
@@ -128,8 +144,7 @@ impl Cache for Growable {
         let used = self.text.len() + self.values.len() * size_of::<Entry<Range<usize>>>();
         if used > self.limit || self.text.try_reserve(content.bytes.len() + 1).is_err() {
             self.evicted += self.values.len() as u64;
-            self.values.clear();
-            return self.text.clear();
+            return self.forget_contents();
         }
         let start = self.text.len();
         self.text.push(content.kind);

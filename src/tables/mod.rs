@@ -56,7 +56,14 @@ pub trait Cache {
     fn name(&self, key: NameKey) -> Option<Cached>;
     /// Notes that the name's definition was just written. `known` is what `name` said before.
     fn put_name(&mut self, key: NameKey, id: u32, known: Option<Cached>);
+    /// Whether a name that is not in the table gets a place in it. A full table takes few, so that
+    /// a program with more hot names than places still finds most of them.
+    fn admits_name(&mut self) -> bool;
     fn forget_names(&mut self);
+    fn forget_contents(&mut self);
+    /// Forgets names, contents and notes without reading any, since a fault may have broken into
+    /// a change of them.
+    fn abandon(&mut self);
 
     fn content(&self, content: Content) -> Option<Cached>;
     /// Whether a value that is not in the table deserves a place in it.

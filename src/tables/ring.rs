@@ -24,12 +24,16 @@ pub(super) struct Entry<K> {
 }
 
 impl<K> Entry<K> {
+    pub(super) fn is_stale(&self) -> bool {
+        self.stored_len < -1
+    }
+
     pub(super) fn len(&self) -> i16 {
-        if self.stored_len < -1 { flip(self.stored_len) } else { self.stored_len }
+        if self.is_stale() { flip(self.stored_len) } else { self.stored_len }
     }
 
     pub(super) fn cached(&self, index: usize) -> Cached {
-        Cached { id: self.id, stale: self.stored_len < -1, index: index as u16 }
+        Cached { id: self.id, stale: self.is_stale(), index: index as u16 }
     }
 }
 
@@ -124,6 +128,13 @@ impl<K: Key, const N: usize> Ring<K, N> {
         }
         self.set_head(key.hash(), index as u16 + 1);
         self.live += u16::from(N > 0);
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.entries.clear();
+        self.buckets.fill([0; 2]);
+        self.oldest = 0;
+        self.live = 0;
     }
 
     pub(super) fn refresh(&mut self, index: usize) {

@@ -27,6 +27,9 @@ pub const CHECKPOINT: u32 = u32::MAX - 1;
 /// On a variant that takes up the stream's own trace again: the variant that began it.
 pub const CONTINUES: &str = "case:bxes:continues";
 
+/// In the metadata: the encoder's [`Warnings`](super::warnings::Warnings) at a flush.
+pub const WARNINGS: &str = "bxes:warnings";
+
 /// The bytes of an event before its attributes.
 pub const EVENT_LEN: usize = 18;
 

@@ -1,18 +1,21 @@
 //! The envelope of a frame: prefix, header and check.
 
-use xxhash_rust::xxh32::xxh32;
-
+use super::check::check;
+use super::warnings::Warnings;
 use super::{Reader, Writer, unzigzag, zigzag};
 
 /// Neither byte occurs in UTF-8, so console text never looks like a frame.
 pub const MARKER: [u8; 2] = [0xfb, 0xf5];
-pub const VERSION: u8 = 1;
+/// The wire version that the encoder writes.
+pub const VERSION: u8 = 2;
+/// The oldest that the host reads.
+pub const FIRST_VERSION: u8 = 1;
 /// Marker, version, flags, length and the prefix's own check.
 pub const PREFIX_LEN: usize = 7;
 /// Where the header's second part starts.
-pub const SETTING_AT: usize = PREFIX_LEN + 8;
+pub const SOURCE_AT: usize = PREFIX_LEN + 8;
 pub const CHECK_LEN: usize = 4;
-/// The smallest buffer that holds the largest header and the largest short record.
+/// The smallest frame that an encoder may be given.
 pub const MIN_BUFFER: usize = 128;
 pub const MAX_LEN: usize = 32_768;
 
@@ -24,67 +27,125 @@ pub const FRESH: u8 = 2;
 pub const FLUSHED: u8 = 4;
 /// The header has an anchor.
 pub const ANCHORED: u8 = 8;
+/// The header names a task and an interrupt.
+pub const SCHEDULED: u8 = 16;
+/// The header has a generation and warnings.
+pub const EXTENDED: u8 = 32;
 
-/// What lets a frame be placed and timed alone.
+/// Where a stream comes from, and what its ticks mean. It rarely changes from frame to frame.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Header {
-    /// The check of the stream's first frame, which tells boots with one run id apart.
-    pub boot: u32,
-    /// The check of the frame before.
-    pub link: u32,
+pub struct Source {
     pub run: u64,
     pub stream: u32,
-    /// Frames before this one.
-    pub sequence: u64,
-    /// Events recorded or dropped before this frame.
-    pub position: u64,
-    pub trace: u32,
-    /// What the first time delta counts from.
-    pub ticks: u64,
     pub hz: u64,
     /// Tick 0 in nanoseconds since 1970.
     pub anchor: Option<i64>,
 }
 
-impl Header {
-    /// The first part of the header.
+impl Source {
     #[inline(always)]
-    pub fn links(&self) -> [u8; 8] {
-        (u64::from(self.boot) | u64::from(self.link) << 32).to_le_bytes()
-    }
-
-    /// The second part, which is the same from frame to frame.
-    #[inline(always)]
-    pub fn write_setting(&self, out: &mut Writer) {
+    pub fn write(&self, out: &mut Writer) {
         out.varint(self.run).varint(self.stream.into()).varint(self.hz);
         if let Some(anchor) = self.anchor {
             out.varint(zigzag(anchor));
         }
     }
 
-    /// The last part.
-    #[inline(always)]
-    pub fn write_place(&self, out: &mut Writer) {
-        out.varint(self.sequence)
-            .varint(self.position)
-            .varint(self.trace.into())
-            .varint(self.ticks);
-    }
-
     #[inline(always)]
     fn read(bytes: &mut Reader, flags: u8) -> Option<Self> {
         Some(Self {
-            boot: u32::from_le_bytes(bytes.array()?),
-            link: u32::from_le_bytes(bytes.array()?),
             run: bytes.varint()?,
             stream: bytes.varint32()?,
             hz: bytes.varint()?,
             anchor: if flags & ANCHORED == 0 { None } else { Some(unzigzag(bytes.varint()?)) },
-            sequence: bytes.varint()?,
-            position: bytes.varint()?,
-            trace: bytes.varint32()?,
-            ticks: bytes.varint()?,
         })
+    }
+}
+
+/// A frame's place among the frames of its stream.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Chain {
+    /// The check of the stream's first frame, which tells boots with one run id apart.
+    pub boot: u32,
+    /// The check of the frame before.
+    pub link: u32,
+    /// Frames before this one.
+    pub sequence: u64,
+    /// Events recorded or dropped before this frame.
+    pub position: u64,
+}
+
+impl Chain {
+    /// The first part of a header.
+    #[inline(always)]
+    pub fn links(&self) -> [u8; 8] {
+        (u64::from(self.boot) | u64::from(self.link) << 32).to_le_bytes()
+    }
+}
+
+/// The state that a frame's records start from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Start {
+    pub trace: u64,
+    /// What the first time delta counts from.
+    pub ticks: u64,
+    /// The task that has the processor, or 0.
+    pub running: u16,
+    /// The interrupt that is being handled, or 0.
+    pub interrupt: u16,
+    /// How often the stream has begun its ids anew.
+    pub generation: u32,
+    pub warnings: Warnings,
+}
+
+impl Start {
+    /// Writes the last part of a header, and returns the flags that say which fields it has.
+    #[inline(always)]
+    pub fn write(&self, chain: &Chain, out: &mut Writer) -> u8 {
+        let mut flags = 0;
+        out.varint(chain.sequence).varint(chain.position).varint(self.trace).varint(self.ticks);
+        if self.running | self.interrupt != 0 {
+            flags |= SCHEDULED;
+            out.varint(self.running.into()).varint(self.interrupt.into());
+        }
+        if self.generation | self.warnings.0 != 0 {
+            flags |= EXTENDED;
+            out.varint(self.generation.into()).varint(self.warnings.0.into());
+        }
+        flags
+    }
+
+    #[inline(always)]
+    fn read(bytes: &mut Reader, flags: u8) -> Option<Self> {
+        let mut start = Self { trace: bytes.varint()?, ticks: bytes.varint()?, ..Self::default() };
+        if flags & SCHEDULED != 0 {
+            start.running = bytes.varint16()?;
+            start.interrupt = bytes.varint16()?;
+        }
+        if flags & EXTENDED != 0 {
+            start.generation = bytes.varint32()?;
+            start.warnings = Warnings(bytes.varint32()?);
+        }
+        Some(start)
+    }
+}
+
+/// What lets a frame be placed and timed alone.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Header {
+    pub chain: Chain,
+    pub source: Source,
+    pub start: Start,
+}
+
+impl Header {
+    #[inline(always)]
+    fn read(bytes: &mut Reader, flags: u8) -> Option<Self> {
+        let boot = u32::from_le_bytes(bytes.array()?);
+        let link = u32::from_le_bytes(bytes.array()?);
+        let source = Source::read(bytes, flags)?;
+        let chain = Chain { boot, link, sequence: bytes.varint()?, position: bytes.varint()? };
+        Some(Self { chain, source, start: Start::read(bytes, flags)? })
     }
 }
 
@@ -99,24 +160,12 @@ pub fn seal(frame: &mut [u8], version: u8, flags: u8) -> u32 {
     let len = (frame.len() as u16).to_le_bytes();
     let Some((body, tail)) = frame.split_last_chunk_mut() else { return 0 };
     if let Some(prefix) = body.first_chunk_mut() {
-        let check = prefix_check(version, flags, len);
-        *prefix = [MARKER[0], MARKER[1], version, flags, len[0], len[1], check];
+        let own_check = prefix_check(version, flags, len);
+        *prefix = [MARKER[0], MARKER[1], version, flags, len[0], len[1], own_check];
     }
-    let check = xxh32(body, 0);
-    *tail = check.to_le_bytes();
-    check
-}
-
-/// In place of the wire version: this frame marks a flight recorder's ring.
-pub const RING: u8 = 0x81;
-pub const RING_MARK_LEN: usize = PREFIX_LEN + 5 + CHECK_LEN;
-
-/// The frame that a ring of `len` bytes starts with.
-pub fn ring_mark(len: u32) -> [u8; RING_MARK_LEN] {
-    let mut mark = [0; RING_MARK_LEN];
-    Writer::new(&mut mark[PREFIX_LEN + 1..]).bytes(&len.to_le_bytes());
-    seal(&mut mark, RING, 0);
-    mark
+    let sum = check(body);
+    *tail = sum.to_le_bytes();
+    sum
 }
 
 /// The length of the whole frame that starts with `prefix`, in any wire version.
@@ -131,7 +180,7 @@ pub fn length(prefix: [u8; PREFIX_LEN]) -> Option<usize> {
 /// Whether the check of `frame` holds, in any wire version.
 #[inline]
 pub fn intact(frame: &[u8]) -> bool {
-    frame.split_last_chunk().is_some_and(|(body, check)| xxh32(body, 0).to_le_bytes() == *check)
+    frame.split_last_chunk().is_some_and(|(body, tail)| check(body).to_le_bytes() == *tail)
 }
 
 /// The wire version that `frame` states.
@@ -142,6 +191,7 @@ pub fn version(frame: &[u8]) -> Option<u8> {
 /// An intact frame, taken apart.
 #[derive(Clone, Copy)]
 pub struct Frame<'a> {
+    pub version: u8,
     pub flags: u8,
     pub header: Header,
     pub records: &'a [u8],
@@ -155,11 +205,14 @@ impl<'a> Frame<'a> {
         let (body, check) = frame.split_last_chunk()?;
         let check = u32::from_le_bytes(*check);
         let mut bytes = Reader(body);
-        let [_, _, VERSION, flags, _, _, _] = bytes.array()? else { return None };
-        let mut header = Header::read(&mut bytes, flags)?;
-        if header.sequence == 0 {
-            header.boot = check;
+        let [_, _, version, flags, _, _, _] = bytes.array()?;
+        if !(FIRST_VERSION..=VERSION).contains(&version) {
+            return None;
         }
-        Some(Self { flags, header, records: bytes.0, check })
+        let mut header = Header::read(&mut bytes, flags)?;
+        if header.chain.sequence == 0 {
+            header.chain.boot = check;
+        }
+        Some(Self { version, flags, header, records: bytes.0, check })
     }
 }

@@ -3,9 +3,18 @@
 //! The bytes are stable, and `docs/frames.md` and `docs/bxes.md` specify them. These Rust
 //! items are not: they may change in any release.
 
+pub mod builtin;
+pub mod check;
 pub mod classic;
+pub(crate) mod cursor;
+pub mod definition;
+pub mod dump;
 pub mod frame;
 pub mod record;
+pub(crate) mod short;
+pub mod tag;
+pub mod value;
+pub mod warnings;
 
 /// Writes into a slice, and drops what does not fit. Callers size the slice for the worst case.
 pub struct Writer<'a> {
@@ -77,6 +86,20 @@ impl<'a> Writer<'a> {
     }
 }
 
+/// Copies as much as fits. `memcpy` would take 700 bytes of flash, and a loop over bytes would
+/// take a third of the time of recording.
+#[inline]
+pub(crate) fn copy(to: &mut [u8], from: &[u8]) -> usize {
+    let mut len = 0;
+    for (to, from) in to.as_chunks_mut::<16>().0.iter_mut().zip(from.as_chunks().0) {
+        *to = u128::from_ne_bytes(*from).to_ne_bytes();
+        len += 16;
+        // This keeps the compiler from calling `memcpy` after all.
+        core::sync::atomic::compiler_fence(core::sync::atomic::Ordering::Release);
+    }
+    Writer::new(to).after(len).bytes(from.get(len..).unwrap_or_default()).len()
+}
+
 /// Reads from a slice. `None` means that the bytes end early or are malformed.
 #[derive(Clone, Copy)]
 pub struct Reader<'a>(pub &'a [u8]);
@@ -115,6 +138,17 @@ impl<'a> Reader<'a> {
     #[inline(always)]
     pub fn varint32(&mut self) -> Option<u32> {
         self.varint()?.try_into().ok()
+    }
+
+    #[inline(always)]
+    pub fn varint16(&mut self) -> Option<u16> {
+        self.varint()?.try_into().ok()
+    }
+
+    /// A little-endian number of up to four bytes.
+    #[inline(always)]
+    pub fn word(&mut self, len: usize) -> Option<u32> {
+        Some(self.take(len)?.iter().rev().fold(0, |word, &byte| word << 8 | u32::from(byte)))
     }
 
     /// Bytes behind their varint length.

@@ -1,223 +1,191 @@
-//! The records inside a frame.
+//! Reading the records inside a frame. Each can be skipped without knowing any definition.
 
-use super::classic::{self, BOOL, BRAF, F32, F64, I32, I64, STANDARD, STRING, TIMESTAMP, U32, U64};
-use super::{Reader, Writer, unzigzag, zigzag};
-use crate::{Lifecycle, Module, Timestamp, Value};
+use super::frame::FIRST_VERSION;
+use super::tag::{self, first_version};
+use super::value::{Carried, Strings, lifecycle_from_code};
+use super::{Reader, unzigzag};
+use crate::Lifecycle;
 
-/// `0xii_iiii`, delta: a call's edge with an id below 64. `x` is set for an exit.
-const NEAR_EXIT: u8 = 0x40;
-const NEAR_IDS: u32 = 64;
-/// `10dd_dddd dddd_dddd`: the exit of the name that this frame entered last.
-const RETURN: u8 = 0x80;
-/// `110x_iiii`, the rest of the id, delta: a call's edge with any id.
-const FAR: u8 = 0xc0;
-const FAR_EXIT: u8 = 0x10;
-pub const EVENT: u8 = 0xe0;
-pub const EVENT_AT: u8 = 0xe1;
-pub const ATTRIBUTE: u8 = 0xe2;
-pub const SWITCH: u8 = 0xe3;
-pub const ADVANCE: u8 = 0xe4;
+/// The most bytes in a chunk, and the mask of their count in its first byte.
+pub const MAX_CHUNK: usize = 0x1f;
+/// The chunk ends with a [`Join`].
+pub const CHUNK_JOINED: u8 = 0x20;
+/// Each value has its type before it.
+pub const CHUNK_TYPED: u8 = 0x40;
+/// The event's site is a built-in one.
+pub const CHUNK_BUILTIN: u8 = 0x80;
+pub const JOIN_LEN: usize = 7;
 
-// Long records: a tag, a length and a body, which may go on in the next frames.
-pub const TEXT: u8 = 0xf0;
-pub const ADDRESS: u8 = 0xf1;
-pub const PROPERTY: u8 = 0xf2;
-pub const TRACE: u8 = 0xf3;
-pub const MODULE: u8 = 0xf4;
-pub const MORE: u8 = 0xff;
+/// A site's id has at most this many bits.
+pub const ID_BITS: u32 = 18;
+/// In a packed event's site: the bits between the id and this one are the event's own types.
+pub const RETYPED: u32 = 1 << 30;
 
-/// The type of a value that is the id of a text.
-pub const DEFINED: u8 = 11;
-/// The longest string that an attribute holds in place.
-pub const MAX_INLINE: usize = 20;
-/// No short record is longer.
-pub const MAX_SHORT: usize = 32;
-/// No event is longer.
-pub const MAX_EVENT: usize = 18;
-/// No call's edge is longer.
-pub const MAX_CALL: usize = 15;
-/// What [`put_call`] may write to.
-pub const CALL_WINDOW: usize = 8;
-
-const BRAF_BIT: u8 = 0x20;
-
-/// A desktop's hot path takes more forms, and avoids a branch that real deltas take at random.
-/// A microcontroller is better off with little code.
-const DESKTOP: bool = cfg!(not(target_os = "none"));
-
-/// Writes a call's edge and returns its length, unless its id or its delta is large.
-#[inline(always)]
-pub fn put_call(out: &mut [u8; CALL_WINDOW], exit: bool, id: u32, delta: u32) -> Option<usize> {
-    if !DESKTOP && !exit && id < NEAR_IDS && delta < 0x80 {
-        [out[0], out[1]] = [edge_tag(exit, id), delta as u8];
-        return Some(2);
-    }
-    put_longer_call(out, exit, id, delta)
+/// The site of an event.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Of {
+    Site(u32),
+    /// A site, with `types` in place of those in its definition.
+    Retyped { id: u32, types: u16 },
+    Builtin(u32),
 }
 
-#[cfg_attr(target_os = "none", inline(never))]
-#[cfg_attr(not(target_os = "none"), inline(always))]
-fn put_longer_call(out: &mut [u8; CALL_WINDOW], exit: bool, id: u32, delta: u32) -> Option<usize> {
-    out[0] = edge_tag(exit, id);
-    let at = match id {
-        ..NEAR_IDS => 1,
-        NEAR_IDS..0x800 => {
-            out[1] = (id >> 4) as u8;
-            2
+impl Of {
+    fn packed_site(number: u32) -> Self {
+        if number & RETYPED == 0 {
+            return Self::Site(number);
         }
-        0x800..0x4_0000 if DESKTOP => {
-            [out[1], out[2]] = [(id >> 4) as u8 | 0x80, (id >> 11) as u8];
-            3
-        }
-        _ => return None,
-    };
-    let two = u32::from(delta >= 0x80);
-    let low = delta.wrapping_add(delta & 0x3f80) | two << 7;
-    let (word, len) = match delta {
-        ..0x4000 => (low, 1 + two as usize),
-        0x4000..0x20_0000 if DESKTOP => {
-            (delta & 0x7f | (delta & 0x3f80) << 1 | (delta >> 14) << 16 | 0x8080, 3)
-        }
-        _ => return None,
-    };
-    *out[at..].first_chunk_mut()? = word.to_le_bytes();
-    Some(at + len)
-}
-
-/// Writes the same as [`put_call`], up to the delta.
-pub fn put_edge<'w, 'a>(out: &'w mut Writer<'a>, exit: bool, id: u32) -> &'w mut Writer<'a> {
-    out.byte(edge_tag(exit, id));
-    if id < NEAR_IDS { out } else { out.varint((id >> 4).into()) }
-}
-
-#[inline(always)]
-const fn edge_tag(exit: bool, id: u32) -> u8 {
-    if id < NEAR_IDS {
-        id as u8 | if exit { NEAR_EXIT } else { 0 }
-    } else {
-        id as u8 & 0x0f | if exit { FAR | FAR_EXIT } else { FAR }
+        Self::Retyped { id: number % (1 << ID_BITS), types: (number >> ID_BITS) as u16 & 0xfff }
     }
 }
 
-/// The exit of the name entered last takes a short form if its delta is below this.
-pub const RETURN_DELTAS: u32 = 1 << 14;
-
-/// Writes that form, and returns its length.
-#[inline(always)]
-pub fn put_return(out: &mut [u8; CALL_WINDOW], delta: u32) -> usize {
-    out[0] = RETURN | (delta >> 8) as u8;
-    out[1] = delta as u8;
-    2
+/// Where a chunk belongs: at `offset` in the values of the event that holds `ticket`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Join {
+    pub ticket: u32,
+    pub offset: u32,
 }
 
-/// Writes an `EVENT` with its delta in ticks, or an `EVENT_AT` with its zigzag delta in ns.
-pub fn put_event(out: &mut Writer, tag: u8, lifecycle: Lifecycle, count: u8, id: u32, delta: u64) {
-    out.byte(tag).byte(lifecycle_code(lifecycle)).byte(count).varint(id.into()).varint(delta);
+/// Some or all of the bytes of an event's values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Chunk<'a> {
+    pub bytes: &'a [u8],
+    /// `None` if these are all.
+    pub join: Option<Join>,
+    /// Each value has its type before it.
+    pub typed: bool,
+    builtin: bool,
 }
 
-#[inline(always)]
-pub const fn lifecycle_code(lifecycle: Lifecycle) -> u8 {
-    match lifecycle {
-        Lifecycle::Standard(transition) => transition as u8,
-        Lifecycle::Braf(state) => state as u8 | BRAF_BIT,
+impl<'a> Chunk<'a> {
+    fn read(reader: &mut Reader<'a>) -> Option<Self> {
+        let head = reader.byte()?;
+        let mut bytes = reader.take(usize::from(head) & MAX_CHUNK)?;
+        let mut join = None;
+        if head & CHUNK_JOINED != 0 {
+            let mut tail = Reader(bytes.split_off(bytes.len().checked_sub(JOIN_LEN)?..)?);
+            join = Some(Join { ticket: tail.word(4)?, offset: tail.word(3)? });
+        }
+        let typed = head & CHUNK_TYPED != 0;
+        Some(Self { bytes, join, typed, builtin: head & CHUNK_BUILTIN != 0 })
     }
 }
 
-#[inline(always)]
-pub fn lifecycle_from_code(code: u8) -> Option<Lifecycle> {
-    classic::lifecycle_from([if code & BRAF_BIT == 0 { STANDARD } else { BRAF }, code & !BRAF_BIT])
+/// When a built event happened.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Moment {
+    /// This many ticks after the record before.
+    After(u64),
+    /// This many nanoseconds after the frame's last explicit time.
+    Explicit(i64),
 }
 
-/// Writes a value in at most 11 bytes, and returns the text that must follow them.
-pub fn put_value<'a>(out: &mut Writer, value: Value<'a>) -> &'a str {
-    match value {
-        Value::I32(number) => out.byte(I32).varint(zigzag(number.into())),
-        Value::I64(number) => out.byte(I64).varint(zigzag(number)),
-        Value::U32(number) => out.byte(U32).varint(number.into()),
-        Value::U64(number) => out.byte(U64).varint(number),
-        Value::F32(number) => out.byte(F32).bytes(&number.to_le_bytes()),
-        Value::F64(number) => out.byte(F64).bytes(&number.to_le_bytes()),
-        Value::Str(text) => out.byte(STRING).varint(text.len() as u64),
-        Value::Bool(truth) => out.byte(BOOL).byte(truth.into()),
-        Value::Timestamp(time) => out.byte(TIMESTAMP).varint(zigzag(time.unix_nanos())),
-        Value::Lifecycle(lifecycle) => out.bytes(&classic::lifecycle_bytes(lifecycle)),
-    };
-    if let Value::Str(text) = value { text } else { "" }
-}
-
-/// An attribute's value as a frame holds it.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Carried<'a> {
-    Plain(Value<'static>),
-    /// Text that is yet to be checked for UTF-8.
-    Text(&'a [u8]),
-    Defined(u32),
-}
-
-fn carried<'a>(bytes: &mut Reader<'a>) -> Option<Carried<'a>> {
-    Some(Carried::Plain(match bytes.byte()? {
-        I32 => Value::I32(unzigzag(bytes.varint()?).try_into().ok()?),
-        I64 => Value::I64(unzigzag(bytes.varint()?)),
-        U32 => Value::U32(bytes.varint32()?),
-        U64 => Value::U64(bytes.varint()?),
-        F32 => Value::F32(f32::from_le_bytes(bytes.array()?)),
-        F64 => Value::F64(f64::from_le_bytes(bytes.array()?)),
-        STRING => return bytes.counted().map(Carried::Text),
-        BOOL => Value::Bool(bytes.byte().filter(|&byte| byte < 2)? == 1),
-        TIMESTAMP => Value::Timestamp(Timestamp::from_unix_nanos(unzigzag(bytes.varint()?))),
-        DEFINED => return bytes.varint32().map(Carried::Defined),
-        kind => Value::Lifecycle(classic::lifecycle_from([kind, bytes.byte()?])?),
-    }))
-}
-
-/// One record of a frame.
+/// One record of a frame. A `delta` is the ticks since the last one.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Record<'a> {
-    Call {
-        exit: bool,
-        id: u32,
-        delta: u64,
-    },
-    Return {
-        delta: u64,
-    },
-    Event {
-        id: u32,
-        lifecycle: Lifecycle,
-        attributes: u8,
-        explicit: bool,
-        delta: u64,
-    },
-    Attribute {
-        key: u32,
-        value: Carried<'a>,
-    },
-    Switch(u32),
+    Call { exit: bool, id: u32, delta: u64 },
+    Return { delta: u64 },
+    AddressCall { exit: bool, map: u32, address: u64, delta: u64 },
+    Event { id: u32, lifecycle: Lifecycle, attributes: u8, moment: Moment },
+    Attribute { key: u32, value: Carried<'a> },
+    Packed { of: Of, words: [u32; 3], delta: u64 },
+    Values { of: Of, chunk: Chunk<'a>, delta: u64 },
+    Piece(Chunk<'a>),
+    Switch { task: u16, priority: u32, delta: u64 },
+    Release { task: u16, delta: u64 },
+    InterruptEnter { interrupt: u16, delta: u64 },
+    InterruptExit { outer: u16, delta: u64 },
+    Trace(u64),
     Advance(u64),
     /// `body` is shorter than `len` if the record goes on in the next frame.
-    Long {
-        tag: u8,
-        len: usize,
-        body: &'a [u8],
-    },
+    Long { tag: u8, len: usize, body: &'a [u8] },
 }
 
 impl<'a> Record<'a> {
     /// Reads a `Call` or a `Return`, and no other record.
     #[inline(always)]
-    pub fn read_edge(bytes: &mut Reader<'a>) -> Option<Self> {
+    pub fn read_edge(bytes: &mut Reader<'a>, version: u8) -> Option<Self> {
+        let first = bytes.byte()?;
+        if first < tag::RETURN {
+            let (exit, id) = (first & tag::NEAR_EXIT != 0, (first & 0x3f).into());
+            return Some(Self::Call { exit, id, delta: bytes.varint()? });
+        }
+        // Where the far calls start and end, and the bit of an exit, below which is the id.
+        let (far, end, exit_bit) = match version {
+            FIRST_VERSION => (first_version::FAR, tag::EVENT, first_version::FAR_EXIT),
+            _ => (tag::FAR, tag::SWITCH, tag::FAR_EXIT),
+        };
+        if first < far {
+            let delta = u16::from_be_bytes([first - tag::RETURN, bytes.byte()?]);
+            return Some(Self::Return { delta: delta.into() });
+        }
+        if first >= end {
+            return None;
+        }
+        let id = bytes.varint32()?.checked_mul(exit_bit.into())? | u32::from(first & (exit_bit - 1));
+        Some(Self::Call { exit: first & exit_bit != 0, id, delta: bytes.varint()? })
+    }
+
+    /// Reads a record of a frame in wire `version`.
+    #[inline(always)]
+    pub fn read(bytes: &mut Reader<'a>, version: u8) -> Option<Self> {
+        let is_first_version = version == FIRST_VERSION;
+        if *bytes.0.first()? < if is_first_version { tag::EVENT } else { tag::SWITCH } {
+            return Self::read_edge(bytes, version);
+        }
         Some(match bytes.byte()? {
-            tag @ ..RETURN => Self::Call {
-                exit: tag & NEAR_EXIT != 0,
-                id: (tag & 0x3f).into(),
-                delta: bytes.varint()?,
-            },
-            tag @ RETURN..FAR => {
-                Self::Return { delta: u16::from_be_bytes([tag & 0x3f, bytes.byte()?]).into() }
+            first @ (tag::EVENT | tag::EVENT_AT) => {
+                let lifecycle = lifecycle_from_code(bytes.byte()?)?;
+                Self::read_event(bytes, lifecycle, first == tag::EVENT_AT)?
             }
-            tag @ FAR..EVENT => Self::Call {
-                exit: tag & FAR_EXIT != 0,
-                id: bytes.varint32()?.checked_mul(16)? | u32::from(tag & 0x0f),
+            tag::ATTRIBUTE => Self::Attribute {
+                key: bytes.varint32()?,
+                value: Carried::read_with_type(bytes, Strings::Counted)?,
+            },
+            tag::TRACE => Self::Trace(bytes.varint()?),
+            tag::ADVANCE => Self::Advance(bytes.varint()?),
+            first @ (tag::FIRST_LONG..=tag::LAST_LONG | tag::MORE) => Self::read_long(first, bytes)?,
+            first @ tag::FIRST_LONG.. if is_first_version => Self::read_long(first, bytes)?,
+            _ if is_first_version => return None,
+            first => Self::read_newer(first, bytes)?,
+        })
+    }
+
+    /// The records that wire version 2 added.
+    #[inline]
+    fn read_newer(first: u8, bytes: &mut Reader<'a>) -> Option<Self> {
+        Some(match first {
+            tag::SWITCH..tag::PACKED => Self::read_switch(first, bytes)?,
+            tag::PACKED..tag::EVENT => {
+                let near = u32::from(first - tag::PACKED);
+                let site = if near == tag::FAR_SITE { bytes.varint32()? } else { near };
+                Self::read_packed(Of::packed_site(site), bytes)?
+            }
+            tag::PACKED_BUILTIN => Self::read_packed(Of::Builtin(bytes.varint32()?), bytes)?,
+            tag::VALUES => {
+                let (number, delta) = (bytes.varint32()?, bytes.varint()?);
+                let chunk = Chunk::read(bytes)?;
+                let of = if chunk.builtin { Of::Builtin(number) } else { Of::Site(number) };
+                Self::Values { of, chunk, delta }
+            }
+            tag::PIECE => Self::Piece(Chunk::read(bytes)?),
+            tag::PLAIN_EVENT => Self::read_event(bytes, Lifecycle::NONE, false)?,
+            tag::TYPED_ATTRIBUTE..tag::FIRST_LONG => Self::Attribute {
+                key: bytes.varint32()?,
+                value: Carried::read(first & 7, bytes, Strings::CountedOrDefined)?,
+            },
+            tag::RELEASE => Self::Release { task: bytes.varint16()?, delta: bytes.varint()? },
+            tag::INTERRUPT_ENTER => {
+                Self::InterruptEnter { interrupt: bytes.varint16()?, delta: bytes.varint()? }
+            }
+            tag::INTERRUPT_EXIT => Self::InterruptExit { outer: 0, delta: bytes.varint()? },
+            tag::NESTED_EXIT => {
+                Self::InterruptExit { outer: bytes.varint16()?, delta: bytes.varint()? }
+            }
+            tag::ADDRESS_ENTER | tag::ADDRESS_EXIT => Self::AddressCall {
+                exit: first == tag::ADDRESS_EXIT,
+                map: bytes.varint32()?,
+                address: bytes.varint()?,
                 delta: bytes.varint()?,
             },
             _ => return None,
@@ -225,96 +193,36 @@ impl<'a> Record<'a> {
     }
 
     #[inline(always)]
-    pub fn read(bytes: &mut Reader<'a>) -> Option<Self> {
-        if *bytes.0.first()? < EVENT {
-            return Self::read_edge(bytes);
-        }
-        Some(match bytes.byte()? {
-            tag @ (EVENT | EVENT_AT) => Self::Event {
-                lifecycle: lifecycle_from_code(bytes.byte()?)?,
-                attributes: bytes.byte()?,
-                id: bytes.varint32()?,
-                explicit: tag == EVENT_AT,
-                delta: bytes.varint()?,
-            },
-            ATTRIBUTE => Self::Attribute { key: bytes.varint32()?, value: carried(bytes)? },
-            SWITCH => Self::Switch(bytes.varint32()?),
-            ADVANCE => Self::Advance(bytes.varint()?),
-            tag @ TEXT.. => {
-                let len = bytes.varint32()? as usize;
-                Self::Long { tag, len, body: bytes.take(len.min(bytes.0.len()))? }
-            }
-            _ => return None,
-        })
+    fn read_event(bytes: &mut Reader, lifecycle: Lifecycle, explicit: bool) -> Option<Self> {
+        let (attributes, id, time) = (bytes.byte()?, bytes.varint32()?, bytes.varint()?);
+        let moment = if explicit { Moment::Explicit(unzigzag(time)) } else { Moment::After(time) };
+        Some(Self::Event { id, lifecycle, attributes, moment })
     }
-}
 
-/// A module's map number, start, end, bias and build id, in postcard. Its path follows.
-type ModuleHead<'a> = (u32, u64, u64, u64, &'a [u8]);
+    fn read_switch(first: u8, bytes: &mut Reader) -> Option<Self> {
+        let second = bytes.byte()?;
+        let delta = bytes.word(usize::from(second & 3) + 1)?.into();
+        let task = match u16::from(first - tag::SWITCH) {
+            tag::FAR_TASK => bytes.varint16()?,
+            near => near,
+        };
+        let priority = match u32::from(second >> 2) {
+            tag::FAR_PRIORITY => bytes.varint32()?,
+            near => near,
+        };
+        Some(Self::Switch { task, priority, delta })
+    }
 
-/// Writes all of a module but its path, unless `out` is too small.
-pub fn put_module<'a>(out: &'a mut [u8], map: u32, module: &Module) -> Option<&'a [u8]> {
-    let head: ModuleHead = (map, module.start, module.end, module.bias, module.build_id);
-    postcard::to_slice(&head, out).ok().map(|head| &*head)
-}
+    #[inline]
+    fn read_packed(of: Of, bytes: &mut Reader) -> Option<Self> {
+        let lengths = usize::from(bytes.byte()?);
+        let delta = bytes.word((lengths & 3) + 1)?.into();
+        let mut word = |shift: u32| bytes.word([0, 1, 2, 4][lengths >> shift & 3]);
+        Some(Self::Packed { of, words: [word(2)?, word(4)?, word(6)?], delta })
+    }
 
-/// The whole body of a long record.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Definition<'a> {
-    Text {
-        id: u32,
-        text: &'a [u8],
-    },
-    /// `map` numbers the module map that the address is looked up in.
-    Address {
-        id: u32,
-        map: u32,
-        address: u64,
-    },
-    /// Trace 0 stands for the run's metadata.
-    Property {
-        trace: u32,
-        key: &'a [u8],
-        value: Carried<'a>,
-    },
-    Trace {
-        trace: u32,
-        occurrences: u32,
-    },
-    Module {
-        map: u32,
-        start: u64,
-        end: u64,
-        bias: u64,
-        build_id: &'a [u8],
-        path: &'a [u8],
-    },
-    /// A kind from a later release, which readers skip.
-    Other,
-}
-
-impl<'a> Definition<'a> {
-    pub fn parse(tag: u8, body: &'a [u8]) -> Option<Self> {
-        let bytes = &mut Reader(body);
-        Some(match tag {
-            TEXT => Self::Text { id: bytes.varint32()?, text: bytes.0 },
-            ADDRESS => Self::Address {
-                id: bytes.varint32()?,
-                map: bytes.varint32()?,
-                address: bytes.varint()?,
-            },
-            PROPERTY => Self::Property {
-                trace: bytes.varint32()?,
-                key: bytes.counted()?,
-                value: carried(bytes)?,
-            },
-            TRACE => Self::Trace { trace: bytes.varint32()?, occurrences: bytes.varint32()? },
-            MODULE => {
-                let ((map, start, end, bias, build_id), path) =
-                    postcard::take_from_bytes::<ModuleHead>(body).ok()?;
-                Self::Module { map, start, end, bias, build_id, path }
-            }
-            _ => Self::Other,
-        })
+    fn read_long(tag: u8, bytes: &mut Reader<'a>) -> Option<Self> {
+        let len = bytes.varint32()? as usize;
+        Some(Self::Long { tag, len, body: bytes.take(len.min(bytes.0.len()))? })
     }
 }

@@ -21,7 +21,9 @@ fn check_wraps<const BITS: u32>() {
     );
     let (mut random, mut expected) = (fastrand::Rng::with_seed(1), Vec::new());
     for step in 0..2000 {
-        elapsed.set(elapsed.get() + if step % 7 == 0 { mask } else { random.u64(..mask) });
+        // With 32 bits, the last 65,536 ticks of a wrap look like a step back.
+        let longest = if BITS == 32 { mask - 65_536 } else { mask };
+        elapsed.set(elapsed.get() + if step % 7 == 0 { longest } else { random.u64(..longest) });
         logs.0.enter("f");
         logs.1.enter("f");
         expected.push(i128::from(elapsed.get()) * 1_000_000_000 / 32_771);

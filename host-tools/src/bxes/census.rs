@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::mem::discriminant;
 
-use bxes_encoder::wire::record::lifecycle_code;
+use bxes_encoder::wire::value::lifecycle_code;
 use hashbrown::HashMap;
 
 use crate::model::{PairId, ValueId};

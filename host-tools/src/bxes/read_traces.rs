@@ -2,6 +2,7 @@
 
 use bxes_encoder::keys;
 use bxes_encoder::wire::classic::{self, CHECKPOINT, OPEN};
+use bxes_encoder::wire::warnings::Warnings;
 use hashbrown::HashMap;
 
 use super::read_tables::Reader;
@@ -51,6 +52,15 @@ impl Reader<'_> {
     pub(super) fn traces(&mut self, input: &mut Input) -> Result<()> {
         let origin = self.recorded_by().map(|(run, stream)| {
             let builder = &mut *self.builder;
+            let mut warnings = Warnings::NONE;
+            self.properties.retain(|&pair| match builder.dictionary.entry(pair) {
+                (classic::WARNINGS, Value::U32(told)) => {
+                    warnings = warnings.merged(Warnings(told));
+                    false
+                }
+                _ => true,
+            });
+            builder.report.device_warnings(&format!("run {run}, stream {stream}"), warnings);
             builder.runs.stream(&mut builder.dictionary, &run, stream, &self.properties)
         });
         let functions = self.functions();

@@ -4,7 +4,7 @@ use std::io::{self, Seek, Write};
 
 use bxes_encoder::keys;
 use bxes_encoder::wire::classic;
-use bxes_encoder::wire::record::{lifecycle_code, lifecycle_from_code};
+use bxes_encoder::wire::value::{lifecycle_code, lifecycle_from_code};
 use zip::write::{SimpleFileOptions, ZipWriter};
 
 use super::census::Census;

@@ -12,7 +12,7 @@ use super::console::{Console, Voice};
 use super::tail::Tail;
 use crate::Result;
 use crate::error::InFile;
-use crate::frames::{Piece, Playhead, is_text};
+use crate::frames::{End, Key, Piece, is_text};
 
 /// After a stop, what has arrived is still read, for at most this long.
 const GRACE: Duration = Duration::from_secs(2);
@@ -155,8 +155,8 @@ impl<'a> Session<'a> {
     fn frame(&mut self, bytes: &[u8]) {
         self.in_damage = false;
         let Some(frame) = Frame::parse(bytes) else { return };
-        let key = (frame.header.run, frame.header.stream, frame.header.boot);
-        self.collector.count(key, frame.header.position, Playhead::end_of(&frame).0);
+        let key = Key::of(&frame.header);
+        self.collector.count(key, frame.header.chain.position, End::of(&frame).position);
         if let Some(tail) = &mut self.tail {
             self.voice.lines(tail.show(key, &frame));
         }

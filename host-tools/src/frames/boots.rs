@@ -55,8 +55,8 @@ impl Sorter<'_> {
         if sequence == chain.last_sequence {
             return Ok(chain.last_check);
         }
-        let Some(offset) = sequence.checked_sub(chain.first.sequence) else {
-            return Ok(chain.first.link);
+        let Some(offset) = sequence.checked_sub(chain.first.chain.sequence) else {
+            return Ok(chain.first.chain.link);
         };
         let checks = self.checks.entry(index).or_default();
         if checks.is_empty() {
@@ -77,7 +77,7 @@ impl Sorter<'_> {
     /// The last frame that a boot and a chain have in common, counting the chain's link.
     fn shared(&mut self, boot: usize, index: usize) -> Result<Option<u64>> {
         let chain = &self.captures.chains[index];
-        let first = chain.first.sequence;
+        let first = chain.first.chain.sequence;
         let mut high = chain.last_sequence.min(*self.boots[boot].last().frames.end());
         let mut low = first.min(high);
         if high + 1 < first {
@@ -103,10 +103,8 @@ impl Sorter<'_> {
         let fitting: Vec<usize> = (0..self.boots.len())
             .filter(|&boot| {
                 let before = &chains[self.boots[boot].last().chain];
-                before.last_sequence + 1 < first.sequence
-                    && before.end.0 <= first.position
-                    && before.end.1 <= first.ticks
-                    && before.first.hz == first.hz
+                before.last_sequence + 1 < first.chain.sequence
+                    && before.end.can_precede(first)
             })
             .collect();
         match fitting[..] {
@@ -120,7 +118,7 @@ impl Sorter<'_> {
     /// Chains must come in the order of their first frames.
     fn place(&mut self, index: usize) -> Result<()> {
         let chain = &self.captures.chains[index];
-        let (first, last) = (chain.first.sequence, chain.last_sequence);
+        let (first, last) = (chain.first.chain.sequence, chain.last_sequence);
         let rest = |from| Stretch { chain: index, frames: from..=last };
         let mut best = None;
         for boot in 0..self.boots.len() {
@@ -164,7 +162,7 @@ impl Captures {
         let (mut boots, mut repeated) = (Vec::new(), 0);
         for mut chains in by_key.into_values() {
             chains.sort_by_key(|&it| {
-                (self.chains[it].first.sequence, Reverse(self.chains[it].last_sequence))
+                (self.chains[it].first.chain.sequence, Reverse(self.chains[it].last_sequence))
             });
             let mut sorter =
                 Sorter { captures: self, checks: HashMap::new(), boots: Vec::new(), repeated: 0 };
@@ -172,7 +170,7 @@ impl Captures {
             boots.append(&mut sorter.boots);
             repeated += sorter.repeated;
         }
-        boots.sort_by_key(|boot| (boot.key.0, boot.key.1, boot.last().chain));
+        boots.sort_by_key(|boot| (boot.key.run, boot.key.stream, boot.last().chain));
         Ok((boots, repeated))
     }
 
@@ -185,7 +183,7 @@ impl Captures {
     ) -> Result<()> {
         let chain = &self.chains[stretch.chain];
         self.frames(if only_defining { chain.defining } else { chain.strand }, |frame| {
-            if stretch.frames.contains(&frame.header.sequence) { visit(frame) } else { Ok(()) }
+            if stretch.frames.contains(&frame.header.chain.sequence) { visit(frame) } else { Ok(()) }
         })
     }
 }

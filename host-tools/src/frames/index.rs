@@ -4,10 +4,12 @@ use std::io::BufRead;
 use std::path::Path;
 
 use bxes_encoder::wire::frame::{self, Frame, Header, MARKER, MAX_LEN};
+use bxes_encoder::wire::dump::{MARK as PAGES_MARK, frames::MARK as FRAMES_MARK};
 use hashbrown::HashMap;
 
 use super::scanner::{Piece, is_text};
-use super::{Playhead, line_ends};
+use super::{End, line_ends};
+use super::dump::{self, Dumps};
 use crate::files::Input;
 use crate::model::{Spool, Strand};
 use crate::{Error, Report, Result};
@@ -15,8 +17,20 @@ use crate::{Error, Report, Result};
 /// How many broken frames of a capture are examined for rewritten line ends.
 const DIAGNOSES: u32 = 16;
 
-/// The run id, the stream number and the boot's first check.
-pub(crate) type Key = (u64, u32, u32);
+/// What the frames of one boot have in common.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Key {
+    pub(crate) run: u64,
+    pub(crate) stream: u32,
+    /// The check of its first frame.
+    boot: u32,
+}
+
+impl Key {
+    pub(crate) fn of(header: &Header) -> Self {
+        Self { run: header.source.run, stream: header.source.stream, boot: header.chain.boot }
+    }
+}
 
 /// Frames that followed each other without a break, in one input.
 #[derive(Debug)]
@@ -28,11 +42,13 @@ pub(super) struct Chain {
     anchored: bool,
     /// It comes from a flight recorder, which overwrites its oldest frames.
     pub(super) from_ring: bool,
+    /// That recorder keeps its definitions apart, so they outlive its events.
+    pub(super) from_pages: bool,
     pub(super) first: Header,
     pub(super) last_sequence: u64,
     pub(super) last_check: u32,
-    /// The position and the ticks after the last frame.
-    pub(super) end: (u64, u64),
+    /// Where the last frame ends.
+    pub(super) end: End,
     /// The chain with this key that came before it in the input.
     pub(super) after: Option<usize>,
 }
@@ -42,6 +58,7 @@ pub(super) struct Chain {
 pub(crate) struct Captures {
     pub(super) spool: Spool,
     pub(super) chains: Vec<Chain>,
+    dumps: Dumps,
 }
 
 /// The state of scanning one input.
@@ -54,6 +71,10 @@ struct Scan {
     rewritten: bool,
     /// The input is a memory dump with a flight recorder, so other bytes are no damage.
     ring: bool,
+    /// The end of the last ring of frames that was examined.
+    examined_to: u64,
+    /// What is wrong inside its rings.
+    findings: dump::Findings,
     /// The bytes since the last frame, and whether any is no text.
     noise: (u64, bool),
     damaged: u64,
@@ -85,7 +106,7 @@ impl Captures {
         named: bool,
         report: &mut Report,
     ) -> Result<bool> {
-        let mut scan = Scan::default();
+        let (mut scan, first_chain) = (Scan::default(), self.chains.len());
         let head = input.peek(frame::PREFIX_LEN);
         let starts_well = match head.first_chunk() {
             Some(&prefix) => frame::length(prefix).is_some(),
@@ -128,6 +149,8 @@ impl Captures {
         }
         if scan.ring {
             report.note(format_args!("{path}: a memory dump with a flight recorder"));
+            scan.findings.tell(&path, report);
+            self.chains[first_chain..].iter_mut().for_each(|chain| chain.from_ring = true);
             return Ok(true);
         }
         report.note_count(scan.text, format_args!("{path}: bytes of text between the frames"));
@@ -152,8 +175,7 @@ impl Captures {
         let len = match piece {
             Piece::Frame(len) => {
                 scan.end_noise(offset);
-                self.add(scan, &input.peek(len)[..len])?;
-                len
+                self.take_frame(scan, input, len)?
             }
             Piece::Noise(len) => {
                 scan.noise =
@@ -176,23 +198,53 @@ impl Captures {
         Ok(())
     }
 
-    fn add(&mut self, scan: &mut Scan, bytes: &[u8]) -> Result<()> {
-        if frame::version(bytes) == Some(frame::RING) {
-            scan.ring = true;
-            return Ok(());
+    /// Takes the intact frame of `len` bytes that `input` is at. Returns how many bytes are used.
+    fn take_frame(&mut self, scan: &mut Scan, input: &mut Input, len: usize) -> Result<usize> {
+        match frame::version(input.peek(len)) {
+            Some(PAGES_MARK) => {
+                scan.ring = true;
+                return Ok(self.dumps.read(input, len, &mut scan.findings));
+            }
+            Some(FRAMES_MARK) => {
+                scan.ring = true;
+                if input.offset() >= scan.examined_to {
+                    let examined = dump::examine_frames(input, len, &mut scan.findings);
+                    scan.examined_to = input.offset() + examined as u64;
+                }
+            }
+            _ => self.add(scan, &input.peek(len)[..len])?,
         }
-        let Some(frame) = Frame::parse(bytes).filter(|it| it.header.sequence < u64::MAX) else {
-            scan.foreign = frame::version(bytes).filter(|&version| version != frame::VERSION);
+        Ok(len)
+    }
+
+    /// Adds the frames that stand for the dumps' pages. Call it once all inputs are read.
+    pub(super) fn add_dumps(&mut self) -> Result<()> {
+        let (mut scan, first_chain) = (Scan::default(), self.chains.len());
+        std::mem::take(&mut self.dumps).frames(|frame| self.add(&mut scan, frame))?;
+        for (chain, last) in scan.open.values() {
+            self.close(*chain, last);
+        }
+        for chain in &mut self.chains[first_chain..] {
+            chain.from_ring = true;
+            chain.from_pages = true;
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, scan: &mut Scan, bytes: &[u8]) -> Result<()> {
+        let Some(frame) = Frame::parse(bytes).filter(|it| it.header.chain.sequence < u64::MAX) else {
+            let known = frame::FIRST_VERSION..=frame::VERSION;
+            scan.foreign = frame::version(bytes).filter(|version| !known.contains(version));
             scan.noise = (bytes.len() as u64, true);
             return Ok(());
         };
         scan.frames += 1;
         let (header, check) = (frame.header, frame.check);
-        let key = (header.run, header.stream, header.boot);
+        let key = Key::of(&header);
         let (index, last) = scan.open.entry(key).or_insert((usize::MAX, Vec::new()));
         let before = self.chains.get(*index);
         if before.is_none_or(|it| {
-            (it.last_sequence + 1, it.last_check) != (header.sequence, header.link)
+            (it.last_sequence + 1, it.last_check) != (header.chain.sequence, header.chain.link)
         }) {
             let after = before.map(|_| *index);
             self.close(*index, last);
@@ -203,19 +255,20 @@ impl Captures {
                 strand,
                 defining,
                 anchored: false,
-                from_ring: scan.ring,
+                from_ring: false,
+                from_pages: false,
                 first: header,
                 last_sequence: 0,
                 last_check: 0,
-                end: (0, 0),
+                end: End::default(),
                 after,
             });
         }
         let chain = &mut self.chains[*index];
-        (chain.last_sequence, chain.last_check) = (header.sequence, check);
+        (chain.last_sequence, chain.last_check) = (header.chain.sequence, check);
         bytes.clone_into(last);
-        if frame.flags & frame::DEFINES != 0 || header.anchor.is_some() && !chain.anchored {
-            chain.anchored |= header.anchor.is_some();
+        if frame.flags & frame::DEFINES != 0 || header.source.anchor.is_some() && !chain.anchored {
+            chain.anchored |= header.source.anchor.is_some();
             self.spool.append(chain.defining, |out| out.extend_from_slice(bytes))?;
         }
         self.spool.append(chain.strand, |out| out.extend_from_slice(bytes))
@@ -223,7 +276,7 @@ impl Captures {
 
     fn close(&mut self, chain: usize, last: &[u8]) {
         if let (Some(chain), Some(frame)) = (self.chains.get_mut(chain), Frame::parse(last)) {
-            chain.end = Playhead::end_of(&frame);
+            chain.end = End::of(&frame);
         }
     }
 

@@ -1,14 +1,15 @@
-//! Following a frame's records to its events.
+//! Following a frame's records, as far as that takes no definition.
 
-use bxes_encoder::wire::frame::Frame;
-use bxes_encoder::wire::record::{Carried, Record};
-use bxes_encoder::wire::{Reader, unzigzag};
+use bxes_encoder::wire::Reader;
+use bxes_encoder::wire::frame::{self, Frame, Header};
+use bxes_encoder::wire::record::{Chunk, Moment, Of, Record};
+use bxes_encoder::wire::value::Carried;
 
 use super::timebase::Timebase;
 use crate::{Lifecycle, Time};
 
 /// An event's time as its frame gives it.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum When {
     Ticks(u64),
     Explicit(i64),
@@ -23,92 +24,187 @@ impl When {
     }
 }
 
-pub(crate) enum Step<'a> {
-    Event {
-        id: u32,
-        lifecycle: Lifecycle,
-        when: When,
-        attributes: u8,
-    },
-    Attribute {
-        key: u32,
-        value: Carried<'a>,
-    },
+/// What a call or a built event is named by.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Label {
+    Text(u32),
+    Address { map: u32, address: u64 },
+}
+
+/// What happened.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum What<'a> {
+    /// It takes the last `attributes` that came before it.
+    Named { label: Label, lifecycle: Lifecycle, attributes: u8 },
+    Packed(Of, [u32; 3]),
+    Values(Of, Chunk<'a>),
+    Switch { task: u16, from: u16, priority: u32 },
+    Release(u16),
+    InterruptEnter(u16),
+    InterruptExit(u16),
+}
+
+#[derive(Debug, PartialEq)]
+pub(super) enum Step<'a> {
+    Event(What<'a>, When),
+    Attribute { key: u32, value: Carried<'a> },
+    Piece(Chunk<'a>),
     /// This many bytes at the frame's end make no sense.
     Malformed(usize),
+}
+
+/// The number of a task's or an interrupt's own trace.
+pub(super) fn trace_of(task: impl Into<u64>) -> u64 {
+    2 * task.into()
 }
 
 /// A place in a frame, with the state that its records have built up.
 pub(crate) struct Playhead<'a> {
     pub(super) records: Reader<'a>,
+    pub(super) version: u8,
     pub(super) ticks: u64,
-    pub(super) entered: Option<u32>,
-    pub(crate) trace: u32,
+    pub(super) entered: Option<Label>,
+    pub(super) trace: u64,
+    running: u16,
+    interrupt: u16,
     explicit: i64,
 }
 
 impl<'a> Playhead<'a> {
     pub(crate) fn new(frame: &Frame<'a>) -> Self {
-        let (ticks, trace) = (frame.header.ticks, frame.header.trace);
-        Self { records: Reader(frame.records), ticks, entered: None, trace, explicit: 0 }
-    }
-
-    /// The position and the ticks after `frame`.
-    pub(crate) fn end_of(frame: &Frame<'a>) -> (u64, u64) {
-        let mut playhead = Self::new(frame);
-        let events = playhead.by_ref().filter(|step| matches!(step, Step::Event { .. })).count();
-        (frame.header.position.saturating_add(events as u64), playhead.ticks)
+        let start = &frame.header.start;
+        Self {
+            records: Reader(frame.records),
+            version: frame.version,
+            ticks: start.ticks,
+            entered: None,
+            trace: start.trace,
+            running: start.running,
+            interrupt: start.interrupt,
+            explicit: 0,
+        }
     }
 
     fn after(&mut self, delta: u64) -> When {
         self.ticks = self.ticks.wrapping_add(delta);
         When::Ticks(self.ticks)
     }
-}
 
-impl<'a> Iterator for Playhead<'a> {
-    type Item = Step<'a>;
+    fn call(&mut self, label: Label, exit: bool) -> What<'a> {
+        if !exit {
+            self.entered = Some(label);
+        }
+        let lifecycle = if exit { Lifecycle::COMPLETE } else { Lifecycle::START };
+        What::Named { label, lifecycle, attributes: 0 }
+    }
+
+    /// Returns the interrupt that was being handled until now.
+    fn handle_interrupt(&mut self, interrupt: u16) -> u16 {
+        self.trace = trace_of(if interrupt == 0 { self.running } else { interrupt });
+        std::mem::replace(&mut self.interrupt, interrupt)
+    }
+
+    fn switch_task(&mut self, task: u16, priority: u32) -> What<'a> {
+        if self.interrupt == 0 {
+            self.trace = trace_of(task);
+        }
+        What::Switch { task, from: std::mem::replace(&mut self.running, task), priority }
+    }
+
+    fn moment(&mut self, moment: Moment) -> When {
+        match moment {
+            Moment::After(delta) => self.after(delta),
+            Moment::Explicit(nanos) => {
+                self.explicit = self.explicit.wrapping_add(nanos);
+                When::Explicit(self.explicit)
+            }
+        }
+    }
+
+    /// Follows one record. `None` is for one that only changes the state.
+    #[inline(always)]
+    fn follow(&mut self, record: Record<'a>) -> Option<Step<'a>> {
+        let (what, delta) = match record {
+            Record::Call { exit, id, delta } => (self.call(Label::Text(id), exit), delta),
+            Record::Return { delta } => (self.call(self.entered?, true), delta),
+            Record::AddressCall { exit, map, address, delta } => {
+                (self.call(Label::Address { map, address }, exit), delta)
+            }
+            Record::Event { id, lifecycle, attributes, moment } => {
+                let what = What::Named { label: Label::Text(id), lifecycle, attributes };
+                return Some(Step::Event(what, self.moment(moment)));
+            }
+            Record::Packed { of, words, delta } => (What::Packed(of, words), delta),
+            Record::Values { of, chunk, delta } => (What::Values(of, chunk), delta),
+            Record::Switch { task, priority, delta } => (self.switch_task(task, priority), delta),
+            Record::Release { task, delta } => (What::Release(task), delta),
+            Record::InterruptEnter { interrupt, delta } => {
+                self.handle_interrupt(interrupt);
+                (What::InterruptEnter(interrupt), delta)
+            }
+            Record::InterruptExit { outer, delta } => {
+                (What::InterruptExit(self.handle_interrupt(outer)), delta)
+            }
+            Record::Attribute { key, value } => return Some(Step::Attribute { key, value }),
+            Record::Piece(chunk) => return Some(Step::Piece(chunk)),
+            Record::Trace(trace) => {
+                self.trace = trace;
+                return None;
+            }
+            Record::Advance(delta) => {
+                self.after(delta);
+                return None;
+            }
+            Record::Long { .. } => return None,
+        };
+        Some(Step::Event(what, self.after(delta)))
+    }
 
     #[inline(always)]
-    fn next(&mut self) -> Option<Step<'a>> {
+    pub(super) fn next(&mut self) -> Option<Step<'a>> {
         while let rest @ 1.. = self.records.0.len() {
-            let (id, lifecycle, when, attributes) =
-                match (Record::read(&mut self.records), self.entered) {
-                    (Some(Record::Call { exit: false, id, delta }), _) => {
-                        self.entered = Some(id);
-                        (id, Lifecycle::START, self.after(delta), 0)
-                    }
-                    (Some(Record::Call { id, delta, .. }), _)
-                    | (Some(Record::Return { delta }), Some(id)) => {
-                        (id, Lifecycle::COMPLETE, self.after(delta), 0)
-                    }
-                    (
-                        Some(Record::Event { id, lifecycle, attributes, explicit: false, delta }),
-                        _,
-                    ) => (id, lifecycle, self.after(delta), attributes),
-                    (Some(Record::Event { id, lifecycle, attributes, delta, .. }), _) => {
-                        self.explicit = self.explicit.wrapping_add(unzigzag(delta));
-                        (id, lifecycle, When::Explicit(self.explicit), attributes)
-                    }
-                    (Some(Record::Attribute { key, value }), _) => {
-                        return Some(Step::Attribute { key, value });
-                    }
-                    (Some(Record::Switch(trace)), _) => {
-                        self.trace = trace;
-                        continue;
-                    }
-                    (Some(Record::Advance(delta)), _) => {
-                        self.after(delta);
-                        continue;
-                    }
-                    (Some(Record::Long { .. }), _) => continue,
-                    (Some(Record::Return { .. }) | None, _) => {
-                        self.records.0 = &[];
-                        return Some(Step::Malformed(rest));
-                    }
-                };
-            return Some(Step::Event { id, lifecycle, when, attributes });
+            let record = Record::read(&mut self.records, self.version);
+            let is_stray = matches!(record, Some(Record::Return { .. })) && self.entered.is_none();
+            let Some(record) = record.filter(|_| !is_stray) else {
+                self.records.0 = &[];
+                return Some(Step::Malformed(rest));
+            };
+            if let Some(step) = self.follow(record) {
+                return Some(step);
+            }
         }
         None
+    }
+}
+
+/// Where a frame ends.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct End {
+    pub(crate) position: u64,
+    ticks: u64,
+    hz: u64,
+    version: u8,
+}
+
+impl End {
+    pub(crate) fn of(frame: &Frame) -> Self {
+        let mut playhead = Playhead::new(frame);
+        let steps = std::iter::from_fn(|| playhead.next());
+        let events = steps.filter(|step| matches!(step, Step::Event(..))).count();
+        Self {
+            position: frame.header.chain.position.saturating_add(events as u64),
+            ticks: playhead.ticks,
+            hz: frame.header.source.hz,
+            version: frame.version,
+        }
+    }
+
+    /// Whether a later frame of the same boot can start with `header`.
+    pub(super) fn can_precede(&self, header: &Header) -> bool {
+        let (ticks, hz) = (header.start.ticks, header.source.hz);
+        // Only from wire version 2 on can a clock change its rate.
+        (self.hz == hz || self.version > frame::FIRST_VERSION)
+            && self.position <= header.chain.position
+            && u128::from(self.ticks) * u128::from(hz) <= u128::from(ticks) * u128::from(self.hz)
     }
 }

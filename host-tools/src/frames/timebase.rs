@@ -22,13 +22,13 @@ pub(crate) struct Timebase {
 impl Timebase {
     /// Gets ready for a frame. `anchor` serves if the header has none.
     pub(crate) fn follow(&mut self, header: &Header, anchor: Option<i64>) {
-        let hz = header.hz.max(1);
+        let hz = header.source.hz.max(1);
         if hz != self.hz {
             let fraction = (u128::from(SECOND % hz) << 64).div_ceil(hz.into());
             (self.hz, self.rate) = (hz, (SECOND / hz, fraction as u64));
         }
-        self.anchor = header.anchor.or(anchor).unwrap_or(0);
-        let seconds = header.ticks / hz;
+        self.anchor = header.source.anchor.or(anchor).unwrap_or(0);
+        let seconds = header.start.ticks / hz;
         let time =
             i64::try_from(i128::from(self.anchor) + i128::from(seconds) * i128::from(SECOND));
         // The fraction is high by less than 2^-64, and a true result is a multiple of 1/hz.

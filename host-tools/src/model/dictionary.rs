@@ -2,7 +2,7 @@
 
 use std::hash::BuildHasher;
 
-use bxes_encoder::wire::record::{lifecycle_code, lifecycle_from_code};
+use bxes_encoder::wire::value::{lifecycle_code, lifecycle_from_code};
 use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
 
 use super::value::List;

@@ -4,7 +4,7 @@
 //! an exit, 13 of the name and 17 of the nanoseconds since the event before. Any other event is a
 //! byte of flags, whose low bit is clear, then its lifecycle, name, time and pairs.
 
-use bxes_encoder::wire::record::{lifecycle_code, lifecycle_from_code};
+use bxes_encoder::wire::value::{lifecycle_code, lifecycle_from_code};
 use bxes_encoder::wire::{Reader, unzigzag, zigzag};
 
 use super::spool::Chunks;

@@ -14,7 +14,7 @@ mod unique_keys;
 mod value;
 mod variants;
 
-pub(crate) use builder::{Builder, TraceId};
+pub(crate) use builder::{Builder, TraceId, dedupe};
 pub(crate) use cases::CaseNames;
 pub(crate) use dictionary::{Dictionary, PairId, ValueId};
 pub use events::{Attributes, Event, Events};

@@ -1,5 +1,7 @@
-//! The workload, its clock and its sink, which all tracers share.
+//! The workloads, their clock and their sink, which all tracers share.
 #![no_std]
+
+pub mod mix;
 
 use core::convert::Infallible;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -10,22 +12,13 @@ use bxes_encoder::embedded_io::{ErrorType, Write};
 use cortex_m as _;
 use cortex_m_semihosting::{debug, syscall};
 
-/// Calls `$each!` with the 64 names.
-#[macro_export]
-macro_rules! names {
-    ($each:ident) => {
-        $each!("00" "01" "02" "03" "04" "05" "06" "07" "08" "09" "10" "11" "12" "13" "14" "15" "16" "17" "18" "19"
-            "20" "21" "22" "23" "24" "25" "26" "27" "28" "29" "30" "31" "32" "33" "34" "35" "36" "37" "38" "39"
-            "40" "41" "42" "43" "44" "45" "46" "47" "48" "49" "50" "51" "52" "53" "54" "55" "56" "57" "58" "59"
-            "60" "61" "62" "63")
-    };
+include!(concat!(env!("OUT_DIR"), "/names.rs"));
+
+macro_rules! array {
+    ($($name:literal)*) => { [$($name),*] };
 }
 
-macro_rules! full_names {
-    ($($number:literal)*) => { [$(concat!("app::module::function_", $number)),*] };
-}
-
-pub static NAMES: [&str; 64] = names!(full_names);
+pub static NAMES: [&str; 64] = call_names!(array);
 
 static TIMER: AtomicU32 = AtomicU32::new(4_294_000_000);
 
@@ -49,13 +42,17 @@ impl Clock for Timer {
     }
 }
 
-/// Runs the workload. `call` gets the index of a name, and the time that passes inside the call.
+/// A number that the benchmark gave to this run.
+pub fn argument(index: usize) -> u32 {
+    // SAFETY: QEMU's loader puts them there, outside the program's RAM.
+    unsafe { (0x2000_8000 as *const u32).add(index).read_volatile() }
+}
+
+/// Runs the calls workload. `call` gets the index of a name, and the time that passes inside the call.
 #[inline(always)]
 pub fn workload(mut call: impl FnMut(usize, Pause)) {
-    // SAFETY: QEMU's loader puts the count there, outside the program's RAM.
-    let calls = unsafe { (0x2000_8000 as *const u32).read_volatile() };
     let mut x = 1u32;
-    for _ in 0..calls {
+    for _ in 0..argument(0) {
         x = x.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
         Pause(x >> 8 & 127).pass();
         call((x >> 26) as usize, Pause(x >> 15 & 2047));

@@ -1,0 +1,8 @@
+//! The mix workload through the recorder.
+#![no_std]
+#![no_main]
+
+#[path = "../mix_recorder.rs"]
+mod program;
+
+use cortex_m_bench::mix_names as functions;

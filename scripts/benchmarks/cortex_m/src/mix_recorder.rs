@@ -1,0 +1,60 @@
+//! The mix workload through the recorder, set up as the porting page says.
+
+use bxes_encoder::{event, recorder, value};
+use cortex_m_bench::mix::{Mix, TASKS, Tracer};
+use cortex_m_bench::{Capture, Pause, Timer, finish};
+
+recorder!(RECORDER: Timer, 2048);
+
+pub struct Ours(Capture);
+
+/// A function that is a site.
+macro_rules! sites {
+    ($($name:literal)*) => {
+        &[$(|mix| {
+            bxes_encoder::scope!($name);
+            mix.inside();
+        }),*]
+    };
+}
+
+impl Tracer for Ours {
+    const FUNCTIONS: &[fn(&mut Mix<Self>)] = crate::functions!(sites);
+
+    #[inline(always)]
+    fn reading(value: u32) {
+        value!("kpa", value);
+    }
+
+    #[inline(always)]
+    fn attributes(speed: u32, gear: u32, braking: bool) {
+        event!("drive", "speed" = speed, "gear" = gear, "braking" = braking);
+    }
+
+    #[inline(always)]
+    fn switch(task: usize) {
+        RECORDER.task_switch(&TASKS[task]);
+    }
+
+    #[inline(always)]
+    fn interrupt(inside: Pause) {
+        let _interrupt = RECORDER.interrupt(&TASKS[4]);
+        inside.pass();
+    }
+
+    #[inline(always)]
+    fn drain(&mut self) {
+        let _ = RECORDER.drain(&mut self.0);
+    }
+}
+
+#[cortex_m_rt::entry]
+fn main() -> ! {
+    RECORDER.start(Timer, 1);
+    for task in &TASKS {
+        RECORDER.declare_task(task);
+    }
+    let Ours(mut capture) = Mix::run(Ours(Capture::open()));
+    let _ = RECORDER.flush(&mut capture);
+    finish()
+}

@@ -1,0 +1,138 @@
+"""The mix workload on QEMU's Cortex-M3, beside defmt, and its events worked out apart from the product."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+from . import board
+from .measure import HOST, compare, figure, require, run
+
+Event = tuple[int, str, str | None, dict[str, int]]
+RING = 2048
+PRIORITIES = (3, 2, 1, 4)
+
+
+@dataclass
+class Part:
+    name: str
+    number: int
+    # The turns of the longer run. It spans the repeats of the definitions.
+    turns: int
+    most_bytes: float | None
+
+
+PARTS = (
+    Part("nested, 48 names", 0, 3_500, 3.4),
+    Part("nested, 200 names", 1, 7_000, 4.2),
+    Part("reading", 2, 12_000, 7.0),
+    Part("3 attributes", 3, 12_000, 9.5),
+    Part("task switch", 4, 12_000, 5.0),
+    Part("interrupt", 5, 12_000, 4.5),
+    Part("all in turn", 6, 12_000, None),
+)
+
+
+class Model:
+    """What `cortex_m/src/mix.rs` does."""
+
+    def __init__(self, part: int, turns: int) -> None:
+        self.random, self.ticks, self.running = 1, 4_294_000_000, 0
+        self.events: list[Event] = []
+        for turn in range(turns):
+            self.turn(part if part < 6 else turn % 6)
+
+    def next(self) -> int:
+        self.random = (self.random * 1664525 + 1013904223) % 2**32
+        return self.random >> 16
+
+    def add(self, name: str, lifecycle: str | None, attributes: dict[str, int]) -> None:
+        self.events.append((self.ticks * 10**9 // 64_000_000, name, lifecycle, attributes))
+
+    def call(self, names: int, depth: int) -> None:
+        self.ticks += 1 + self.next() % 512
+        index = (self.next() * self.next() >> 16) * names >> 16
+        name = f"f{index:03}" + "::sensor::filter::update_estimate"[: index * 7 % 33]
+        self.add(name, "start", {})
+        for _ in range(self.next() % 3 if depth < 6 else 0):
+            self.call(names, depth + 1)
+        self.ticks += 1 + self.next() % 2048
+        self.add(name, "complete", {})
+
+    def turn(self, part: int) -> None:
+        if part < 2:
+            self.call((48, 200)[part], 1)
+            return
+        self.ticks += 1 + self.next()
+        random = self.next()
+        if part == 2:
+            self.add("kpa", None, {"value": random % 4096})
+        elif part == 3:
+            self.add("drive", None, {"speed": random % 2048, "gear": random >> 13, "braking": random & 4096 != 0})
+        elif part == 4:
+            task, priority = random % 4 + 1, PRIORITIES[random % 4]
+            self.add("rtos:switch", None, {"rtos:task": task, "rtos:from": self.running, "rtos:priority": priority})
+            self.running = task
+        else:
+            self.add("rtos:interrupt_enter", None, {"rtos:task": 5})
+            self.ticks += 1 + random % 512
+            self.add("rtos:interrupt_exit", None, {"rtos:task": 5})
+
+
+def check(capture: Path, expected: list[Event]) -> None:
+    lines = map(json.loads, run(HOST, "dump", "--json", "--strict", "--by-time", capture).splitlines())
+    events = [(it["unix_ns"], it["name"], it["lifecycle"], it["attributes"]) for it in lines if it["type"] == "event"]
+    require(events == expected, f"{capture.name} does not hold the workload's events")
+
+
+@dataclass
+class Cost:
+    """Of an event, in the turns that a longer run has more than a shorter one."""
+
+    instructions: float
+    bytes: float
+
+
+def cost(elf: Path, folder: Path, part: Part, events: int) -> Cost:
+    """It leaves the longer run's capture and log in `folder`."""
+    totals = []
+    for turns in (part.turns // 10, part.turns):
+        executed = board.count(board.trace(elf, folder, (turns, part.number)))
+        totals.append((executed, (folder / "capture").stat().st_size))
+    return Cost(*((many - few) / events for few, many in zip(*totals, strict=True)))
+
+
+def measure(folder: Path, small: Path, fast: Path) -> None:
+    """`small` and `fast` have the programs built for size and for speed. defmt gets the better."""
+    longest = deepest = 0
+    for part in PARTS:
+        expected = Model(part.number, part.turns).events
+        events = len(expected) - len(Model(part.number, part.turns // 10).events)
+        loops = {built: cost(built / "mix_untraced", folder, part, events).instructions for built in (fast, small)}
+        bare_stack = board.stack(folder)
+        peers = {built: cost(built / "mix_defmt", folder, part, events) for built in loops}
+        require((folder / "capture").read_bytes().count(0) == len(expected) + 1, "defmt's capture lacks messages")
+        theirs = min(peers[built].instructions - loop for built, loop in loops.items())
+
+        ours = cost(small / "mix", folder, part, events)
+        check(folder / "capture", expected)
+        longest = max(longest, board.longest_lock(small / "mix", board.addresses(folder / "trace.log")))
+        deepest = max(deepest, board.stack(folder) - bare_stack)
+        compare(f"mix, {part.name}, instructions an event", ours.instructions - loops[small], "defmt", theirs, 0.4)
+        compare(f"mix, {part.name}, bytes an event", ours.bytes, "defmt", peers[small].bytes)
+        if part.most_bytes:
+            figure(f"mix, {part.name}, bytes an event", ours.bytes, part.most_bytes)
+
+        own = cost(small / "mix_own", folder, part, events)
+        check(folder / "capture", expected)
+        figure(f"mix, {part.name}, own encoder, instructions", own.instructions - loops[small])
+        figure(f"mix, {part.name}, own encoder, bytes", own.bytes)
+    figure("mix, most instructions with interrupts off", longest, 130)
+    figure("mix, added bytes of stack, the drain's included", deepest)
+
+    flash, ram = board.added(small / "one", small / "one_untraced")
+    all_flash, all_ram = board.added(small / "mix", small / "mix_untraced")
+    site_flash, site_ram = (all_flash - flash) / 199, (all_ram - ram) / 199
+    figure("recorder with three sites and five tasks, bytes of flash", flash, 4096)
+    figure("recorder, bytes of RAM beside its ring and sites", ram - RING - 3 * site_ram, 256)
+    figure("a function's site, bytes of flash beside its name", site_flash)
+    figure("a site, bytes of RAM", site_ram)

@@ -1,0 +1,151 @@
+//! How [`Frames`] records the events of sites: those of macros, and the scheduler's.
+
+use embedded_io::Write;
+
+use super::Frames;
+use super::define::Usage;
+use crate::context::trace_of;
+use crate::output::{Record, Step, Stream};
+use crate::rtos::Task;
+use crate::staging::{self, Outlet, Row, Typing};
+use crate::wire::definition;
+use crate::wire::short::{Piece, Short, Subject, Values};
+use crate::wire::warnings::Trouble;
+use crate::{Tables, output};
+
+/// An encoder's output and stream, as the outlet of an event's values.
+struct Staged<'a, W, const N: usize, T>(&'a mut Frames<W, N>, &'a mut Stream<T>);
+
+impl<W: Write, const N: usize, T: Tables> Outlet for Staged<'_, W, N, T> {
+    fn text(&mut self, text: &str) -> Step<Option<u32>> {
+        self.0.define_text(self.1, text, Usage::IdOrInPlace)
+    }
+
+    fn name(&mut self, name: &'static str) -> Step<Option<u32>> {
+        self.0.define_name(self.1, name.into(), Usage::Id)
+    }
+
+    /// An encoder finishes one event before the next.
+    fn ticket(&mut self) -> u32 {
+        0
+    }
+
+    fn piece(&mut self, piece: Piece) -> Step {
+        self.0.put_piece(self.1, piece)
+    }
+}
+
+impl<W: Write, const N: usize> Frames<W, N> {
+    /// Records an event that needs no definition. The context changes even if it is refused.
+    #[inline(always)]
+    pub(crate) fn short<T: Tables, R: Short>(
+        &mut self,
+        s: &mut Stream<T>,
+        event: R,
+        ticks: u64,
+    ) -> Step {
+        let step = self.prepare(s).and_then(|()| self.buffer.put_event(&s.setting, event, ticks));
+        event.apply(&mut self.buffer.context);
+        step
+    }
+
+    pub(crate) fn put_piece<T: Tables>(&mut self, s: &mut Stream<T>, piece: Piece) -> Step {
+        self.buffer.put(&s.setting, piece)
+    }
+
+    /// Records an event with any values. `subject` may define its site.
+    pub(crate) fn row<T: Tables>(
+        &mut self,
+        s: &mut Stream<T>,
+        subject: Subject,
+        (row, typing): (Row, Typing),
+        ticks: u64,
+    ) -> Step {
+        let chunk = staging::stage(&mut Staged(self, s), row, typing)?;
+        self.buffer.put_event(&s.setting, Values::new(subject, chunk), ticks)
+    }
+
+    /// Runs before an event that takes several steps.
+    pub(crate) fn begin<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
+        self.prepare(s)
+    }
+
+    /// Describes a task, in place of any description before.
+    pub(crate) fn declare<T: Tables>(&mut self, s: &mut Stream<T>, task: &Task) -> Step {
+        output::limited(task.name)?;
+        if self.declared.add(task.id) {
+            self.warn(Trouble::TaskIdsReused);
+        }
+        let withdrawn = self.withdraw(s, trace_of(task.id));
+        let since = self.buffer.framer.position();
+        definition::task(task, since, |long| self.note(s, trace_of(task.id), long)).and(withdrawn)
+    }
+
+    /// Stops repeating the description of a task that has ended.
+    pub(crate) fn retire<T: Tables>(&mut self, s: &mut Stream<T>, task: u16) -> Step {
+        self.cases.set(task, trace_of(task));
+        self.withdraw(s, trace_of(task))
+    }
+
+    /// Goes back to the trace that the task or interrupt which now runs had chosen, if any.
+    #[inline(always)]
+    pub(crate) fn resume_case(&mut self) {
+        if !self.cases.is_empty()
+            && let Some(trace) = self.cases.get(self.buffer.context.actor())
+        {
+            self.go_to(trace);
+        }
+    }
+
+    /// An interrupt's choice of trace ends with it.
+    #[inline(always)]
+    pub(crate) fn end_interrupts_case(&mut self) {
+        let interrupt = self.buffer.context.interrupt;
+        if !self.cases.is_empty() && interrupt != 0 {
+            self.cases.set(interrupt, trace_of(interrupt));
+        }
+    }
+}
+
+#[cfg(feature = "recorder")]
+impl<W: Write, const N: usize> Frames<W, N> {
+    /// Returns the id of a macro's site in this stream, after defining it if need be.
+    pub(crate) fn define_site<T: Tables>(
+        &mut self,
+        s: &mut Stream<T>,
+        site: &'static crate::site::Site,
+    ) -> Step<u32> {
+        self.prepare(s)?;
+        let key = crate::name::NameKey::site(core::ptr::from_ref(site).addr());
+        let known = s.tables.name(key);
+        if let Some(known) = known.filter(|known| !known.stale) {
+            return Ok(known.id);
+        }
+        let id = self.id_for(known);
+        site.define(id, |long| self.buffer.put_long(&s.setting, long, &mut 0))?;
+        if known.is_some() || s.tables.admits_name() {
+            s.tables.put_name(key, id, known);
+        }
+        Ok(id)
+    }
+
+    /// Records the event of a site that was just defined.
+    #[inline(always)]
+    pub(crate) fn put_event<T: Tables, R: Short>(
+        &mut self,
+        s: &mut Stream<T>,
+        event: R,
+        ticks: u64,
+    ) -> Step {
+        self.buffer.put_event(&s.setting, event, ticks)
+    }
+
+    /// Goes on in `interrupt`, or with 0 in the running task, where a record of that was lost.
+    pub(crate) fn force_interrupt(&mut self, interrupt: u16) {
+        if self.buffer.context.interrupt != interrupt {
+            self.buffer.seal();
+            self.buffer.context.handle_interrupt(interrupt);
+            self.resume_case();
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! What keeps tasks, interrupts and cores out of each other's records.
+#![allow(unsafe_code)]
+
+/// A lock that can be taken again by whoever holds it.
+///
+/// # Safety
+/// Between `acquire` and `release` no other thread, core or maskable interrupt holds any lock of a
+/// recorder, and each holder sees all that the one before wrote.
+pub unsafe trait Lock {
+    /// What it takes to restore the state before.
+    type Token: Copy;
+
+    /// Takes the lock.
+    fn acquire(&self) -> Self::Token;
+
+    /// # Safety
+    /// `token` is from the latest `acquire` that is not released.
+    unsafe fn release(&self, token: Self::Token);
+
+    /// Told of each use of the page or note at `address`, for a model checker to find races.
+    #[inline(always)]
+    fn touch(&self, address: *const u8) {
+        let _ = address;
+    }
+}
+
+/// The lock of the `critical-section` crate.
+pub struct CriticalSection;
+
+// SAFETY: that is the crate's own promise.
+unsafe impl Lock for CriticalSection {
+    type Token = critical_section::RestoreState;
+
+    #[inline(always)]
+    fn acquire(&self) -> Self::Token {
+        // SAFETY: `Held` releases it, in the reverse order of acquiring.
+        unsafe { critical_section::acquire() }
+    }
+
+    #[inline(always)]
+    unsafe fn release(&self, token: Self::Token) {
+        // SAFETY: the caller promises this.
+        unsafe { critical_section::release(token) }
+    }
+}
+
+/// A lock that is held until this drops. It lives only in local variables, so they nest.
+pub(crate) struct Held<'a, L: Lock> {
+    lock: &'a L,
+    token: L::Token,
+}
+
+impl<'a, L: Lock> Held<'a, L> {
+    #[inline(always)]
+    pub(crate) fn take(lock: &'a L) -> Self {
+        Self { lock, token: lock.acquire() }
+    }
+}
+
+impl<L: Lock> Drop for Held<'_, L> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        // SAFETY: any lock that was taken later was dropped earlier.
+        unsafe { self.lock.release(self.token) }
+    }
+}
+
+/// Runs `last` and then `then`, for a handler that took over what the code it broke into borrows.
+///
+/// That code must never go on, so with `broke_in` an unwinding ends the program.
+pub(crate) fn for_good(broke_in: bool, last: impl FnOnce(), then: fn() -> !) -> ! {
+    struct NoReturn(bool);
+
+    impl Drop for NoReturn {
+        fn drop(&mut self) {
+            // A panic during unwinding aborts. Where panics never unwind, no code is left of this.
+            assert!(!(cfg!(panic = "unwind") && self.0), "`salvage` must not unwind");
+        }
+    }
+
+    let _guard = NoReturn(broke_in);
+    last();
+    then()
+}

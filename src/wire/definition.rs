@@ -1,0 +1,150 @@
+//! The bodies of long records, which define what short ones refer to.
+
+use super::value::{Carried, Encoded, Strings};
+use super::{Reader, Writer, tag};
+use crate::rtos::Task;
+use crate::{Module, Value};
+
+/// In a site's text, between its name and each of its keys. No UTF-8 has this byte.
+pub const SEPARATOR: u8 = 0xff;
+
+/// A long record that is yet to be written: its tag, and the pieces of its body.
+#[derive(Clone, Copy)]
+pub(crate) struct Long<'a> {
+    pub(crate) tag: u8,
+    pub(crate) pieces: &'a [&'a [u8]],
+}
+
+impl Long<'_> {
+    pub(crate) fn len(&self) -> usize {
+        self.pieces.iter().map(|piece| piece.len()).sum()
+    }
+
+    /// Writes as much of the body as fits, from byte `skip` on.
+    #[inline(never)]
+    pub(crate) fn write(&self, out: &mut Writer, mut skip: usize) {
+        for piece in self.pieces {
+            out.bytes(piece.get(skip..).unwrap_or_default());
+            skip = skip.saturating_sub(piece.len());
+        }
+    }
+}
+
+/// Gives `take` the definition of the text `id`.
+#[inline(always)]
+pub(crate) fn text<R>(id: u32, text: &[u8], take: impl FnOnce(Long) -> R) -> R {
+    let mut head = [0; 8];
+    let mut head = Writer::new(&mut head);
+    head.varint(id.into());
+    take(Long { tag: tag::TEXT, pieces: &[head.written(), text] })
+}
+
+/// Gives `take` the definition of a code address in the module map `map`.
+#[inline(always)]
+pub(crate) fn address<R>(id: u32, map: u32, address: usize, take: impl FnOnce(Long) -> R) -> R {
+    let mut body = [0; 20];
+    let mut body = Writer::new(&mut body);
+    body.varint(id.into()).varint(map.into()).varint(address as u64);
+    take(Long { tag: tag::ADDRESS, pieces: &[body.written()] })
+}
+
+/// Gives `take` an attribute of the trace `number`, or with 0 the run's metadata.
+#[inline(always)]
+pub(crate) fn property<R>(number: u64, key: &str, value: Value, take: impl FnOnce(Long) -> R) -> R {
+    let mut head = [0; 16];
+    let mut head = Writer::new(&mut head);
+    head.varint(number).varint(key.len() as u64);
+    let encoded = Encoded::new(&value, Strings::Counted);
+    let text = if let Value::Str(text) = value { text } else { "" };
+    let pieces = [head.written(), key.as_bytes(), encoded.with_type(), text.as_bytes()];
+    take(Long { tag: tag::PROPERTY, pieces: &pieces })
+}
+
+/// Gives `take` the news that the trace `number` exists, and stands for `count` alike.
+#[inline(always)]
+pub(crate) fn occurrences<R>(number: u64, count: u32, take: impl FnOnce(Long) -> R) -> R {
+    let mut body = [0; 16];
+    let mut body = Writer::new(&mut body);
+    body.varint(number).varint(count.into());
+    take(Long { tag: tag::OCCURRENCES, pieces: &[body.written()] })
+}
+
+/// Gives `take` the description of a task, which holds for the events from position `since` on.
+#[inline(always)]
+pub(crate) fn task<R>(task: &Task, since: u64, take: impl FnOnce(Long) -> R) -> R {
+    let mut head = [0; 20];
+    let mut head = Writer::new(&mut head);
+    head.varint(task.id.into()).byte(task.kind as u8).varint(task.priority.into()).varint(since);
+    take(Long { tag: tag::TASK, pieces: &[head.written(), task.name.as_bytes()] })
+}
+
+/// A module's map number, start, end, bias and build id, in postcard. Its path follows.
+type ModuleHead<'a> = (u32, u64, u64, u64, &'a [u8]);
+/// A site's id, whether its first value is its name, and its types. Its name and keys follow.
+type SiteHead<'a> = (u32, bool, &'a [u8]);
+/// A task's id, kind, priority and first position. Its name follows.
+type TaskHead = (u16, u8, u32, u64);
+
+/// Gives `take` the description of a module, unless its build id is too long.
+#[inline(always)]
+pub(crate) fn module<R>(map: u32, module: &Module, take: impl FnOnce(Long) -> R) -> Option<R> {
+    let mut bytes = [0; 104];
+    let head: ModuleHead = (map, module.start, module.end, module.bias, module.build_id);
+    let head = postcard::to_slice(&head, &mut bytes).ok()?;
+    Some(take(Long { tag: tag::MODULE, pieces: &[head, module.path] }))
+}
+
+/// The whole body of a long record.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Definition<'a> {
+    Text { id: u32, text: &'a [u8] },
+    /// `map` numbers the module map that the address is looked up in.
+    Address { id: u32, map: u32, address: u64 },
+    /// Trace 0 stands for the run's metadata.
+    Property { trace: u64, key: &'a [u8], value: Carried<'a> },
+    Occurrences { trace: u64, count: u32 },
+    Module { map: u32, start: u64, end: u64, bias: u64, build_id: &'a [u8], path: &'a [u8] },
+    /// `types` has four bits for each value, the low ones first. `text` is the name and the keys.
+    Site { id: u32, named_by_value: bool, types: &'a [u8], text: &'a [u8] },
+    Task { id: u16, kind: u8, priority: u32, since: u64, name: &'a [u8] },
+    /// A kind from a later release, which readers skip.
+    Other,
+}
+
+impl<'a> Definition<'a> {
+    pub fn parse(tag: u8, body: &'a [u8]) -> Option<Self> {
+        let bytes = &mut Reader(body);
+        Some(match tag {
+            tag::TEXT => Self::Text { id: bytes.varint32()?, text: bytes.0 },
+            tag::ADDRESS => Self::Address {
+                id: bytes.varint32()?,
+                map: bytes.varint32()?,
+                address: bytes.varint()?,
+            },
+            tag::PROPERTY => Self::Property {
+                trace: bytes.varint()?,
+                key: bytes.counted()?,
+                value: Carried::read_with_type(bytes, Strings::Counted)?,
+            },
+            tag::OCCURRENCES => {
+                Self::Occurrences { trace: bytes.varint()?, count: bytes.varint32()? }
+            }
+            tag::MODULE => {
+                let ((map, start, end, bias, build_id), path) =
+                    postcard::take_from_bytes::<ModuleHead>(body).ok()?;
+                Self::Module { map, start, end, bias, build_id, path }
+            }
+            tag::SITE => {
+                let ((id, named_by_value, types), text) =
+                    postcard::take_from_bytes::<SiteHead>(body).ok()?;
+                Self::Site { id, named_by_value, types, text }
+            }
+            tag::TASK => {
+                let ((id, kind, priority, since), name) =
+                    postcard::take_from_bytes::<TaskHead>(body).ok()?;
+                Self::Task { id, kind, priority, since, name }
+            }
+            _ => Self::Other,
+        })
+    }
+}

@@ -1,0 +1,250 @@
+//! What flight recorders keep in RAM, for the host to find in a dump.
+
+use super::check::check;
+use super::frame::{CHECK_LEN, PREFIX_LEN, seal};
+use super::{Reader, Writer};
+pub use crate::context::TraceIds;
+use crate::wire::warnings::Warnings;
+
+/// A [`FlightRecorder`](crate::FlightRecorder): a mark, a state, and then whole frames.
+pub mod frames {
+    use super::{CHECK_LEN, PREFIX_LEN, Reader, Writer, seal};
+
+    /// In place of the wire version: this frame is the mark.
+    pub const MARK: u8 = 0x81;
+    pub const MARK_LEN: usize = PREFIX_LEN + 5 + CHECK_LEN;
+    /// The count of boots, the place of the next frame, and their complements.
+    pub const STATE_LEN: usize = 16;
+    pub const HEAD_LEN: usize = MARK_LEN + STATE_LEN;
+
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub struct Mark {
+        /// Of the whole ring.
+        pub len: u32,
+        /// A frame was larger than the ring.
+        pub overrun: bool,
+    }
+
+    impl Mark {
+        pub fn bytes(self) -> [u8; MARK_LEN] {
+            let mut mark = [0; MARK_LEN];
+            let mut out = Writer::new(&mut mark).after(PREFIX_LEN);
+            out.byte(self.overrun.into()).bytes(&self.len.to_le_bytes());
+            seal(&mut mark, MARK, 0);
+            mark
+        }
+
+        /// Takes an intact frame apart.
+        pub fn parse(frame: &[u8]) -> Option<Self> {
+            let mut body = Reader(frame.get(PREFIX_LEN..)?);
+            Some(Self { overrun: body.byte()? != 0, len: body.word(4)? })
+        }
+    }
+
+    /// The count of boots and the place of the next frame, as far as their complements agree.
+    pub fn read_state(state: &[u8]) -> [Option<u32>; 2] {
+        let word = |index: usize| state.as_chunks().0.get(index).map(|&it| u32::from_le_bytes(it));
+        [0, 1].map(|index| word(index).filter(|&value| word(index + 2) == Some(!value)))
+    }
+}
+
+/// In place of the wire version: this frame marks a recorder's ring of pages.
+pub const MARK: u8 = 0x82;
+pub const MARK_LEN: usize = 32;
+/// The mark and the [`Status`].
+pub const HEAD_LEN: usize = MARK_LEN + size_of::<Status>();
+
+/// What never changes about a ring of pages.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Mark {
+    pub run: u64,
+    pub stream: u32,
+    /// 1 after a cold start, and one more after each warm reset.
+    pub boots: u32,
+    pub page_len: u16,
+    pub pages: u16,
+    /// Where the first page lies, in words of four bytes from the mark's start.
+    pub first_page: u8,
+}
+
+impl Mark {
+    pub fn write(&self, into: &mut [u8; MARK_LEN]) {
+        let mut out = Writer::new(into).after(PREFIX_LEN);
+        out.byte(self.first_page).bytes(&self.run.to_le_bytes());
+        for word in [self.stream, self.boots, u32::from(self.page_len) | u32::from(self.pages) << 16] {
+            out.bytes(&word.to_le_bytes());
+        }
+        seal(into, MARK, 0);
+    }
+
+    /// Takes an intact frame apart.
+    pub fn parse(frame: &[u8]) -> Option<Self> {
+        let mut body = Reader(frame.get(PREFIX_LEN..)?);
+        Some(Self {
+            first_page: body.byte()?,
+            run: u64::from_le_bytes(body.array()?),
+            stream: u32::from_le_bytes(body.array()?),
+            boots: u32::from_le_bytes(body.array()?),
+            page_len: u16::from_le_bytes(body.array()?),
+            pages: u16::from_le_bytes(body.array()?),
+        })
+    }
+
+    /// The bytes from the mark's start to the last page's end.
+    pub fn extent(&self) -> usize {
+        4 * usize::from(self.first_page) + usize::from(self.pages) * usize::from(self.page_len)
+    }
+}
+
+/// What changes now and then. It follows the mark.
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub struct Status {
+    /// The low half of the checksum of all that follows.
+    pub check: u16,
+    pub anchored: u16,
+    pub warnings: Warnings,
+    pub anchor: i64,
+    /// That of a recent page, which tells the high half of every page's.
+    pub position: u64,
+    pub traces: TraceIds,
+}
+
+impl Status {
+    pub fn parse(bytes: &[u8]) -> Option<Self> {
+        let bytes = bytes.get(..size_of::<Self>())?;
+        let mut reader = Reader(bytes);
+        let status = Self {
+            check: u16::from_le_bytes(reader.array()?),
+            anchored: u16::from_le_bytes(reader.array()?),
+            warnings: Warnings(reader.word(4)?),
+            anchor: i64::from_le_bytes(reader.array()?),
+            position: u64::from_le_bytes(reader.array()?),
+            traces: TraceIds { last: reader.word(4)?, rounds: reader.word(4)? },
+        };
+        (status.check == short_check(&bytes[2..])).then_some(status)
+    }
+}
+
+/// The checksum of a status, a page or a note.
+#[inline]
+pub fn short_check(bytes: &[u8]) -> u16 {
+    check(bytes) as u16
+}
+
+/// What a page holds. Any two of these differ in four bits or more.
+pub mod kind {
+    pub const UNUSED: u8 = 0;
+    /// Records, not yet checked.
+    pub const RECORDS: u8 = 0x1e;
+    /// The same, and they go on from the last of the page before.
+    pub const CONTINUED: u8 = 0x2d;
+    /// Records, with their check.
+    pub const CHECKED: u8 = 0x78;
+    pub const NOTES: u8 = 0xe1;
+    /// The recorder's table of run-time strings, which the host has no use for.
+    pub const TABLE: u8 = 0xd2;
+}
+
+/// A page's length, count of events and kind, in one word, so that one store commits a record.
+#[derive(Clone, Copy, Debug)]
+#[repr(transparent)]
+pub struct PageFill(u32);
+
+impl PageFill {
+    #[inline(always)]
+    pub const fn new(kind: u8, len: usize) -> Self {
+        Self((kind as u32) << 24 | len as u32)
+    }
+
+    /// Of the page's head and its records.
+    #[inline(always)]
+    #[expect(clippy::len_without_is_empty, reason = "a page always has its head")]
+    pub const fn len(self) -> usize {
+        self.0 as u16 as usize
+    }
+
+    #[inline(always)]
+    pub const fn events(self) -> u8 {
+        (self.0 >> 16) as u8
+    }
+
+    #[inline(always)]
+    pub const fn kind(self) -> u8 {
+        (self.0 >> 24) as u8
+    }
+
+    #[must_use]
+    #[inline(always)]
+    pub const fn with_kind(self, kind: u8) -> Self {
+        Self(self.0 & 0x00ff_ffff | (kind as u32) << 24)
+    }
+
+    #[must_use]
+    #[inline(always)]
+    pub const fn plus(self, len: usize, events: u32) -> Self {
+        Self(self.0 + len as u32 + (events << 16))
+    }
+}
+
+/// How a page starts. A page of notes has only the fields up to [`NOTES_AT`].
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub struct PageHead {
+    /// Of the bytes from [`CHECKED_FROM`] on, once the page is [`kind::CHECKED`]. Until then it has
+    /// bits 32 to 47 of the position.
+    pub check: u16,
+    /// The recorder's own link to another page.
+    pub next: u16,
+    pub fill: PageFill,
+    /// The low half and then the high one.
+    pub ticks: [u32; 2],
+    pub position: u32,
+    /// The current trace's handle.
+    pub trace: u32,
+    pub running: u16,
+    pub interrupt: u16,
+    pub hz: u32,
+}
+
+pub const CHECKED_FROM: usize = 4;
+pub const NOTES_AT: usize = 8;
+pub const RECORDS_AT: usize = size_of::<PageHead>();
+
+impl PageHead {
+    #[inline(always)]
+    pub const fn ticks(&self) -> u64 {
+        self.ticks[0] as u64 | (self.ticks[1] as u64) << 32
+    }
+
+    pub fn parse(page: &[u8]) -> Option<Self> {
+        let mut reader = Reader(page);
+        Some(Self {
+            check: u16::from_le_bytes(reader.array()?),
+            next: u16::from_le_bytes(reader.array()?),
+            fill: PageFill(reader.word(4)?),
+            ticks: [reader.word(4)?, reader.word(4)?],
+            position: reader.word(4)?,
+            trace: reader.word(4)?,
+            running: u16::from_le_bytes(reader.array()?),
+            interrupt: u16::from_le_bytes(reader.array()?),
+            hz: reader.word(4)?,
+        })
+    }
+}
+
+/// A note in a page: these bytes, and then the body of a long record.
+pub mod note {
+    /// The bytes up to the next note.
+    pub const SIZE: usize = 0;
+    pub const STATE: usize = 1;
+    /// Two bytes: the checksum from [`TAG`] to the body's end.
+    pub const CHECK: usize = 2;
+    pub const TAG: usize = 4;
+    /// Of the body.
+    pub const LEN: usize = 5;
+    pub const BODY: usize = 6;
+
+    /// The state while the note is being written.
+    pub const FILLING: u8 = 0x70;
+}
