@@ -6,12 +6,10 @@ pub const fn trace_of(task: u16) -> u32 {
     2 * task as u32
 }
 
-/// What a record's meaning depends on. The host follows the same rules.
+/// What an encoder's records depend on. The host follows the same rules.
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
 pub struct Context {
-    /// One more than the id of the name that a ring's page entered last.
-    pub entered: u32,
     pub trace: u32,
     pub running: u16,
     /// The interrupt that is being handled, or 0.
@@ -19,10 +17,8 @@ pub struct Context {
 }
 
 impl Context {
-    pub const NOT_ENTERED: u32 = 0;
-
     pub const fn new() -> Self {
-        Self { entered: Self::NOT_ENTERED, trace: 0, running: 0, interrupt: 0 }
+        Self { trace: 0, running: 0, interrupt: 0 }
     }
 
     /// The interrupt or else the task whose code runs.
@@ -139,11 +135,11 @@ impl TraceIds {
     /// The greatest odd handle stands for no trace.
     const GREATEST: u32 = u32::MAX - 2;
 
-    pub(crate) const fn new() -> Self {
+    pub const fn new() -> Self {
         Self { last: 0, rounds: 0 }
     }
 
-    pub(crate) const fn take(&mut self) -> u32 {
+    pub const fn take(&mut self) -> u32 {
         if self.last >= Self::GREATEST {
             self.rounds = self.rounds.wrapping_add(1);
             self.last = Self::REUSED - 1;

@@ -60,6 +60,8 @@ pub struct Encoder<O: Output, C: Clock, T: Tables = Fixed> {
     dropped: u64,
     /// The first refusal since the last flush.
     refusal: Status,
+    /// A first reading is never a step back.
+    has_read_clock: bool,
     clock: C,
     pub(crate) output: O,
     pub(crate) stream: Stream<T>,
@@ -79,7 +81,8 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
     pub fn with_tables(output: O, clock: C, origin: impl Into<Origin>, tables: T) -> Self {
         let setting = Setting { source: origin.into().source(&clock), shift: 0 };
         let stream = Stream { setting, tables };
-        Self { output, stream, clock, wraps: Wraps::new(), dropped: 0, refusal: Status::Recorded }
+        let (wraps, refusal) = (Wraps::new(), Status::Recorded);
+        Self { output, stream, clock, wraps, has_read_clock: false, dropped: 0, refusal }
     }
 
     /// Records the start of a call.
@@ -206,7 +209,10 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
     #[inline(always)]
     fn after(&mut self, elapsed: u64) -> u64 {
         let last = self.output.ticks();
-        let (elapsed, trouble) = self.wraps.vet(&self.clock, last, elapsed);
+        if !core::mem::replace(&mut self.has_read_clock, true) {
+            return elapsed;
+        }
+        let (elapsed, trouble) = timeline::vet(&self.clock, last, elapsed);
         if let Some(trouble) = trouble {
             self.output.warn(trouble);
         }

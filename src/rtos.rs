@@ -24,8 +24,8 @@ use core::time::Duration;
 use embedded_io::Write;
 
 use crate::staging::{Row, Typing};
+use crate::wire::brief::{Brief, Head, Tail};
 use crate::wire::builtin::Builtin;
-use crate::wire::short::{Packed, Scheduling, Short, Subject, Switch};
 use crate::{Clock, Encoder, Frames, Status, Tables, Value};
 
 /// The event of a switch to [`TASK`], which has [`PRIORITY`], from the task [`FROM`].
@@ -105,8 +105,14 @@ impl<'a> Task<'a> {
 #[derive(Clone, Copy, Debug)]
 #[must_use = "`interrupt_exit` needs this"]
 pub struct Interrupted {
-    /// The interrupt that was being handled, or 0. `None` if the entry could not look.
-    pub(crate) outer: Option<u16>,
+    /// The interrupt that was being handled, or 0.
+    pub(crate) outer: u32,
+}
+
+#[cfg(feature = "recorder")]
+impl Interrupted {
+    /// The entry was not recorded at once, and could not look.
+    pub(crate) const UNSEEN: Self = Self { outer: 1 << 16 };
 }
 
 /// A duration in nanoseconds, without the code for 128 bits.
@@ -143,25 +149,28 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
     }
 
     #[inline(never)]
-    pub(crate) fn short<R: Short>(&mut self, event: R) -> Status {
+    fn brief(&mut self, event: Brief) -> Status {
         let ticks = self.now();
-        let step = self.output.short(&mut self.stream, event, ticks);
+        let step = self.output.brief(&mut self.stream, event, ticks);
         self.settle_event(step, ticks)
     }
 
     #[inline(never)]
     fn builtin(&mut self, builtin: Builtin, values: &[Value]) -> Status {
         let ticks = self.now();
-        let row = (Row { name: None, values }, Typing::AsDefined);
-        let step = self.output.begin(&mut self.stream).and_then(|()| {
-            self.output.row(&mut self.stream, Subject::builtin(builtin), row, ticks)
-        });
+        let row = (Row { name: None, values }, Typing::Builtin);
+        let step = self
+            .output
+            .begin(&mut self.stream)
+            .and_then(|()| self.output.row(&mut self.stream, builtin as u32, row, ticks));
         self.settle_event(step, ticks)
     }
 
     /// `task` runs from now on, or once the interrupt that says so has ended.
     pub fn task_switch(&mut self, task: &Task) -> Status {
-        let status = self.short(Switch { task: task.id, priority: task.priority });
+        let mut priority = Tail::new();
+        priority.set_numbers(&[task.priority]);
+        let status = self.brief(Head::SWITCH_WITH_PRIORITY.and(task.id.into(), &priority));
         self.output.resume_case();
         status
     }
@@ -172,14 +181,13 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
             Some(budget) => {
                 self.builtin(Builtin::BudgetedRelease, &[task.id.into(), nanos(budget).into()])
             }
-            None => self.short(Scheduling::Release(task.id)),
+            None => self.brief(Head::RELEASE.of(task.id.into())),
         }
     }
 
     /// `task` finished what it was released for.
     pub fn task_complete(&mut self, task: &Task) -> Status {
-        let words = &[task.id.into(), 0, 0];
-        self.short(Packed { subject: Subject::builtin(Builtin::Complete), words })
+        self.brief(Head::builtin(Builtin::Complete, 1).numbered().of(task.id.into()))
     }
 
     /// `from` sends `message` to `to`. The host pairs sends and receives in order.
@@ -199,8 +207,8 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
 
     /// An interrupt begins, and its calls go to its own trace. Interrupts may nest.
     pub fn interrupt_enter(&mut self, interrupt: &Task) -> Interrupted {
-        let outer = Some(self.output.context().interrupt);
-        self.short(Scheduling::InterruptEnter(interrupt.id));
+        let outer = self.output.context().interrupt.into();
+        self.brief(Head::INTERRUPT_ENTER.of(interrupt.id.into()));
         Interrupted { outer }
     }
 
@@ -208,7 +216,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
     /// switched to meanwhile.
     pub fn interrupt_exit(&mut self, interrupted: Interrupted) -> Status {
         self.output.end_interrupts_case();
-        let status = self.short(Scheduling::InterruptExit(interrupted.outer.unwrap_or(0)));
+        let status = self.brief(Head::interrupt_exit(interrupted.outer).of(interrupted.outer));
         self.output.resume_case();
         status
     }

@@ -16,7 +16,8 @@ impl Retries {
     #[inline(always)]
     pub(crate) fn again<T, E: embedded_io::Error>(&mut self, result: &Result<T, E>) -> bool {
         self.0 += 1;
-        let interrupted = result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted);
+        let interrupted =
+            result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted);
         interrupted && self.0 <= RETRIES
     }
 }

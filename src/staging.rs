@@ -1,8 +1,9 @@
 //! Encoding an event's values into chunks, each of which takes a bounded time to record.
 
 use crate::output::{Step, limited};
+use crate::wire::brief::Tail;
 use crate::wire::classic::STRING;
-use crate::wire::short::{Chunk, Piece};
+use crate::wire::record::{CHUNK_BUILTIN, CHUNK_JOINED, CHUNK_TYPED, JOIN_LEN, MAX_CHUNK};
 use crate::wire::value::{Encoded, Strings, defined};
 use crate::{MAX_ATTRIBUTES, Status, Value};
 
@@ -14,7 +15,8 @@ pub(crate) trait Outlet {
     fn name(&mut self, name: &'static str) -> Step<Option<u32>>;
     /// A number that no other event has whose pieces may come between this one's.
     fn ticket(&mut self) -> u32;
-    fn piece(&mut self, piece: Piece) -> Step;
+    /// Records an early chunk.
+    fn piece(&mut self, chunk: &Tail) -> Step;
 }
 
 /// The values of one event.
@@ -25,28 +27,51 @@ pub(crate) struct Row<'a> {
     pub(crate) values: &'a [Value<'a>],
 }
 
-/// Whether an event's values need their types before them.
+/// How the host learns the types of an event's values. Each is a flag of its last chunk.
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+#[cfg_attr(not(feature = "recorder"), expect(dead_code, reason = "only macros have sites"))]
 pub(crate) enum Typing {
-    AsDefined,
-    #[cfg_attr(not(feature = "recorder"), expect(dead_code, reason = "only sites differ"))]
-    Stated,
+    Builtin = CHUNK_BUILTIN,
+    AsDefined = 0,
+    /// Each has its type before it.
+    Stated = CHUNK_TYPED,
 }
+
+/// How many bytes of values a chunk takes.
+const CAPACITY: usize = MAX_CHUNK - JOIN_LEN;
 
 struct Stage<'a, O> {
     outlet: &'a mut O,
     typing: Typing,
-    chunk: Chunk,
+    /// A byte for its length and flags, and the values so far.
+    chunk: &'a mut Tail,
     ticket: u32,
     /// The bytes that went out as pieces.
     offset: u32,
 }
 
 impl<O: Outlet> Stage<'_, O> {
+    fn begin_chunk(&mut self) {
+        *self.chunk = Tail::new();
+        self.chunk.push(&[0]);
+    }
+
+    /// Ends the chunk. One that is `joined` says where it belongs.
+    fn end_chunk(&mut self, joined: bool) {
+        let mut flags = self.typing as u8;
+        if joined {
+            let place = u64::from(self.ticket) | u64::from(self.offset) << 32;
+            self.chunk.push(&place.to_le_bytes()[..JOIN_LEN]);
+            flags |= CHUNK_JOINED;
+        }
+        self.chunk.set_first(flags | (self.chunk.len() - 1) as u8);
+    }
+
     #[inline(never)]
     fn push(&mut self, mut bytes: &[u8]) -> Step {
         loop {
-            let room = Chunk::CAPACITY - self.chunk.len();
+            let room = 1 + CAPACITY - self.chunk.len();
             let Some((fitting, rest @ [_, ..])) = bytes.split_at_checked(room) else {
                 self.chunk.push(bytes);
                 return Ok(());
@@ -55,10 +80,10 @@ impl<O: Outlet> Stage<'_, O> {
                 self.ticket = self.outlet.ticket();
             }
             self.chunk.push(fitting);
-            self.chunk.join(self.ticket, self.offset);
-            self.outlet.piece(Piece(self.chunk))?;
-            self.chunk = Chunk::EMPTY;
-            self.offset += Chunk::CAPACITY as u32;
+            self.end_chunk(true);
+            self.outlet.piece(self.chunk)?;
+            self.begin_chunk();
+            self.offset += CAPACITY as u32;
             bytes = rest;
         }
     }
@@ -66,7 +91,11 @@ impl<O: Outlet> Stage<'_, O> {
     #[inline(never)]
     fn value(&mut self, value: &Value) -> Step {
         let encoded = Encoded::new(value, Strings::CountedOrDefined);
-        self.push(if self.typing == Typing::Stated { encoded.with_type() } else { encoded.payload() })
+        self.push(if self.typing == Typing::Stated {
+            encoded.with_type()
+        } else {
+            encoded.payload()
+        })
     }
 
     fn string(&mut self, text: &str, id: Option<u32>) -> Step {
@@ -82,12 +111,13 @@ impl<O: Outlet> Stage<'_, O> {
     }
 }
 
-/// Sends all chunks of `row` but the last as pieces, and returns the last.
-pub(crate) fn stage(outlet: &mut impl Outlet, row: Row, typing: Typing) -> Step<Chunk> {
+/// Sends all chunks of `row` but the last as pieces, and leaves the last in `chunk`.
+pub(crate) fn stage(outlet: &mut impl Outlet, row: Row, typing: Typing, chunk: &mut Tail) -> Step {
     if row.values.len() > MAX_ATTRIBUTES {
         return Err(Status::TooManyAttributes);
     }
-    let mut stage = Stage { outlet, typing, chunk: Chunk::EMPTY, ticket: 0, offset: 0 };
+    let mut stage = Stage { outlet, typing, chunk, ticket: 0, offset: 0 };
+    stage.begin_chunk();
     if let Some(name) = row.name {
         let id = stage.outlet.name(name)?;
         stage.string(name, id)?;
@@ -100,11 +130,6 @@ pub(crate) fn stage(outlet: &mut impl Outlet, row: Row, typing: Typing) -> Step<
             stage.value(value)?;
         }
     }
-    if stage.offset > 0 {
-        stage.chunk.join(stage.ticket, stage.offset);
-    }
-    if typing == Typing::Stated {
-        stage.chunk.mark_typed();
-    }
-    Ok(stage.chunk)
+    stage.end_chunk(stage.offset > 0);
+    Ok(())
 }

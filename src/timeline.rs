@@ -45,13 +45,11 @@ pub(crate) fn ordinary(clock: &impl Clock) -> u64 {
 pub(crate) struct Wraps {
     /// For a counter with a period: the count of ticks at its last wrap.
     base: u64,
-    /// The counter was read before, so that it can have stepped back.
-    started: bool,
 }
 
 impl Wraps {
     pub(crate) const fn new() -> Self {
-        Self { base: 0, started: false }
+        Self { base: 0 }
     }
 
     /// Reads `clock`, and returns the fewest ticks from `last` on after which it shows that value.
@@ -69,28 +67,23 @@ impl Wraps {
         }
         self.base.wrapping_add(phase).saturating_sub(last)
     }
+}
 
-    /// Returns the ticks that count as elapsed, and what the host should hear of.
-    #[inline(always)]
-    pub(crate) fn vet(
-        &mut self,
-        clock: &impl Clock,
-        last: u64,
-        elapsed: u64,
-    ) -> (u64, Option<Trouble>) {
-        let started = core::mem::replace(&mut self.started, true);
-        if !wraps(clock) && last.checked_add(elapsed).is_none() {
-            return (0, Some(Trouble::WideClockBack));
-        }
-        if !wraps(clock) || !started || elapsed < doubtful(clock) {
-            return (elapsed, None);
-        }
-        // A narrow counter may well be left alone for almost a whole wrap.
-        if clock.bits() >= 32 && clock.period().is_none() {
-            (0, Some(Trouble::ClockHeld))
-        } else {
-            (elapsed, Some(Trouble::ClockDoubtful))
-        }
+/// Of the ticks that seem to have `elapsed` since the reading `last`, returns those that count, and
+/// what the host should hear of.
+#[inline(always)]
+pub(crate) fn vet(clock: &impl Clock, last: u64, elapsed: u64) -> (u64, Option<Trouble>) {
+    if !wraps(clock) && last.checked_add(elapsed).is_none() {
+        return (0, Some(Trouble::WideClockBack));
+    }
+    if !wraps(clock) || elapsed < doubtful(clock) {
+        return (elapsed, None);
+    }
+    // A narrow counter may well be left alone for almost a whole wrap.
+    if clock.bits() >= 32 && clock.period().is_none() {
+        (0, Some(Trouble::ClockHeld))
+    } else {
+        (elapsed, Some(Trouble::ClockDoubtful))
     }
 }
 
@@ -120,9 +113,10 @@ mod tests {
     /// Follows `clock` through `N` readings.
     fn follow<const N: usize>(mut clock: impl Clock) -> [(u64, Option<Trouble>); N] {
         let (mut wraps, mut ticks) = (Wraps::new(), 0);
-        core::array::from_fn(|_| {
+        core::array::from_fn(|index| {
             let elapsed = wraps.elapsed(&mut clock, ticks);
-            let (elapsed, trouble) = wraps.vet(&clock, ticks, elapsed);
+            let (elapsed, trouble) =
+                if index == 0 { (elapsed, None) } else { vet(&clock, ticks, elapsed) };
             ticks += elapsed;
             (ticks, trouble)
         })
@@ -140,7 +134,7 @@ mod tests {
     }
 
     #[test]
-    fn a_step_back_holds_time_still_but_a_first_reading_never_does() {
+    fn a_step_back_holds_time_still() {
         let top = u64::from(u32::MAX);
         let held = Some(Trouble::ClockHeld);
         let found = follow(counter::<32>(&[top, top - 1, 3]));

@@ -1,4 +1,4 @@
-//! The global recorder. A program has one, so its whole life is one test.
+//! The shared encoder of `global_recorder!`. A program has one, so its whole life is one test.
 
 use std::cell::Cell;
 use std::sync::Mutex;
@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use bxes_encoder::embedded_io::{ErrorType, Write};
 use bxes_encoder::recorder::Category;
+use bxes_encoder::rtos::{Task, TaskKind};
 use bxes_encoder::{
     Clock, Encoder, Frames, event, global_recorder, rtos_trace_hooks, scope, value,
 };
@@ -57,6 +58,8 @@ impl Clock for Timer {
 
 global_recorder!(RECORDER: Encoder<Frames<Sink>, Timer>);
 rtos_trace_hooks!(RECORDER);
+
+const NMI: Task = Task::new(1, "nmi", TaskKind::Interrupt, 9);
 
 /// Each event's trace name, name and time.
 fn recorded() -> Vec<(String, String, i128)> {
@@ -153,13 +156,39 @@ fn from_start_to_crash() {
         event!("interrupted");
         event!("after");
     });
-    assert_eq!(nmi, ["/interrupted", "/bxes:gap bxes:lost=1", "/after"]);
+    assert_eq!(nmi, ["/interrupted", "/inside a record", "/after"]);
+
+    let uncounted = added(|| {
+        RECORDER.with(|log| {
+            let _nmi = RECORDER.interrupt(&NMI);
+            assert_eq!(RECORDER.with(|log| log.state("power", "failing")), None);
+            log.declare_task(&NMI);
+        });
+    });
+    assert_eq!(
+        uncounted,
+        ["/bxes:gap bxes:lost=1", "nmi/rtos:interrupt_enter", "nmi/rtos:interrupt_exit"]
+    );
 
     event!("last words");
-    let crash = std::panic::catch_unwind(|| {
-        HANDLER.set(Some(|| RECORDER.salvage(|| std::panic::resume_unwind(Box::new("reset")))));
-        event!("half written", "key" = 1);
-    });
-    assert!(crash.is_err());
+    let crash =
+        std::panic::catch_unwind(|| RECORDER.salvage(|| std::panic::resume_unwind(Box::new(()))));
+    assert!(crash.is_err(), "it may unwind, since it broke into nothing");
     assert_eq!(recorded().pop().unwrap().1, "last words");
+}
+
+/// The code that was broken into holds a borrow, and must not go on.
+#[test]
+fn unwinding_out_of_a_salvage_that_broke_in_aborts() {
+    const NAME: &str = "unwinding_out_of_a_salvage_that_broke_in_aborts";
+    if std::env::var_os(NAME).is_some() {
+        RECORDER.start(Encoder::new(Frames::new(Sink), Timer, 1));
+        RECORDER
+            .with(|_| std::panic::catch_unwind(|| RECORDER.salvage(|| panic!("halt"))).is_err());
+        return;
+    }
+    let mut child = std::process::Command::new(std::env::current_exe().unwrap());
+    let output = child.args([NAME, "--nocapture"]).env(NAME, "1").output().unwrap();
+    assert!(!output.status.success() && output.status.code() != Some(101), "{output:?}");
+    assert!(String::from_utf8_lossy(&output.stderr).contains("`salvage` must not unwind"));
 }

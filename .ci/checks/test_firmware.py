@@ -76,13 +76,25 @@ def test_control_loop(core):
 @pytest.mark.parametrize("core", CORES)
 def test_the_flight_recorder_has_the_calls_before_the_fault(core):
     folder = firmware("crash", core)
+    host("verify", folder / "uart.bin")
     [[gap, *kept, last, fault]] = traces(folder).values()
     everything = plant_events(2000)
-    assert len(kept) > 500 and kept == everything[-len(kept) :]
+    assert len(kept) > 1000 and kept == everything[-len(kept) :]
     assert gap == ("bxes:gap", None, {"bxes:lost": len(everything) - len(kept)})
     assert (last, fault[0]) == (("recalibrate", "start", {}), "hard_fault")
     assert re.search(rf"^ +{fault[2]['pc']:x}:.*udf", run("arm-none-eabi-objdump", "-d", folder / "firmware.elf"), re.M)
     assert dump(folder / "run.bxes", kind="log")[0]["attributes"] == {"firmware": "pump controller 1.0"}
+
+
+@pytest.mark.parametrize("core", CORES)
+def test_a_panic_during_a_drain_sends_everything(core):
+    folder = firmware("panic", core)
+    host("verify", folder / "uart.bin")
+    [[*turns, handler, panic]] = traces(folder).values()
+    assert len(turns) % 100 == 0 and turns == [("turn", None, {"value": it}) for it in range(len(turns))]
+    assert len(turns) >= 200 and handler == ("panic::__cortex_m_rt_PendSV", "start", {})
+    source = (ROOT / "agent-example/firmware" / panic[2]["file"]).read_text().splitlines()
+    assert panic[0] == "panic" and source[panic[2]["line"] - 1].strip() == "panic!()"
 
 
 @pytest.mark.parametrize("core", CORES)
@@ -107,13 +119,13 @@ def test_frames_come_out_of_a_defmt_capture(core, tmp_path):
     damaged[len(damaged) // 2 : len(damaged) // 2 + 40] = b"\x55" * 20
     (tmp_path / "damaged").write_bytes(damaged)
     [report] = dump(tmp_path / "damaged", "--elf", folder / "firmware.elf", kind="report")
-    assert 0 < report["lost_events"] < 150 and report["lost_events"] + report["events"] == len(plant_events(200))
+    assert 0 < report["lost_events"] < 300 and report["lost_events"] + report["events"] == len(plant_events(200))
 
 
 def test_embassy_tasks_get_their_own_calls():
     found = traces(firmware("embassy", "m3"))
     calls = {name: [event for event in events if not event[0].startswith("rtos:")] for name, events in found.items()}
-    assert calls == {"control": plant_events(200), "blink": call("led_on") * 10, "drain": [], None: []}
+    assert calls == {"control": [*plant_events(200), ("done", None, {})], "blink": call("led_on") * 10, "drain": [], None: []}
     assert sum(event[0] == "rtos:switch" for event in found["control"]) == 201
 
 
@@ -155,7 +167,7 @@ def test_switched_off_at_compile_time_nothing_is_left():
     subprocess.run(["scripts/cross", target, *build], cwd=ROOT, env={**os.environ, "BXES_RECORDER": "off"}, check=True)
     on, off = firmware("control", "m3") / "firmware.elf", ROOT / f"target/firmware/off/{target}/release/control"
     for elf, recording in ((on, True), (off, False)):
-        assert bool(re.search(r"RECORDER|_bxes_|frames::", run("arm-none-eabi-nm", "-C", elf))) == recording
+        assert bool(re.search(r"RECORDER|_bxes_|frames::|ring::", run("arm-none-eabi-nm", "-C", elf))) == recording
         assert (b"read_pressure" in run("arm-none-eabi-readelf", "-p", ".rodata", elf).encode()) == recording
 
 

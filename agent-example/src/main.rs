@@ -20,6 +20,7 @@ enum Command {
         /// The folder that gets a capture from each thread
         #[arg(long)]
         out: PathBuf,
+        /// How many threads share the work. At most 8 are used
         #[arg(long, default_value_t = 4, value_parser = clap::value_parser!(u32).range(1..))]
         threads: u32,
     },

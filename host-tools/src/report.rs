@@ -114,7 +114,9 @@ impl Report {
         }
         self.warn_count(
             warnings.lost_notes().into(),
-            format_args!("{place}: metadata, tasks, trace attributes or modules that the recorder lost"),
+            format_args!(
+                "{place}: metadata, tasks, trace attributes or modules that the recorder lost"
+            ),
         );
     }
 

@@ -3,16 +3,19 @@
 //! While the sink refuses a frame, new records are refused too.
 #![allow(unsafe_code)]
 
+use core::ptr;
+
 use embedded_io::Write;
 
 use super::Framer;
 use crate::context::{Context, TraceIds};
 use crate::name::NameKey;
 use crate::output::{Edge, Gap, Setting, Step};
+use crate::wire::brief::Brief;
 use crate::wire::cursor::Cursor;
 use crate::wire::definition::Long;
 use crate::wire::frame::{self, CHECK_LEN, Start};
-use crate::wire::short::{Named, Return, Short, Update};
+use crate::wire::short::{Named, NearEntry, Return, Short, Update};
 use crate::wire::tag;
 use crate::wire::warnings::Warnings;
 use crate::{Error, Status, sink};
@@ -62,7 +65,7 @@ impl<W: Write, const N: usize> Buffer<W, N> {
 
     #[inline(always)]
     pub(super) fn has_room(&self, len: usize) -> bool {
-        self.framer.fill().len() <= N.saturating_sub(CHECK_LEN + len)
+        self.framer.fill().len() + len <= N - CHECK_LEN
     }
 
     /// Writes `record` if the open frame has room for it, and returns whether it had.
@@ -75,7 +78,7 @@ impl<W: Write, const N: usize> Buffer<W, N> {
         let start = self.bytes.as_mut_ptr().wrapping_add(fill.len());
         // SAFETY: the frame has room for the most that the record touches.
         let mut out = unsafe { Cursor::new(start, R::MOST) };
-        record.put(&mut out, &self.context, delta);
+        record.put(&mut out, delta);
         self.framer.commit(fill, out.distance_from(start), R::IS_EVENT.into());
         true
     }
@@ -92,7 +95,6 @@ impl<W: Write, const N: usize> Buffer<W, N> {
         if !self.has_room(Named::MOST) {
             return false;
         }
-        let ticks = self.ticks.wrapping_add(gap.ticks);
         let returns = gap.ordinary.min(tag::RETURN_DELTAS.into());
         if edge == Edge::Exit && key == self.entered && gap.ticks < returns {
             self.try_put(Return, gap.ticks as u32);
@@ -105,18 +107,24 @@ impl<W: Write, const N: usize> Buffer<W, N> {
                 self.entered = key;
             }
         }
-        self.ticks = ticks;
+        self.ticks = self.ticks.wrapping_add(gap.ticks);
         true
     }
 
     /// A microcontroller has only the shortest form inline, since every call holds a copy.
     #[inline(always)]
     fn put_named(&mut self, named: Named, gap: Gap) -> bool {
-        let is_short = named.id < tag::NEAR_IDS && gap.ticks < gap.ordinary.min(0x80);
-        if cfg!(target_os = "none") && !(is_short && named.edge == Edge::Enter) {
-            return gap.ticks < gap.ordinary && self.try_put_named(named, gap.ticks as u32);
+        let delta = gap.ticks as u32;
+        if cfg!(not(target_os = "none")) {
+            return gap.ticks < gap.ordinary && self.try_put(named, delta);
         }
-        gap.ticks < gap.ordinary && self.try_put(named, gap.ticks as u32)
+        if named.edge == Edge::Enter
+            && named.id < tag::NEAR_IDS
+            && gap.ticks < gap.ordinary.min(0x80)
+        {
+            return self.try_put(NearEntry(named.id as u8), delta);
+        }
+        gap.ticks < gap.ordinary && self.try_put_named(named, delta)
     }
 
     #[inline(never)]
@@ -139,6 +147,23 @@ impl<W: Write, const N: usize> Buffer<W, N> {
     pub(super) fn put_event<R: Short>(&mut self, setting: &Setting, event: R, ticks: u64) -> Step {
         let delta = self.make_way(setting, R::MOST, ticks)?;
         self.try_put(event, delta);
+        Ok(())
+    }
+
+    /// Writes the record of a site or of the scheduler, at `ticks`.
+    #[inline(never)]
+    pub(super) fn put_brief(&mut self, setting: &Setting, brief: Brief, ticks: u64) -> Step {
+        let head = brief.tail.map_or(brief.head, |tail| brief.head.with_tail(tail));
+        let delta = self.make_way(setting, head.most(), ticks)?;
+        let fill = self.framer.fill();
+        let start = self.bytes.as_mut_ptr().wrapping_add(fill.len());
+        // SAFETY: the frame has room for the most that it touches, and only a tail makes it have one.
+        let out = unsafe {
+            let mut out = Cursor::new(start, head.most());
+            head.put(&mut out, brief.number, brief.tail.map_or(ptr::null(), ptr::from_ref), delta);
+            out
+        };
+        self.framer.commit(fill, out.distance_from(start), head.events());
         Ok(())
     }
 
@@ -214,12 +239,12 @@ impl<W: Write, const N: usize> Buffer<W, N> {
     #[inline(never)]
     pub(super) fn put_long(&mut self, setting: &Setting, long: Long, done: &mut usize) -> Step {
         // One that fits a frame easily is not split.
-        let len = long.len().saturating_sub(*done) + 4;
+        let len = long.len().saturating_sub(*done) + Framer::LONG_HEAD + 1;
         if len < N / 2 && !self.has_room(len) {
             self.turn(setting, 0)?;
         }
         while !self.framer.put_long(&mut self.bytes, long, done) {
-            self.turn(setting, 8)?;
+            self.turn(setting, Framer::LONG_HEAD + 1)?;
         }
         Ok(())
     }

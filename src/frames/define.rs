@@ -92,7 +92,7 @@ impl<W: Write, const N: usize> Frames<W, N> {
         })
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn put_text(&mut self, setting: &Setting, id: u32, text: &str) -> Step {
         definition::text(id, limited(text)?, |long| self.buffer.put_long(setting, long, &mut 0))
     }

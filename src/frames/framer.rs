@@ -60,8 +60,8 @@ pub(crate) struct Framer {
 }
 
 impl Framer {
-    /// The most bytes that a long record takes before its body.
-    const LONG_HEAD: usize = 4;
+    /// The room that a long record needs before its body.
+    pub(crate) const LONG_HEAD: usize = 7;
 
     #[inline(always)]
     pub(crate) const fn new() -> Self {
@@ -188,10 +188,11 @@ impl Framer {
             return false;
         }
         let (end, total) = (bytes.len().saturating_sub(CHECK_LEN), long.len());
-        let mut out = Writer::new(bytes.get_mut(..end).unwrap_or_default()).after(self.fill.len());
-        out.byte(if *done == 0 { long.tag } else { tag::MORE });
-        out.varint(total.saturating_sub(*done) as u64);
-        let body_at = out.len();
+        // The length may touch the room of the check.
+        let mut head = Writer::new(bytes).after(self.fill.len());
+        head.byte(if *done == 0 { long.tag } else { tag::MORE });
+        let body_at = head.varint(total.saturating_sub(*done) as u64).len();
+        let mut out = Writer::new(bytes.get_mut(..end).unwrap_or_default()).after(body_at);
         long.write(&mut out, *done);
         self.flags |= frame::DEFINES;
         self.commit(self.fill, out.len() - self.fill.len(), 0);
@@ -206,7 +207,8 @@ impl Framer {
             return;
         }
         let len = self.fill.len() + CHECK_LEN;
-        let link = frame::seal(bytes.get_mut(..len).unwrap_or_default(), frame::VERSION, self.flags);
+        let link =
+            frame::seal(bytes.get_mut(..len).unwrap_or_default(), frame::VERSION, self.flags);
         self.next = Chain {
             boot: if self.chain.sequence == 0 { link } else { self.chain.boot },
             link,

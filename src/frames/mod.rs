@@ -57,7 +57,13 @@ impl<W: Write, const N: usize> Frames<W, N> {
                 "frames take 128 to 32,768 bytes"
             )
         };
-        Self { buffer: Buffer::new(sink), map: 0, repeat: Repeat::new(), cases: Cases::new(), declared: Declared::NONE }
+        Self {
+            buffer: Buffer::new(sink),
+            map: 0,
+            repeat: Repeat::new(),
+            cases: Cases::new(),
+            declared: Declared::NONE,
+        }
     }
 
     /// Repeats the metadata and the definitions in use about every `bytes`. A host that attaches

@@ -32,7 +32,11 @@ impl Repeat {
     }
 
     #[inline(always)]
-    pub(super) fn is_due(&self, bytes: u64, ticks: u64, hz: u64) -> bool {
+    pub(super) fn is_due(&mut self, bytes: u64, ticks: u64, hz: u64) -> bool {
+        // The first repeat begins before the clock is read.
+        if self.ticks == 0 {
+            self.ticks = ticks;
+        }
         let since = (bytes as u32).wrapping_sub(self.bytes) as i32;
         let is_late = || ticks.wrapping_sub(self.ticks) / SECONDS >= hz;
         self.asked_for

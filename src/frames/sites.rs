@@ -8,8 +8,8 @@ use crate::context::trace_of;
 use crate::output::{Record, Step, Stream};
 use crate::rtos::Task;
 use crate::staging::{self, Outlet, Row, Typing};
+use crate::wire::brief::{Brief, Head, Sets, Tail};
 use crate::wire::definition;
-use crate::wire::short::{Piece, Short, Subject, Values};
 use crate::wire::warnings::Trouble;
 use crate::{Tables, output};
 
@@ -30,39 +30,47 @@ impl<W: Write, const N: usize, T: Tables> Outlet for Staged<'_, W, N, T> {
         0
     }
 
-    fn piece(&mut self, piece: Piece) -> Step {
-        self.0.put_piece(self.1, piece)
+    fn piece(&mut self, chunk: &Tail) -> Step {
+        let ticks = self.0.ticks();
+        self.0.put_brief(self.1, Head::PIECE.and(0, chunk), ticks)
     }
 }
 
 impl<W: Write, const N: usize> Frames<W, N> {
-    /// Records an event that needs no definition. The context changes even if it is refused.
+    /// Writes a record that needs no definition. The context changes even if it is refused.
     #[inline(always)]
-    pub(crate) fn short<T: Tables, R: Short>(
-        &mut self,
-        s: &mut Stream<T>,
-        event: R,
-        ticks: u64,
-    ) -> Step {
-        let step = self.prepare(s).and_then(|()| self.buffer.put_event(&s.setting, event, ticks));
-        event.apply(&mut self.buffer.context);
+    pub(crate) fn brief<T: Tables>(&mut self, s: &mut Stream<T>, brief: Brief, ticks: u64) -> Step {
+        let step = self.prepare(s).and_then(|()| self.put_brief(s, brief, ticks));
+        match brief.head.sets() {
+            Sets::RunningTask => self.buffer.context.switch_task(brief.number as u16),
+            Sets::Interrupt => self.buffer.context.handle_interrupt(brief.number as u16),
+            Sets::Nothing | Sets::Entered => {}
+        }
         step
     }
 
-    pub(crate) fn put_piece<T: Tables>(&mut self, s: &mut Stream<T>, piece: Piece) -> Step {
-        self.buffer.put(&s.setting, piece)
+    /// Writes a record of an event that has begun.
+    #[inline(always)]
+    pub(crate) fn put_brief<T: Tables>(
+        &mut self,
+        s: &mut Stream<T>,
+        brief: Brief,
+        ticks: u64,
+    ) -> Step {
+        self.buffer.put_brief(&s.setting, brief, ticks)
     }
 
-    /// Records an event with any values. `subject` may define its site.
+    /// Records an event of the site `id` with any values.
     pub(crate) fn row<T: Tables>(
         &mut self,
         s: &mut Stream<T>,
-        subject: Subject,
+        id: u32,
         (row, typing): (Row, Typing),
         ticks: u64,
     ) -> Step {
-        let chunk = staging::stage(&mut Staged(self, s), row, typing)?;
-        self.buffer.put_event(&s.setting, Values::new(subject, chunk), ticks)
+        let mut chunk = Tail::new();
+        staging::stage(&mut Staged(self, s), row, typing, &mut chunk)?;
+        self.put_brief(s, Head::VALUES.and(id, &chunk), ticks)
     }
 
     /// Runs before an event that takes several steps.
@@ -127,17 +135,6 @@ impl<W: Write, const N: usize> Frames<W, N> {
             s.tables.put_name(key, id, known);
         }
         Ok(id)
-    }
-
-    /// Records the event of a site that was just defined.
-    #[inline(always)]
-    pub(crate) fn put_event<T: Tables, R: Short>(
-        &mut self,
-        s: &mut Stream<T>,
-        event: R,
-        ticks: u64,
-    ) -> Step {
-        self.buffer.put_event(&s.setting, event, ticks)
     }
 
     /// Goes on in `interrupt`, or with 0 in the running task, where a record of that was lost.

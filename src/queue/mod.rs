@@ -74,7 +74,10 @@ impl<const SLOTS: usize, const N: usize> Queue<SLOTS, N> {
     fn wrap<'a>(
         (filler, drainer): (Filler<'a, Frame<N>>, Drainer<'a, Frame<N>>),
     ) -> (Producer<'a, N>, Consumer<'a, N>) {
-        (Producer { filler, when_full: WhenFull::Refuse }, Consumer { drainer, sent: 0, unflushed: false })
+        (
+            Producer { filler, when_full: WhenFull::Refuse },
+            Consumer { drainer, sent: 0, unflushed: false },
+        )
     }
 }
 

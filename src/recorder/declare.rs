@@ -54,7 +54,7 @@ macro_rules! __ring_recorder {
     ($mode:ident, $place:tt, $visibility:vis [$first:ident $(, $name:ident)*]: $clock:ty, $len:expr, $core:expr $(,)?) => {
         $crate::__ring_recorder!(@static $mode, $place, $visibility $first: $clock, $len);
         $($crate::__ring_recorder!(@static $mode, $place, $visibility $name: $clock, $len);)*
-        $crate::__macro_target!([&$first $(, &$name)*].get($core()).unwrap_or(&&$first).ring());
+        $crate::__macro_target!([&$first $(, &$name)*].get({ let core: fn() -> usize = $core; core() }).unwrap_or(&&$first).ring());
     };
     (@static $mode:ident, [$(#[$place:meta])?], $visibility:vis $name:ident: $clock:ty, $len:expr) => {
         $visibility static $name: $crate::recorder::RingRecorder<$clock, $crate::recorder::$mode> = {
@@ -102,14 +102,26 @@ macro_rules! __macro_target {
 
             #[unsafe(no_mangle)]
             #[inline(never)]
-            fn _bxes_2_packed(site: &'static bxes_internal::Site, types: u16, words: &[u32; 3]) {
-                bxes_internal::Target::packed($target, site, types, words);
+            fn _bxes_2_reading(site: &'static bxes_internal::EventSite, types: u32, word: u32) {
+                bxes_internal::Target::reading($target, site, types, word);
+            }
+
+            #[unsafe(no_mangle)]
+            #[inline(never)]
+            fn _bxes_2_row(site: &'static bxes_internal::EventSite, types: u32, words: &[u32]) {
+                bxes_internal::Target::row($target, site, types, words);
+            }
+
+            #[unsafe(no_mangle)]
+            #[inline(never)]
+            fn _bxes_2_any_row(site: &'static bxes_internal::EventSite, types: u32, words: &[u32]) {
+                bxes_internal::Target::any_row($target, site, types, words);
             }
 
             #[unsafe(no_mangle)]
             #[inline(never)]
             fn _bxes_2_values(
-                site: &'static bxes_internal::Site,
+                site: &'static bxes_internal::EventSite,
                 name: ::core::option::Option<&'static str>,
                 values: &[$crate::Value],
             ) {

@@ -71,6 +71,12 @@ impl<C: Clock, M> RingRecorder<C, M> {
         self.ring
     }
 
+    /// The start of the ring's memory.
+    #[doc(hidden)]
+    pub fn memory(&self) -> *mut u8 {
+        self.memory
+    }
+
     /// Runs `record`, unless recording is compiled out.
     #[inline(always)]
     fn enabled<R>(&self, record: impl FnOnce(&Ring<CriticalSection, C>) -> R) -> Option<R> {
@@ -85,7 +91,8 @@ impl<C: Clock, M> RingRecorder<C, M> {
         self.enabled(|ring| ring.metadata(key, value.into())).unwrap_or(Status::Recorded)
     }
 
-    /// Gives a task's trace its name, kind and priority.
+    /// Gives a task's trace its name, kind and priority. Each call takes memory of the ring, until
+    /// the task is [retired](Self::retire_task).
     #[inline(always)]
     pub fn declare_task(&self, task: &Task) -> Status {
         self.enabled(|ring| ring.declare_task(task)).unwrap_or(Status::Recorded)
@@ -97,7 +104,8 @@ impl<C: Clock, M> RingRecorder<C, M> {
         self.enabled(|ring| ring.retire(task.id));
     }
 
-    /// `task` runs from now on, or once the interrupt that says so has ended.
+    /// `task` runs from now on, or once the interrupt that says so has ended. The event gets the
+    /// priority that the task was declared with.
     #[inline(always)]
     pub fn task_switch(&self, task: &Task) {
         self.enabled(|ring| ring.switch(task.id, task.priority));
@@ -128,7 +136,9 @@ impl<C: Clock, M> RingRecorder<C, M> {
     /// `to` receives `message` from `from`.
     #[inline(always)]
     pub fn receive(&self, from: &Task, to: &Task, message: &str) {
-        self.enabled(|ring| ring.builtin_values(Builtin::Receive, &rtos::letter(from, to, message)));
+        self.enabled(|ring| {
+            ring.builtin_values(Builtin::Receive, &rtos::letter(from, to, message))
+        });
     }
 
     /// The state machine `machine` enters `state`.
@@ -140,7 +150,7 @@ impl<C: Clock, M> RingRecorder<C, M> {
     /// Marks an interrupt handler, from now until the guard drops. Interrupts may nest.
     #[inline(always)]
     pub fn interrupt(&self, interrupt: &Task) -> Interrupt<C> {
-        let outer = if ENABLED { self.ring.enter_interrupt(interrupt.id).outer } else { None };
+        let outer = if ENABLED { self.ring.enter_interrupt(interrupt.id).outer } else { 0 };
         Interrupt { ring: ENABLED.then_some(self.ring), interrupted: Interrupted { outer } }
     }
 
@@ -183,7 +193,8 @@ impl<C: Clock, M> RingRecorder<C, M> {
         self.enabled(|ring| ring.set_clock_rate(hz));
     }
 
-    /// The totals so far. What a flight recorder overwrites counts as written.
+    /// The totals so far. What a flight recorder overwrites counts as written. `bytes` is 0 while
+    /// a drain is at work.
     #[inline(always)]
     pub fn counters(&self) -> Counters {
         self.enabled(Ring::counters).unwrap_or_default()
@@ -214,7 +225,8 @@ impl<C: Clock> RingRecorder<C, Drained> {
     /// Sends all that was recorded until now: before a long sleep, say.
     ///
     /// # Errors
-    /// As for [`drain`](Self::drain). It is also [`Error::Stalled`] while another call is draining.
+    /// As for [`drain`](Self::drain). It is also [`Error::Stalled`] before the start, and while
+    /// another call is draining.
     #[inline(always)]
     pub fn flush<W: Write>(&self, sink: &mut W) -> Result<(), Error<W::Error>> {
         // SAFETY: as in `drain`.

@@ -15,7 +15,9 @@ pub use super::ring::{MIN_MEMORY, Ring, earlier_mark};
 use crate::Value;
 pub use crate::output::Edge;
 use crate::rtos::{Interrupted, Task};
-pub use crate::site::{Site, Slot, enclosing_function, join, joined_len, more_words};
+use crate::site::Types;
+pub use crate::site::{EventSite, Site, Slot, enclosing_function, join, joined_len, type_words};
+use crate::wire::brief::Head;
 use crate::wire::value::{to_word, type_of};
 use crate::wire::warnings::Trouble;
 
@@ -25,15 +27,20 @@ pub trait Target {
     fn call(&self, site: &'static Site, edge: Edge);
     /// The same, where the name is known only at run time.
     fn call_by_name(&self, name: &'static str, edge: Edge);
-    /// An event with up to three values of a word each. `types` has four bits for each.
-    fn packed(&self, site: &'static Site, types: u16, words: &[u32; 3]);
+    /// An event with one value, which is a word. `types` are marked ones.
+    fn reading(&self, site: &'static EventSite, types: u32, word: u32);
+    /// The same with up to three values, which are all below 2¹⁴.
+    fn row(&self, site: &'static EventSite, types: u32, words: &[u32]);
+    /// The same with any words.
+    fn any_row(&self, site: &'static EventSite, types: u32, words: &[u32]);
     /// Any event. `name` is for a site that has none.
-    fn values(&self, site: &'static Site, name: Option<&'static str>, values: &[Value]);
+    fn values(&self, site: &'static EventSite, name: Option<&'static str>, values: &[Value]);
 
     /// False before the start, and in a handler that broke into a record.
     fn is_ready(&self) -> bool;
     fn declare(&self, task: &Task);
     fn retire(&self, task: u16);
+    /// `priority` is the one that the task was declared with.
     fn switch(&self, task: u16, priority: u32);
     fn release(&self, task: u16);
     fn complete(&self, task: u16);
@@ -47,18 +54,20 @@ unsafe extern "Rust" {
     safe fn _bxes_2_exit(site: &'static Site);
     safe fn _bxes_2_enter_by_name(name: &'static str);
     safe fn _bxes_2_exit_by_name(name: &'static str);
-    safe fn _bxes_2_packed(site: &'static Site, types: u16, words: &[u32; 3]);
-    safe fn _bxes_2_values(site: &'static Site, name: Option<&'static str>, values: &[Value]);
+    safe fn _bxes_2_reading(site: &'static EventSite, types: u32, word: u32);
+    safe fn _bxes_2_row(site: &'static EventSite, types: u32, words: &[u32]);
+    safe fn _bxes_2_any_row(site: &'static EventSite, types: u32, words: &[u32]);
+    safe fn _bxes_2_values(site: &'static EventSite, name: Option<&'static str>, values: &[Value]);
 }
 
-/// The types and the words of `values`, if a packed event holds them. This has no loop, so that
+/// The types and the words of `values`, if there are up to three of a word each. This has no loop, so that
 /// the compiler settles it at each site.
 #[inline(always)]
-fn pack(values: &[Value]) -> Option<(u16, [u32; 3])> {
+fn pack(values: &[Value]) -> Option<(u32, [u32; 3])> {
     #[inline(always)]
-    fn at(values: &[Value], index: usize) -> Option<(u16, u32)> {
+    fn at(values: &[Value], index: usize) -> Option<(u32, u32)> {
         match values.get(index) {
-            Some(value) => Some((u16::from(type_of(value)) << (4 * index), to_word(value)?)),
+            Some(value) => Some((u32::from(type_of(value)) << (4 * index), to_word(value)?)),
             None => Some((0, 0)),
         }
     }
@@ -69,19 +78,27 @@ fn pack(values: &[Value]) -> Option<(u16, [u32; 3])> {
     let (first_type, first) = at(values, 0)?;
     let (second_type, second) = at(values, 1)?;
     let (third_type, third) = at(values, 2)?;
-    Some((first_type | second_type | third_type, [first, second, third]))
+    Some((
+        Types::marked(first_type | second_type | third_type, values.len()),
+        [first, second, third],
+    ))
 }
 
 #[inline(always)]
-pub fn event(site: &'static Site, values: &[Value]) {
+pub fn event(site: &'static EventSite, values: &[Value]) {
     match pack(values) {
-        Some((types, words)) => _bxes_2_packed(site, types, &words),
+        Some((types, [word, ..])) if values.len() == 1 => _bxes_2_reading(site, types, word),
+        Some((types, words @ [first, second, third])) => {
+            let is_small = first | second | third < Head::SMALL;
+            let record = if is_small { _bxes_2_row } else { _bxes_2_any_row };
+            record(site, types, &words[..values.len()]);
+        }
         None => _bxes_2_values(site, None, values),
     }
 }
 
 #[inline(always)]
-pub fn event_by_name(site: &'static Site, name: &'static str, values: &[Value]) {
+pub fn event_by_name(site: &'static EventSite, name: &'static str, values: &[Value]) {
     _bxes_2_values(site, Some(name), values);
 }
 

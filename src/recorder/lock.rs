@@ -55,6 +55,20 @@ impl<'a, L: Lock> Held<'a, L> {
     pub(crate) fn take(lock: &'a L) -> Self {
         Self { lock, token: lock.acquire() }
     }
+
+    /// Keeps the lock held, and returns what it takes to [`resume`](Self::resume) this. That fits
+    /// a register.
+    #[inline(always)]
+    pub(crate) fn suspend(self) -> L::Token {
+        core::mem::ManuallyDrop::new(self).token
+    }
+
+    /// # Safety
+    /// `token` is that of the latest hold, which was suspended and is resumed only once.
+    #[inline(always)]
+    pub(crate) unsafe fn resume(lock: &'a L, token: L::Token) -> Self {
+        Self { lock, token }
+    }
 }
 
 impl<L: Lock> Drop for Held<'_, L> {

@@ -85,12 +85,12 @@ macro_rules! value {
 #[macro_export]
 macro_rules! __event_site {
     ($named_by_value:literal, $($word:literal),+) => {{
-        use $crate::recorder::internal::{Site, Slot, join, joined_len, more_words};
+        use $crate::recorder::internal::{EventSite, Slot, join, joined_len, type_words};
         const WORDS: &[&str] = &[$($word),+];
         const VALUES: usize = WORDS.len() - 1 + $named_by_value as usize;
         static TEXT: [u8; joined_len(WORDS)] = join(WORDS);
-        static SLOT: Slot<{ more_words(VALUES) }> = Slot::new();
-        static SITE: Site = Site::event(&SLOT, &TEXT, VALUES, $named_by_value);
+        static SLOT: Slot<{ type_words(VALUES) }> = Slot::new();
+        static SITE: EventSite = EventSite::new(&SLOT, &TEXT, $named_by_value);
         &SITE
     }};
 }

@@ -16,9 +16,9 @@ use crate::output::{Edge, Record, Step};
 use crate::queue::Producer;
 use crate::rtos::{Interrupted, Task, TaskKind};
 use crate::sink::Patient;
-use crate::site::{Site, Types};
+use crate::site::{EventSite, Site};
 use crate::staging::{self, Outlet, Row, Typing};
-use crate::wire::short::Piece;
+use crate::wire::brief::Tail;
 use crate::wire::warnings::Trouble;
 use crate::{Clock, Encoder, Frames, Status, Tables, Value};
 
@@ -65,7 +65,9 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     #[inline(always)]
     pub fn start(&self, encoder: Log<W, N, C, T>) -> bool {
         let encoder = MaybeUninit::new(encoder);
-        if !ENABLED || !critical_section::with(|_| self.gate.pass(Phase::UNSTARTED, Phase::STARTING)) {
+        if !ENABLED
+            || !critical_section::with(|_| self.gate.pass(Phase::UNSTARTED, Phase::STARTING))
+        {
             return false;
         }
         // SAFETY: the gate keeps all others out. The long copy runs with interrupts on.
@@ -231,7 +233,9 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     }
 }
 
-impl<const SLOT: usize, const N: usize, C: Clock, T: Tables> Recorder<Log<Producer<'_, SLOT>, N, C, T>> {
+impl<const SLOT: usize, const N: usize, C: Clock, T: Tables>
+    Recorder<Log<Producer<'_, SLOT>, N, C, T>>
+{
     /// Like [`salvage`](Self::salvage), but it sends the frames that wait in the queue, and all
     /// the rest, straight to `sink`. `then` must not unwind.
     pub fn salvage_to<S: Write>(&self, sink: &mut S, then: fn() -> !) -> ! {
@@ -240,7 +244,8 @@ impl<const SLOT: usize, const N: usize, C: Clock, T: Tables> Recorder<Log<Produc
         let send = |place: usize, bytes: &[u8]| {
             // SAFETY: this function never returns, and an unwinding aborts, so the sink stays
             // there. The producer calls this only behind the gate.
-            unsafe { &mut *core::ptr::with_exposed_provenance_mut::<Patient<S>>(place) }.send(bytes);
+            unsafe { &mut *core::ptr::with_exposed_provenance_mut::<Patient<S>>(place) }
+                .send(bytes);
         };
         let finish = || {
             // SAFETY: as above, and the critical section is still held.
@@ -266,10 +271,10 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Outlet for &Recorder<Log<W, 
         0
     }
 
-    fn piece(&mut self, piece: Piece) -> Step {
-        // The host counts an event as lost that lacks a piece.
+    fn piece(&mut self, chunk: &Tail) -> Step {
+        let chunk = *chunk;
         let put = move |recorder: &Recorder<Log<W, N, C, T>>| {
-            recorder.lock(Phase::CHORE, |log| log.piece(piece));
+            recorder.lock(Phase::CHORE, |log| log.piece(&chunk));
         };
         if self.try_defer(put) { Ok(()) } else { Err(Status::SinkBusy) }
     }
@@ -300,19 +305,30 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Target for Recorder<Log<W, N
     }
 
     #[inline(always)]
-    fn packed(&self, site: &'static Site, types: u16, words: &[u32; 3]) {
-        let words = *words;
-        self.event(move |log| log.packed(site, types, &words));
+    fn reading(&self, site: &'static EventSite, types: u32, word: u32) {
+        self.any_row(site, types, &[word]);
     }
 
     #[inline(always)]
-    fn values(&self, site: &'static Site, name: Option<&'static str>, values: &[Value]) {
+    fn row(&self, site: &'static EventSite, types: u32, words: &[u32]) {
+        self.any_row(site, types, words);
+    }
+
+    #[inline(never)]
+    fn any_row(&self, site: &'static EventSite, types: u32, words: &[u32]) {
+        let words = [0, 1, 2].map(|index| words.get(index).copied().unwrap_or(0));
+        self.event(move |log| log.words(site, types, words));
+    }
+
+    #[inline(always)]
+    fn values(&self, site: &'static EventSite, name: Option<&'static str>, values: &[Value]) {
         let row = Row { name, values };
         if !ENABLED || self.lock(Phase::EVENT, |log| log.row(site, row)).is_some() {
             return;
         }
-        match staging::stage(&mut &*self, row, Typing::Stated) {
-            Ok(chunk) => self.event(move |log| log.staged(site, Types::STATED, chunk)),
+        let mut chunk = Tail::new();
+        match staging::stage(&mut &*self, row, Typing::Stated, &mut chunk) {
+            Ok(()) => self.event(move |log| log.staged(site, &chunk)),
             Err(_) => self.miss_event(),
         }
     }
@@ -345,17 +361,17 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Target for Recorder<Log<W, N
         let entered = self.lock(Phase::EVENT, |log| log.interrupt_enter(&numbered(interrupt, 0)));
         entered.unwrap_or_else(|| {
             self.defer(move |recorder| _ = recorder.enter_interrupt(interrupt));
-            Interrupted { outer: None }
+            Interrupted::UNSEEN
         })
     }
 
     fn exit_interrupt(&self, interrupted: Interrupted) {
-        if interrupted.outer.is_some() {
+        if interrupted.outer != Interrupted::UNSEEN.outer {
             return self.event(move |log| log.interrupt_exit(interrupted));
         }
         self.defer(|recorder| {
-            let outer = Some(recorder.interrupt_before_replay.get());
-            recorder.exit_interrupt(Interrupted { outer });
+            let outer = recorder.interrupt_before_replay.get();
+            recorder.event(move |log| log.interrupt_exit(Interrupted { outer: outer.into() }));
         });
     }
 

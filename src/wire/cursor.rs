@@ -1,6 +1,8 @@
 //! Writing without a check of bounds for each byte, for the code that runs with interrupts off.
 #![allow(unsafe_code)]
 
+use core::mem::MaybeUninit;
+
 /// A desktop avoids branches that real deltas take at random. A microcontroller is better off with
 /// little code.
 const DESKTOP: bool = cfg!(not(target_os = "none"));
@@ -9,6 +11,18 @@ const DESKTOP: bool = cfg!(not(target_os = "none"));
 pub const MOST_VARINT: usize = 5;
 /// How many bytes [`Cursor::wide_varint`] may touch.
 pub const MOST_WIDE_VARINT: usize = 10;
+
+/// `number`, but the compiler cannot tell. That keeps it from making a short loop longer.
+#[inline(always)]
+#[allow(unused_mut)]
+fn opaque(mut number: u32) -> u32 {
+    // SAFETY: the assembly is empty.
+    #[cfg(any(target_arch = "arm", target_arch = "riscv32"))]
+    unsafe {
+        core::arch::asm!("/* {0} */", inout(reg) number, options(pure, nomem, nostack, preserves_flags));
+    }
+    number
+}
 
 /// The place of the next byte.
 pub struct Cursor {
@@ -61,30 +75,34 @@ impl Cursor {
         self.skip(N);
     }
 
-    /// Writes the low `len` bytes of `word`, and touches four.
+    /// Writes the low byte, and the high one unless it is 0. It touches both.
     #[inline(always)]
-    pub fn word(&mut self, word: u32, len: usize) {
-        self.store(0, word.to_le_bytes());
-        self.skip(len);
+    pub fn one_or_two(&mut self, bytes: u16) {
+        self.store(0, bytes.to_le_bytes());
+        self.skip(1 + ((usize::from(bytes) + 0xff00) >> 16));
     }
 
-    /// Writes the first `len` bytes of `words`, and touches up to three more.
+    /// Writes the `len` bytes at `words`, and touches up to four more.
+    ///
+    /// # Safety
+    /// `words` is aligned, and can be read up to the end of the word with the last byte.
     #[inline(always)]
-    pub fn words(&mut self, words: &[[u8; 4]], len: usize) {
-        for (index, &word) in words.iter().take(len.div_ceil(4)).enumerate() {
-            self.store(4 * index, word);
-            // This keeps the compiler from calling `memcpy`, which takes 700 bytes of flash.
-            core::sync::atomic::compiler_fence(core::sync::atomic::Ordering::Release);
+    pub unsafe fn words(&mut self, words: *const MaybeUninit<u32>, len: usize) {
+        #[cfg(debug_assertions)]
+        assert!(self.at.wrapping_add(len + 4) <= self.end, "a record is over its stated size");
+        let mut offset = 0;
+        loop {
+            // SAFETY: the caller promises the words, and whoever made the cursor the room. A
+            // volatile read keeps the compiler from calling `memcpy`, which takes 700 bytes.
+            unsafe {
+                let word = words.byte_add(offset).read_volatile();
+                self.at.add(offset).cast::<MaybeUninit<u32>>().write_unaligned(word);
+            }
+            offset += 4;
+            if offset >= len {
+                return self.skip(len);
+            }
         }
-        self.skip(len);
-    }
-
-    /// Leaves a byte out, for the result to fill in.
-    #[inline(always)]
-    pub fn gap(&mut self) -> Self {
-        let gap = Self { ..*self };
-        self.skip(1);
-        gap
     }
 
     /// Unsigned LEB128.
@@ -98,14 +116,23 @@ impl Cursor {
         }
         while number >= 0x80 {
             self.byte(number as u8 | 0x80);
+            number = opaque(number >> 7);
+        }
+        self.byte(number as u8);
+    }
+
+    /// The same for a number below 2¹⁴. Of any other it writes only the low 15 bits.
+    #[inline(always)]
+    pub fn small_varint(&mut self, mut number: u32) {
+        if number >= 0x80 {
+            self.byte(number as u8 | 0x80);
             number >>= 7;
         }
         self.byte(number as u8);
     }
 
     /// The same for 64 bits.
-    #[cfg_attr(target_os = "none", inline(never))]
-    #[cfg_attr(not(target_os = "none"), inline)]
+    #[inline(always)]
     pub fn wide_varint(&mut self, mut number: u64) {
         while number > u32::MAX.into() {
             self.byte(number as u8 | 0x80);

@@ -33,7 +33,7 @@ impl Long<'_> {
 /// Gives `take` the definition of the text `id`.
 #[inline(always)]
 pub(crate) fn text<R>(id: u32, text: &[u8], take: impl FnOnce(Long) -> R) -> R {
-    let mut head = [0; 8];
+    let mut head = [0; 12];
     let mut head = Writer::new(&mut head);
     head.varint(id.into());
     take(Long { tag: tag::TEXT, pieces: &[head.written(), text] })
@@ -51,7 +51,7 @@ pub(crate) fn address<R>(id: u32, map: u32, address: usize, take: impl FnOnce(Lo
 /// Gives `take` an attribute of the trace `number`, or with 0 the run's metadata.
 #[inline(always)]
 pub(crate) fn property<R>(number: u64, key: &str, value: Value, take: impl FnOnce(Long) -> R) -> R {
-    let mut head = [0; 16];
+    let mut head = [0; 20];
     let mut head = Writer::new(&mut head);
     head.varint(number).varint(key.len() as u64);
     let encoded = Encoded::new(&value, Strings::Counted);
@@ -63,7 +63,7 @@ pub(crate) fn property<R>(number: u64, key: &str, value: Value, take: impl FnOnc
 /// Gives `take` the news that the trace `number` exists, and stands for `count` alike.
 #[inline(always)]
 pub(crate) fn occurrences<R>(number: u64, count: u32, take: impl FnOnce(Long) -> R) -> R {
-    let mut body = [0; 16];
+    let mut body = [0; 20];
     let mut body = Writer::new(&mut body);
     body.varint(number).varint(count.into());
     take(Long { tag: tag::OCCURRENCES, pieces: &[body.written()] })
@@ -97,16 +97,48 @@ pub(crate) fn module<R>(map: u32, module: &Module, take: impl FnOnce(Long) -> R)
 /// The whole body of a long record.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Definition<'a> {
-    Text { id: u32, text: &'a [u8] },
+    Text {
+        id: u32,
+        text: &'a [u8],
+    },
     /// `map` numbers the module map that the address is looked up in.
-    Address { id: u32, map: u32, address: u64 },
+    Address {
+        id: u32,
+        map: u32,
+        address: u64,
+    },
     /// Trace 0 stands for the run's metadata.
-    Property { trace: u64, key: &'a [u8], value: Carried<'a> },
-    Occurrences { trace: u64, count: u32 },
-    Module { map: u32, start: u64, end: u64, bias: u64, build_id: &'a [u8], path: &'a [u8] },
+    Property {
+        trace: u64,
+        key: &'a [u8],
+        value: Carried<'a>,
+    },
+    Occurrences {
+        trace: u64,
+        count: u32,
+    },
+    Module {
+        map: u32,
+        start: u64,
+        end: u64,
+        bias: u64,
+        build_id: &'a [u8],
+        path: &'a [u8],
+    },
     /// `types` has four bits for each value, the low ones first. `text` is the name and the keys.
-    Site { id: u32, named_by_value: bool, types: &'a [u8], text: &'a [u8] },
-    Task { id: u16, kind: u8, priority: u32, since: u64, name: &'a [u8] },
+    Site {
+        id: u32,
+        named_by_value: bool,
+        types: &'a [u8],
+        text: &'a [u8],
+    },
+    Task {
+        id: u16,
+        kind: u8,
+        priority: u32,
+        since: u64,
+        name: &'a [u8],
+    },
     /// A kind from a later release, which readers skip.
     Other,
 }

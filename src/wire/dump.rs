@@ -3,7 +3,7 @@
 use super::check::check;
 use super::frame::{CHECK_LEN, PREFIX_LEN, seal};
 use super::{Reader, Writer};
-pub use crate::context::TraceIds;
+use crate::context::trace_of;
 use crate::wire::warnings::Warnings;
 
 /// A [`FlightRecorder`](crate::FlightRecorder): a mark, a state, and then whole frames.
@@ -71,7 +71,9 @@ impl Mark {
     pub fn write(&self, into: &mut [u8; MARK_LEN]) {
         let mut out = Writer::new(into).after(PREFIX_LEN);
         out.byte(self.first_page).bytes(&self.run.to_le_bytes());
-        for word in [self.stream, self.boots, u32::from(self.page_len) | u32::from(self.pages) << 16] {
+        for word in
+            [self.stream, self.boots, u32::from(self.page_len) | u32::from(self.pages) << 16]
+        {
             out.bytes(&word.to_le_bytes());
         }
         seal(into, MARK, 0);
@@ -105,9 +107,6 @@ pub struct Status {
     pub anchored: u16,
     pub warnings: Warnings,
     pub anchor: i64,
-    /// That of a recent page, which tells the high half of every page's.
-    pub position: u64,
-    pub traces: TraceIds,
 }
 
 impl Status {
@@ -119,8 +118,6 @@ impl Status {
             anchored: u16::from_le_bytes(reader.array()?),
             warnings: Warnings(reader.word(4)?),
             anchor: i64::from_le_bytes(reader.array()?),
-            position: u64::from_le_bytes(reader.array()?),
-            traces: TraceIds { last: reader.word(4)?, rounds: reader.word(4)? },
         };
         (status.check == short_check(&bytes[2..])).then_some(status)
     }
@@ -187,49 +184,54 @@ impl PageFill {
     }
 }
 
-/// How a page starts. A page of notes has only the fields up to [`NOTES_AT`].
+/// The state that a page's records start from.
+#[derive(Clone, Copy, Debug)]
+#[repr(C, packed(4))]
+pub struct PageStart {
+    pub ticks: u64,
+    pub hz: u32,
+    pub running: u16,
+    pub interrupt: u16,
+    /// In a page that is [`kind::CHECKED`], the bits from [`CHECK_AT`] on are its check. That is of
+    /// the bytes from [`CHECKED_FROM`] on, with those bits as 0.
+    pub position: u64,
+}
+
+impl PageStart {
+    /// The number of the trace that the first record goes to: the interrupt's, or else the task's.
+    #[inline(always)]
+    pub const fn trace(&self) -> u32 {
+        trace_of(if self.interrupt == 0 { self.running } else { self.interrupt })
+    }
+}
+
+/// How a page starts. A page of notes has only the fields before [`NOTES_AT`].
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
 pub struct PageHead {
-    /// Of the bytes from [`CHECKED_FROM`] on, once the page is [`kind::CHECKED`]. Until then it has
-    /// bits 32 to 47 of the position.
-    pub check: u16,
-    /// The recorder's own link to another page.
-    pub next: u16,
+    /// The recorder's own link: the bytes from this page to another.
+    pub next: i32,
     pub fill: PageFill,
-    /// The low half and then the high one.
-    pub ticks: [u32; 2],
-    pub position: u32,
-    /// The current trace's handle.
-    pub trace: u32,
-    pub running: u16,
-    pub interrupt: u16,
-    pub hz: u32,
+    pub start: PageStart,
 }
 
+pub const CHECK_AT: u32 = 48;
 pub const CHECKED_FROM: usize = 4;
 pub const NOTES_AT: usize = 8;
 pub const RECORDS_AT: usize = size_of::<PageHead>();
 
 impl PageHead {
-    #[inline(always)]
-    pub const fn ticks(&self) -> u64 {
-        self.ticks[0] as u64 | (self.ticks[1] as u64) << 32
-    }
-
     pub fn parse(page: &[u8]) -> Option<Self> {
         let mut reader = Reader(page);
-        Some(Self {
-            check: u16::from_le_bytes(reader.array()?),
-            next: u16::from_le_bytes(reader.array()?),
-            fill: PageFill(reader.word(4)?),
-            ticks: [reader.word(4)?, reader.word(4)?],
-            position: reader.word(4)?,
-            trace: reader.word(4)?,
+        let (next, fill) = (reader.word(4)? as i32, PageFill(reader.word(4)?));
+        let start = PageStart {
+            ticks: u64::from_le_bytes(reader.array()?),
+            hz: reader.word(4)?,
             running: u16::from_le_bytes(reader.array()?),
             interrupt: u16::from_le_bytes(reader.array()?),
-            hz: reader.word(4)?,
-        })
+            position: u64::from_le_bytes(reader.array()?),
+        };
+        Some(Self { next, fill, start })
     }
 }
 

@@ -3,6 +3,8 @@
 //! The bytes are stable, and `docs/frames.md` and `docs/bxes.md` specify them. These Rust
 //! items are not: they may change in any release.
 
+#[cfg_attr(not(feature = "recorder"), allow(dead_code, reason = "macros use the rest"))]
+pub(crate) mod brief;
 pub mod builtin;
 pub mod check;
 pub mod classic;
@@ -15,6 +17,8 @@ pub(crate) mod short;
 pub mod tag;
 pub mod value;
 pub mod warnings;
+
+use self::cursor::{Cursor, MOST_WIDE_VARINT};
 
 /// Writes into a slice, and drops what does not fit. Callers size the slice for the worst case.
 pub struct Writer<'a> {
@@ -56,21 +60,21 @@ impl<'a> Writer<'a> {
         self
     }
 
-    /// Unsigned LEB128.
+    /// Unsigned LEB128. It takes room for ten bytes, however few it writes.
     #[cfg_attr(target_os = "none", inline(never))]
     #[cfg_attr(not(target_os = "none"), inline)]
-    pub fn varint(&mut self, mut number: u64) -> &mut Self {
-        let mut len = self.len;
-        while let Some(place) = self.bytes.get_mut(len) {
-            len += 1;
-            *place = number as u8;
-            if number < 0x80 {
-                break;
-            }
-            *place |= 0x80;
-            number >>= 7;
+    #[allow(unsafe_code)]
+    pub fn varint(&mut self, number: u64) -> &mut Self {
+        let room =
+            self.bytes.get_mut(self.len..).and_then(<[u8]>::first_chunk_mut::<MOST_WIDE_VARINT>);
+        debug_assert!(room.is_some(), "a varint needs room for its longest form");
+        if let Some(room) = room {
+            let start = room.as_mut_ptr();
+            // SAFETY: there is room for the longest.
+            let mut out = unsafe { Cursor::new(start, MOST_WIDE_VARINT) };
+            out.wide_varint(number);
+            self.len += out.distance_from(start);
         }
-        self.len = len;
         self
     }
 
@@ -90,14 +94,24 @@ impl<'a> Writer<'a> {
 /// take a third of the time of recording.
 #[inline]
 pub(crate) fn copy(to: &mut [u8], from: &[u8]) -> usize {
-    let mut len = 0;
-    for (to, from) in to.as_chunks_mut::<16>().0.iter_mut().zip(from.as_chunks().0) {
+    #[inline(always)]
+    fn block(to: &mut [u8; 16], from: &[u8; 16]) {
         *to = u128::from_ne_bytes(*from).to_ne_bytes();
-        len += 16;
         // This keeps the compiler from calling `memcpy` after all.
         core::sync::atomic::compiler_fence(core::sync::atomic::Ordering::Release);
     }
-    Writer::new(to).after(len).bytes(from.get(len..).unwrap_or_default()).len()
+
+    let len = to.len().min(from.len());
+    let (to, from) = (&mut to[..len], &from[..len]);
+    let (Some(to_last), Some(from_last)) = (to.last_chunk_mut(), from.last_chunk()) else {
+        return Writer::new(to).bytes(from).len();
+    };
+    // It overlaps the last whole block.
+    block(to_last, from_last);
+    for (to, from) in to.as_chunks_mut().0.iter_mut().zip(from.as_chunks().0) {
+        block(to, from);
+    }
+    len
 }
 
 /// Reads from a slice. `None` means that the bytes end early or are malformed.

@@ -18,7 +18,7 @@ pub const JOIN_LEN: usize = 7;
 
 /// A site's id has at most this many bits.
 pub const ID_BITS: u32 = 18;
-/// In a packed event's site: the bits between the id and this one are the event's own types.
+/// In a row's site: the bits between the id and this one are the event's own types.
 pub const RETYPED: u32 = 1 << 30;
 
 /// The site of an event.
@@ -26,12 +26,15 @@ pub const RETYPED: u32 = 1 << 30;
 pub enum Of {
     Site(u32),
     /// A site, with `types` in place of those in its definition.
-    Retyped { id: u32, types: u16 },
+    Retyped {
+        id: u32,
+        types: u16,
+    },
     Builtin(u32),
 }
 
 impl Of {
-    fn packed_site(number: u32) -> Self {
+    fn of_row(number: u32) -> Self {
         if number & RETYPED == 0 {
             return Self::Site(number);
         }
@@ -71,6 +74,12 @@ impl<'a> Chunk<'a> {
     }
 }
 
+/// An id whose low `bits` are in the tag `first`, and the rest in a varint.
+#[inline(always)]
+fn far_id(first: u8, bits: u32, bytes: &mut Reader) -> Option<u32> {
+    Some(bytes.varint32()?.checked_mul(1 << bits)? | (u32::from(first) % (1 << bits)))
+}
+
 /// When a built event happened.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Moment {
@@ -83,22 +92,72 @@ pub enum Moment {
 /// One record of a frame. A `delta` is the ticks since the last one.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Record<'a> {
-    Call { exit: bool, id: u32, delta: u64 },
-    Return { delta: u64 },
-    AddressCall { exit: bool, map: u32, address: u64, delta: u64 },
-    Event { id: u32, lifecycle: Lifecycle, attributes: u8, moment: Moment },
-    Attribute { key: u32, value: Carried<'a> },
-    Packed { of: Of, words: [u32; 3], delta: u64 },
-    Values { of: Of, chunk: Chunk<'a>, delta: u64 },
-    Piece(Chunk<'a>),
-    Switch { task: u16, priority: u32, delta: u64 },
-    Release { task: u16, delta: u64 },
-    InterruptEnter { interrupt: u16, delta: u64 },
-    InterruptExit { outer: u16, delta: u64 },
+    Call {
+        exit: bool,
+        id: u32,
+        delta: u64,
+    },
+    Return {
+        delta: u64,
+    },
+    AddressCall {
+        exit: bool,
+        map: u32,
+        address: u64,
+        delta: u64,
+    },
+    Event {
+        id: u32,
+        lifecycle: Lifecycle,
+        attributes: u8,
+        moment: Moment,
+    },
+    Attribute {
+        key: u32,
+        value: Carried<'a>,
+    },
+    /// The first `count` words are the values.
+    Row {
+        of: Of,
+        words: [u32; 3],
+        count: usize,
+        delta: u64,
+    },
+    Values {
+        of: Of,
+        chunk: Chunk<'a>,
+        delta: u64,
+    },
+    Piece {
+        chunk: Chunk<'a>,
+        delta: u64,
+    },
+    /// Without a priority, the task has the one that it was declared with.
+    Switch {
+        task: u16,
+        priority: Option<u32>,
+        delta: u64,
+    },
+    Release {
+        task: u16,
+        delta: u64,
+    },
+    InterruptEnter {
+        interrupt: u16,
+        delta: u64,
+    },
+    InterruptExit {
+        outer: u16,
+        delta: u64,
+    },
     Trace(u64),
     Advance(u64),
     /// `body` is shorter than `len` if the record goes on in the next frame.
-    Long { tag: u8, len: usize, body: &'a [u8] },
+    Long {
+        tag: u8,
+        len: usize,
+        body: &'a [u8],
+    },
 }
 
 impl<'a> Record<'a> {
@@ -106,31 +165,47 @@ impl<'a> Record<'a> {
     #[inline(always)]
     pub fn read_edge(bytes: &mut Reader<'a>, version: u8) -> Option<Self> {
         let first = bytes.byte()?;
-        if first < tag::RETURN {
-            let (exit, id) = (first & tag::NEAR_EXIT != 0, (first & 0x3f).into());
-            return Some(Self::Call { exit, id, delta: bytes.varint()? });
+        let exit = first & tag::EXIT != 0;
+        if first < tag::FAR {
+            return Some(Self::Call { exit, id: (first & 0x3f).into(), delta: bytes.varint()? });
         }
-        // Where the far calls start and end, and the bit of an exit, below which is the id.
-        let (far, end, exit_bit) = match version {
-            FIRST_VERSION => (first_version::FAR, tag::EVENT, first_version::FAR_EXIT),
-            _ => (tag::FAR, tag::SWITCH, tag::FAR_EXIT),
-        };
-        if first < far {
-            let delta = u16::from_be_bytes([first - tag::RETURN, bytes.byte()?]);
-            return Some(Self::Return { delta: delta.into() });
+        if version == FIRST_VERSION {
+            return Self::read_first_versions_edge(first, bytes);
         }
-        if first >= end {
+        if first & 0xe0 == tag::RETURN {
+            return Self::read_return(first - tag::RETURN, bytes);
+        }
+        if first & !(tag::EXIT | 7) != tag::FAR {
             return None;
         }
-        let id = bytes.varint32()?.checked_mul(exit_bit.into())? | u32::from(first & (exit_bit - 1));
-        Some(Self::Call { exit: first & exit_bit != 0, id, delta: bytes.varint()? })
+        Some(Self::Call { exit, id: far_id(first, 3, bytes)?, delta: bytes.varint()? })
+    }
+
+    #[inline(always)]
+    fn read_first_versions_edge(first: u8, bytes: &mut Reader) -> Option<Self> {
+        match first {
+            ..first_version::FAR => Self::read_return(first - first_version::RETURN, bytes),
+            first_version::FAR..tag::EVENT => Some(Self::Call {
+                exit: first & first_version::FAR_EXIT != 0,
+                id: far_id(first, 4, bytes)?,
+                delta: bytes.varint()?,
+            }),
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    fn read_return(high: u8, bytes: &mut Reader) -> Option<Self> {
+        Some(Self::Return { delta: u16::from_be_bytes([high, bytes.byte()?]).into() })
     }
 
     /// Reads a record of a frame in wire `version`.
     #[inline(always)]
     pub fn read(bytes: &mut Reader<'a>, version: u8) -> Option<Self> {
         let is_first_version = version == FIRST_VERSION;
-        if *bytes.0.first()? < if is_first_version { tag::EVENT } else { tag::SWITCH } {
+        let first = *bytes.0.first()?;
+        let is_edge = matches!(first, ..tag::READING | tag::RETURN..tag::FAR_READING);
+        if is_edge || is_first_version && first < tag::EVENT {
             return Self::read_edge(bytes, version);
         }
         Some(match bytes.byte()? {
@@ -144,7 +219,9 @@ impl<'a> Record<'a> {
             },
             tag::TRACE => Self::Trace(bytes.varint()?),
             tag::ADVANCE => Self::Advance(bytes.varint()?),
-            first @ (tag::FIRST_LONG..=tag::LAST_LONG | tag::MORE) => Self::read_long(first, bytes)?,
+            first @ (tag::FIRST_LONG..=tag::LAST_LONG | tag::MORE) => {
+                Self::read_long(first, bytes)?
+            }
             first @ tag::FIRST_LONG.. if is_first_version => Self::read_long(first, bytes)?,
             _ if is_first_version => return None,
             first => Self::read_newer(first, bytes)?,
@@ -155,20 +232,26 @@ impl<'a> Record<'a> {
     #[inline]
     fn read_newer(first: u8, bytes: &mut Reader<'a>) -> Option<Self> {
         Some(match first {
-            tag::SWITCH..tag::PACKED => Self::read_switch(first, bytes)?,
-            tag::PACKED..tag::EVENT => {
-                let near = u32::from(first - tag::PACKED);
-                let site = if near == tag::FAR_SITE { bytes.varint32()? } else { near };
-                Self::read_packed(Of::packed_site(site), bytes)?
+            tag::READING..tag::ROW => {
+                Self::read_row(Of::Site((first - tag::READING).into()), 1, bytes)?
             }
-            tag::PACKED_BUILTIN => Self::read_packed(Of::Builtin(bytes.varint32()?), bytes)?,
+            tag::FAR_READING..tag::SWITCH => {
+                Self::read_row(Of::Site(far_id(first, 3, bytes)?), 1, bytes)?
+            }
+            tag::ROW..tag::RETURN => {
+                Self::read_row(Of::of_row(bytes.varint32()?), first - tag::ROW, bytes)?
+            }
+            tag::BUILTIN_ROW => {
+                let second = bytes.byte()?;
+                Self::read_row(Of::Builtin((second >> 2).into()), second & 3, bytes)?
+            }
             tag::VALUES => {
-                let (number, delta) = (bytes.varint32()?, bytes.varint()?);
-                let chunk = Chunk::read(bytes)?;
+                let (number, chunk) = (bytes.varint32()?, Chunk::read(bytes)?);
                 let of = if chunk.builtin { Of::Builtin(number) } else { Of::Site(number) };
-                Self::Values { of, chunk, delta }
+                Self::Values { of, chunk, delta: bytes.varint()? }
             }
-            tag::PIECE => Self::Piece(Chunk::read(bytes)?),
+            tag::PIECE => Self::Piece { chunk: Chunk::read(bytes)?, delta: bytes.varint()? },
+            tag::SWITCH..=tag::SWITCH_WITH_PRIORITY => Self::read_switch(first, bytes)?,
             tag::PLAIN_EVENT => Self::read_event(bytes, Lifecycle::NONE, false)?,
             tag::TYPED_ATTRIBUTE..tag::FIRST_LONG => Self::Attribute {
                 key: bytes.varint32()?,
@@ -200,25 +283,23 @@ impl<'a> Record<'a> {
     }
 
     fn read_switch(first: u8, bytes: &mut Reader) -> Option<Self> {
-        let second = bytes.byte()?;
-        let delta = bytes.word(usize::from(second & 3) + 1)?.into();
-        let task = match u16::from(first - tag::SWITCH) {
-            tag::FAR_TASK => bytes.varint16()?,
-            near => near,
+        let task = if first < tag::FAR_SWITCH {
+            (first - tag::SWITCH).into()
+        } else {
+            bytes.varint16()?
         };
-        let priority = match u32::from(second >> 2) {
-            tag::FAR_PRIORITY => bytes.varint32()?,
-            near => near,
-        };
-        Some(Self::Switch { task, priority, delta })
+        let priority =
+            if first == tag::SWITCH_WITH_PRIORITY { Some(bytes.varint32()?) } else { None };
+        Some(Self::Switch { task, priority, delta: bytes.varint()? })
     }
 
     #[inline]
-    fn read_packed(of: Of, bytes: &mut Reader) -> Option<Self> {
-        let lengths = usize::from(bytes.byte()?);
-        let delta = bytes.word((lengths & 3) + 1)?.into();
-        let mut word = |shift: u32| bytes.word([0, 1, 2, 4][lengths >> shift & 3]);
-        Some(Self::Packed { of, words: [word(2)?, word(4)?, word(6)?], delta })
+    fn read_row(of: Of, count: u8, bytes: &mut Reader) -> Option<Self> {
+        let (mut words, count) = ([0; 3], usize::from(count));
+        for word in words.iter_mut().take(count) {
+            *word = bytes.varint32()?;
+        }
+        Some(Self::Row { of, words, count, delta: bytes.varint()? })
     }
 
     fn read_long(tag: u8, bytes: &mut Reader<'a>) -> Option<Self> {

@@ -1,25 +1,26 @@
 //! The first byte of each record. `docs/frames.md` says what follows it.
 
-/// `0xii_iiii`: a call's edge with an id below [`NEAR_IDS`]. `x` is set for an exit.
-pub const NEAR_EXIT: u8 = 0x40;
+/// `0xii_iiii`: a call's edge with an id below [`NEAR_IDS`]. This bit, `x`, is set for an exit.
+pub const EXIT: u8 = 0x40;
 pub const NEAR_IDS: u32 = 64;
-/// `100d_dddd`: the exit of the name that this frame entered last.
-pub const RETURN: u8 = 0x80;
+/// `1x00_0iii`: a call's edge with any id.
+pub const FAR: u8 = 0x80;
+/// This plus the id of a site below [`NEAR_READINGS`]: its event with one word.
+pub const READING: u8 = 0x88;
+pub const NEAR_READINGS: u32 = 20;
+/// This plus a count below 4: a site's event with so many words.
+pub const ROW: u8 = 0x9c;
+/// `101d_dddd`: the exit of the name that this frame entered last.
+pub const RETURN: u8 = 0xa0;
 /// That form holds a delta below this.
 pub const RETURN_DELTAS: u32 = 1 << 13;
-/// `1010_xiii`: a call's edge with any id.
-pub const FAR: u8 = 0xa0;
-pub const FAR_EXIT: u8 = 0x08;
-/// `1011_tttt`: a switch to a task.
-pub const SWITCH: u8 = 0xb0;
-/// As `tttt`, it says that the task follows as a varint.
-pub const FAR_TASK: u16 = 15;
-/// As a switch's priority, it says that the priority follows as a varint.
-pub const FAR_PRIORITY: u32 = 63;
-/// `110i_iiii`: an event of a site, with up to three values of one word each.
-pub const PACKED: u8 = 0xc0;
-/// As `iiiii`, it says that the site follows as a varint.
-pub const FAR_SITE: u32 = 31;
+/// `1100_1iii`: an event of any site with one word.
+pub const FAR_READING: u8 = 0xc8;
+/// This plus a task below [`NEAR_TASKS`]: a switch to it.
+pub const SWITCH: u8 = 0xd0;
+pub const NEAR_TASKS: u16 = 14;
+pub const FAR_SWITCH: u8 = 0xde;
+pub const SWITCH_WITH_PRIORITY: u8 = 0xdf;
 
 pub const EVENT: u8 = 0xe0;
 pub const EVENT_AT: u8 = 0xe1;
@@ -45,7 +46,7 @@ pub const LAST_LONG: u8 = 0xf7;
 
 pub const NESTED_EXIT: u8 = 0xf8;
 pub const RELEASE: u8 = 0xf9;
-pub const PACKED_BUILTIN: u8 = 0xfa;
+pub const BUILTIN_ROW: u8 = 0xfa;
 pub const VALUES: u8 = 0xfb;
 pub const PIECE: u8 = 0xfc;
 pub const ADDRESS_ENTER: u8 = 0xfd;

@@ -44,26 +44,26 @@ pub const fn type_of(value: &Value) -> u8 {
     }
 }
 
-/// The value as one word of a packed event, if its type always fits one.
+/// The value as one word, if its type always fits one. A round float makes a small word.
 #[inline(always)]
 pub const fn to_word(value: &Value) -> Option<u32> {
     match *value {
         Value::I32(number) => Some((number << 1 ^ number >> 31) as u32),
         Value::U32(number) => Some(number),
-        Value::F32(number) => Some(number.to_bits()),
+        Value::F32(number) => Some(number.to_bits().swap_bytes()),
         Value::Bool(truth) => Some(truth as u32),
         _ => None,
     }
 }
 
-/// The value that a word of a packed event stands for.
+/// The value that a word stands for.
 pub fn from_word(kind: u8, word: u32) -> Option<Value<'static>> {
     Some(match kind {
         I32 => Value::I32(unzigzag(word.into()) as i32),
         I64 => Value::I64(unzigzag(word.into())),
         U32 => Value::U32(word),
         U64 => Value::U64(word.into()),
-        F32 => Value::F32(f32::from_bits(word)),
+        F32 => Value::F32(f32::from_bits(word.swap_bytes())),
         BOOL if word < 2 => Value::Bool(word == 1),
         _ => return None,
     })

@@ -202,3 +202,93 @@ fn a_warm_reset_keeps_the_boot_before() {
     let [before, after] = &cases(&assemble(&memory))[..] else { panic!("two boots") };
     assert_eq!((&*before.rows.last().unwrap().name, after.rows.len()), ("step 249", 20));
 }
+
+#[test]
+fn in_a_ring_of_frames_wrapping_is_a_note_and_damage_warns() {
+    let mut memory = [0; 2048];
+    fly(&mut memory, 5000);
+    assert_eq!(assemble(&memory).report().warnings, [""; 0]);
+
+    let mut memory = [0; 4096];
+    let frames = Frames::<_, 256>::flight(FlightRecorder::new(&mut memory));
+    let mut log = Encoder::new(frames, Manual::default(), 1);
+    log.event("fine").record();
+    log.flush().unwrap();
+    log.event("hard_fault").record();
+    drop(log);
+    memory[memchr::memmem::find(&memory, b"hard_fault").unwrap()] ^= 1;
+    assert_warns(&assemble(&memory), "bytes of the ring that are damaged");
+
+    let mut memory = [0; 1024];
+    let frames = Frames::<_, 2048>::flight(FlightRecorder::new(&mut memory));
+    let mut log = Encoder::new(frames, Manual::default(), 1);
+    (0..1200).for_each(|_| _ = log.enter("a"));
+    drop(log);
+    assert_warns(&assemble(&memory), "frames were larger than the ring");
+}
+
+#[test]
+fn consuming_nothing_drops_no_frame_and_an_empty_write_takes_no_slot() {
+    use bxes_encoder::embedded_io::Write;
+    let mut queue = Queue::<1, 16>::new();
+    let (mut producer, mut consumer) = queue.split();
+    assert_eq!((producer.write(&[]), consumer.peek()), (Ok(0), None));
+    assert_eq!(producer.write(&[1]), Ok(1));
+    consumer.consume(0);
+    assert_eq!(consumer.peek(), Some(&[1][..]));
+}
+
+#[test]
+fn metadata_that_is_longer_than_the_queue_arrives() {
+    let (mut queue, mut uart) = (Queue::<1>::new(), Sink::default());
+    let (producer, mut consumer) = queue.split();
+    let tables = Fixed::<8, 0, 0, 1024>::new();
+    let mut log = Encoder::with_tables(Frames::new(producer), Manual::default(), 1, tables);
+    (0..130).for_each(|_| _ = log.enter("a"));
+    let config = "x".repeat(900);
+    assert_eq!(log.metadata("config", &config), Status::Recorded);
+    while log.flush().is_err() {
+        consumer.drain(&mut uart).unwrap();
+    }
+    consumer.drain(&mut uart).unwrap();
+    let log = assemble(&uart.bytes());
+    assert_whole(&log);
+    assert_eq!(log.metadata().get("config").unwrap().to_string(), config);
+}
+
+#[test]
+fn a_late_host_of_a_slow_encoder_gets_every_task_with_the_default_tables() {
+    let (sink, clock) = (Sink::default(), Manual::default());
+    let mut log = Encoder::new(Frames::new(sink.clone()), clock.clone(), 1);
+    let task = |id| Task::new(id, "a task", TaskKind::Task, 1);
+    (1..=12).for_each(|id| _ = log.declare_task(&task(id)));
+    for turn in 0..3000 {
+        clock.advance(5_000_000);
+        log.task_switch(&task(turn % 12 + 1));
+        log.enter("work");
+    }
+    drop(log);
+    assert_eq!(assemble(&sink.bytes()[1000..21_000]).report().unknown_names, 0);
+}
+
+#[test]
+fn a_task_goes_on_with_the_trace_that_it_began() {
+    const A: Task = Task::new(1, "a", TaskKind::Task, 1);
+    let sink = Sink::default();
+    let mut log = Encoder::new(Frames::new(sink.clone()), Manual::default(), 1);
+    log.declare_task(&A);
+    log.task_switch(&A);
+    log.begin_trace("order 7");
+    log.enter("before");
+    log.task_switch(&Task::IDLE);
+    log.task_switch(&A);
+    log.enter("after");
+    log.end_trace();
+    log.enter("goes on");
+    drop(log);
+    let calls = |case: Case| {
+        case.rows.into_iter().map(|row| row.name).filter(|it| !it.starts_with("rtos:")).collect()
+    };
+    let found: Vec<Vec<_>> = cases(&assemble(&sink.bytes())).into_iter().map(calls).collect();
+    assert_eq!(found, [vec![], vec!["before", "after"], vec!["goes on"]]);
+}

@@ -191,3 +191,29 @@ fn many_streams_and_runs_assemble_to_the_same_bytes_in_any_order() {
         assert_eq!(written(&Log::open(&inputs, &ReadOptions::default()).unwrap()), bytes);
     }
 }
+
+#[test]
+fn a_trace_attribute_or_metadata_that_is_refused_is_reported() {
+    let sink = Sink::with(&[Turn::Fail]);
+    let tables = bxes_encoder::Fixed::<8, 8, 64, 40>::new();
+    let mut log = Encoder::with_tables(Frames::new(sink.clone()), Manual::default(), 1, tables);
+    log.enter("a");
+    assert!(log.flush().is_err());
+    log.trace().name("order 7").attr("customer", "acme").attr("amount", 12).begin();
+    sink.follow(&[]);
+    log.event("paid").record();
+    assert_eq!(
+        (log.flush(), log.counters().dropped_notes),
+        (Err(Error::Refused(Status::SinkBusy)), 2)
+    );
+    assert_warns(&assemble(&sink.bytes()), "that the recorder lost: 2");
+
+    let (output, sinks) = parts(&[], false);
+    let mut log = Encoder::new(output, Manual::default(), 1);
+    log.enter("a");
+    assert_eq!(log.metadata("k", &"x".repeat(MAX_TEXT_LEN + 1)), Status::TooLong);
+    drop(log);
+    let log = assemble_parts(&sinks);
+    assert_warns(&log, "that the recorder lost: 1");
+    assert_eq!(log.metadata().len(), 0);
+}

@@ -85,3 +85,39 @@ fn parts_store_each_value_and_pair_once() {
     // The run and the stream take four values and two pairs.
     assert_eq!(counts, [4 + 5, 2 + 2, 2, 1]);
 }
+
+#[test]
+fn one_more_hot_name_or_address_than_fits_costs_little() {
+    let names: Vec<&str> = (0..65).map(|index| &*format!("app::module::f{index}").leak()).collect();
+    let addresses = (0..200).map(|index| Name::address(0x800_0000 + 64 * index)).collect();
+    for (hot, most) in
+        [(names.into_iter().map(Name::from).collect::<Vec<_>>(), 3.5), (addresses, 5.5)]
+    {
+        let sink = Sink::default();
+        let mut log = Encoder::new(Frames::new(sink.clone()), Manual::default(), 1);
+        for &name in hot.iter().cycle().take(50_000) {
+            log.scope(name).current_trace();
+        }
+        drop(log);
+        let bytes = sink.bytes().len() as f64 / 100_000.0;
+        assert!(bytes < most, "{bytes}");
+        assert_whole(&assemble(&sink.bytes()));
+    }
+}
+
+#[test]
+fn ids_begin_anew_before_they_run_out_and_no_name_is_taken_for_another() {
+    let sink = Sink::default();
+    let mut log = Encoder::new(Frames::new(sink.clone()), Manual::default(), 1);
+    // Each takes an id, and a generation has 131,072.
+    let expected: Vec<String> =
+        (0..300_000).flat_map(|it| ["hot".into(), format!("{it}")]).collect();
+    for pair in expected.chunks(2) {
+        log.enter("hot");
+        log.enter(Name::text(&pair[1]));
+    }
+    drop(log);
+    let log = assemble(&sink.bytes());
+    assert_whole(&log);
+    assert!(names(&log) == expected);
+}

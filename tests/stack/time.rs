@@ -79,3 +79,63 @@ fn a_late_anchor_also_dates_earlier_events() {
     drop(log);
     assert_eq!(times(&sink), [1_700_000_000_000_000_005, 1_700_000_000_000_000_016]);
 }
+
+#[test]
+fn events_with_a_time_of_their_own_keep_the_counter_from_wrapping_unnoticed() {
+    let (sink, now) = (Sink::default(), Cell::new(0));
+    let mut log =
+        Encoder::new(Frames::new(sink.clone()), Counter::<16, _>::new(1_000_000, || now.get()), 1);
+    log.enter("one second");
+    for step in 1..100 {
+        now.set(step * 10_000);
+        log.event("remote").at(Timestamp::from_unix_nanos(5)).record();
+    }
+    now.set(1_000_000);
+    log.exit("one second");
+    drop(log);
+    assert_eq!(times(&sink)[100], 1_000_000_000);
+}
+
+#[test]
+fn systick_with_a_reload_of_a_millisecond() {
+    let (sink, micros) = (Sink::default(), Cell::new(0));
+    let systick = Counter::<24, _>::new(64_000_000, || 63_999 - micros.get() * 64 % 64_000);
+    let mut log =
+        Encoder::new(Frames::new(sink.clone()), systick.counting_down().with_period(64_000), 1);
+    let expected: Vec<i128> = (1..=1000).map(|step| step * 300_000).collect();
+    for nanos in &expected {
+        micros.set(*nanos as u64 / 1000);
+        log.enter("f");
+    }
+    drop(log);
+    assert_eq!(times(&sink), expected);
+}
+
+#[test]
+fn a_call_across_a_change_of_rate_has_its_true_time_also_after_a_gap() {
+    let (sink, now) = (Sink::default(), Cell::new(0));
+    let mut log =
+        Encoder::new(Frames::new(sink.clone()), Counter::<32, _>::new(1_000_000, || now.get()), 1);
+    let mut ends = Vec::new();
+    for hz in [4_000_000, 1_000_000, 32_768] {
+        log.set_clock_rate(hz);
+        now.set(now.get() + hz);
+        log.enter("a second later");
+        log.flush().unwrap();
+        ends.push(sink.bytes().len());
+    }
+    assert_eq!(times(&sink), [1_000_000_000, 2_000_000_000, 3_000_000_000]);
+    let log = assemble(&[&sink.bytes()[..ends[0]], &sink.bytes()[ends[1]..]].concat());
+    assert_eq!((log.report().traces, rows(&log)[2].time), (1, 3_000_000_000));
+}
+
+#[test]
+fn a_counter_of_32_bits_that_steps_back_holds_time_still_and_the_host_says_so() {
+    let (sink, mut readings) = (Sink::default(), [u64::from(u32::MAX), 100, 99, 110].into_iter());
+    let clock = Counter::<32, _>::new(1_000_000_000, || readings.next().unwrap());
+    let mut log = Encoder::new(Frames::new(sink.clone()), clock, 1);
+    (0..4).for_each(|_| _ = log.enter("f"));
+    drop(log);
+    assert_eq!(times(&sink), [-1, 100, 100, 110].map(|it| it + (1 << 32)));
+    assert_warns(&assemble(&sink.bytes()), "the clock stepped back");
+}

@@ -110,12 +110,15 @@ pub unsafe extern "C" fn bxes_begin_trace(
         // SAFETY: the caller promises a string, and a place for the handle or null.
         unsafe {
             let title = text(title)?;
+            let dropped = log.counters().dropped_notes;
             let begun = log.begin_trace(title);
             if !trace.is_null() {
                 trace.write(begun);
             }
             Some(if title.len() > bxes_encoder::MAX_TEXT_LEN {
                 Status::TooLong
+            } else if log.counters().dropped_notes > dropped {
+                Status::SinkBusy
             } else {
                 Status::Recorded
             })

@@ -89,6 +89,15 @@ pub fn stop_timer() {
     set(0xe000_e180, 1 << chip::TIMER_INTERRUPT);
 }
 
+/// Sleeps until the next interrupt, unless `has_work`. One that comes in between ends the sleep.
+pub fn sleep_unless(has_work: impl FnOnce() -> bool) {
+    cortex_m::interrupt::free(|_| {
+        if !has_work() {
+            cortex_m::asm::wfi();
+        }
+    });
+}
+
 /// SysTick as the trace's clock: 24 bits that count down, and wrap about once a second.
 pub struct SysTick(());
 
@@ -173,7 +182,13 @@ pub fn exit(success: bool) -> ! {
     }
 }
 
-#[panic_handler]
-fn panic(_: &core::panic::PanicInfo) -> ! {
-    exit(false)
+/// Makes a panic end QEMU with a failure.
+#[macro_export]
+macro_rules! fail_on_panic {
+    () => {
+        #[panic_handler]
+        fn panic(_: &core::panic::PanicInfo) -> ! {
+            $crate::board::exit(false)
+        }
+    };
 }

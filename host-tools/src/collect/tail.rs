@@ -48,7 +48,8 @@ impl Tail {
                 && lines.len() < MOST_TEXT
             {
                 let name = Harmless(dictionary.text(event.name));
-                let (time, lifecycle) = (when.time(timebase), transition(event.lifecycle).unwrap_or("-"));
+                let (time, lifecycle) =
+                    (when.time(timebase), transition(event.lifecycle).unwrap_or("-"));
                 let _ = write!(lines, "{:x}/{} {time} {lifecycle:8} {name}", key.run, key.stream);
                 let _ = put_attributes(&mut lines, Attributes::new(dictionary, expander.pairs()));
             }

@@ -103,8 +103,7 @@ impl Sorter<'_> {
         let fitting: Vec<usize> = (0..self.boots.len())
             .filter(|&boot| {
                 let before = &chains[self.boots[boot].last().chain];
-                before.last_sequence + 1 < first.chain.sequence
-                    && before.end.can_precede(first)
+                before.last_sequence + 1 < first.chain.sequence && before.end.can_precede(first)
             })
             .collect();
         match fitting[..] {
@@ -183,7 +182,11 @@ impl Captures {
     ) -> Result<()> {
         let chain = &self.chains[stretch.chain];
         self.frames(if only_defining { chain.defining } else { chain.strand }, |frame| {
-            if stretch.frames.contains(&frame.header.chain.sequence) { visit(frame) } else { Ok(()) }
+            if stretch.frames.contains(&frame.header.chain.sequence) {
+                visit(frame)
+            } else {
+                Ok(())
+            }
         })
     }
 }

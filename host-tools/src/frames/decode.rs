@@ -10,7 +10,6 @@ use super::boots::Boot;
 use super::definitions::Definitions;
 use super::expand::Lexicon;
 use super::playhead::{Label, trace_of};
-use super::tasks::Coverage;
 use super::timebase::Timebase;
 use super::{Captures, Expanded, Expander, Playhead};
 use crate::model::{Builder, Edge, Head, PairId, Time, TraceId};
@@ -49,7 +48,6 @@ struct Decoder<'a> {
     expander: Expander,
     origin: Vec<PairId>,
     traces: HashMap<TraceKey, TraceId>,
-    coverage: Coverage,
     edges: [Edge; 128],
     timebase: Timebase,
     /// The position of the next event.
@@ -84,7 +82,7 @@ impl Decoder<'_> {
     fn current(&mut self, number: u64) -> Current {
         let id = u16::try_from(number / 2).ok().filter(|&id| number.is_multiple_of(2) && id != 0);
         let tasks = &self.definitions.tasks;
-        let task = id.and_then(|id| tasks.at(id, self.position, self.coverage));
+        let task = id.and_then(|id| tasks.at(id, self.position, self.expander.coverage));
         let described = id.map_or(&[][..], |id| tasks.of(id));
         let next = described.get(described.partition_point(|it| it.since <= self.position));
         let until = next.map_or(u64::MAX, |it| it.since);
@@ -150,7 +148,8 @@ impl Decoder<'_> {
         playhead.ticks = now;
         playhead.entered = Some(Label::Text(entered));
         if let Some(last) = self.edges[..count].last() {
-            self.position = self.position.saturating_add(count as u64);
+            playhead.position = playhead.position.saturating_add(count as u64);
+            self.position = playhead.position;
             self.last = Some((trace, Time::from_unix_nanos(last.nanos)));
             self.builder.edges(trace, &self.edges[..count])?;
         }
@@ -175,11 +174,14 @@ impl Decoder<'_> {
                 && self.expander.is_between_events()
             {
                 match playhead.version {
-                    frame::FIRST_VERSION => self.edges::<{ frame::FIRST_VERSION }>(trace, &mut playhead)?,
+                    frame::FIRST_VERSION => {
+                        self.edges::<{ frame::FIRST_VERSION }>(trace, &mut playhead)?
+                    }
                     _ => self.edges::<{ frame::VERSION }>(trace, &mut playhead)?,
                 }
             }
-            let Some(next) = self.expander.next(&mut playhead, &mut self.definitions, self.builder) else {
+            let Some(next) = self.expander.next(&mut playhead, &mut self.definitions, self.builder)
+            else {
                 return Ok(());
             };
             match next {
@@ -190,22 +192,30 @@ impl Decoder<'_> {
                     if self.losses.unmarked > 0 {
                         self.mark_gap((trace, time))?;
                     }
-                    let head = Head { name: Some(event.name), time: Some(time), lifecycle: event.lifecycle };
+                    let head = Head {
+                        name: Some(event.name),
+                        time: Some(time),
+                        lifecycle: event.lifecycle,
+                    };
                     self.builder.event(trace, head, self.expander.pairs())?;
                     self.last = Some((trace, time));
                 }
-                Expanded::Incomplete => self.losses.unmarked = self.losses.unmarked.saturating_add(1),
+                Expanded::Incomplete => {
+                    self.losses.unmarked = self.losses.unmarked.saturating_add(1)
+                }
                 Expanded::Misfit => {
                     self.losses.unmarked = self.losses.unmarked.saturating_add(1);
                     self.builder.report.warn("an event's values do not fit its definition");
                 }
                 Expanded::Malformed(rest) => {
                     self.builder.report.damaged_bytes += rest as u64;
-                    self.builder.report.warn("a frame passes its check, but its records are malformed");
+                    self.builder
+                        .report
+                        .warn("a frame passes its check, but its records are malformed");
                     continue;
                 }
             }
-            self.position = self.position.saturating_add(1);
+            self.position = playhead.position;
         }
     }
 }
@@ -312,7 +322,6 @@ impl Captures {
             expander: Expander::default(),
             origin,
             traces: HashMap::new(),
-            coverage: Coverage { whole_until: self.whole_until(boot), trusted_from: 0 },
             edges: [Edge::default(); 128],
             timebase: Timebase::default(),
             position: 0,
@@ -321,6 +330,7 @@ impl Captures {
             warnings: Warnings::NONE,
             flushed: false,
         };
+        decoder.expander.coverage.whole_until = self.whole_until(boot);
         let own = decoder.trace(TraceKey { number: 0, task: None });
         decoder.make_described_traces();
 
@@ -332,7 +342,7 @@ impl Captures {
             let skipped = stretch.frames.start() - sequence;
             let warnings = self.chains[stretch.chain].first.start.warnings;
             if skipped > 0 && warnings.has(Trouble::TaskIdsReused) {
-                decoder.coverage.trusted_from = *stretch.frames.start();
+                decoder.expander.coverage.trusted_from = *stretch.frames.start();
             }
             missing += skipped;
             sequence = stretch.frames.end() + 1;
@@ -351,7 +361,10 @@ impl Captures {
         let overwritten = if from_ring { losses.at_start } else { 0 };
         let unknown = expander.unknown + losses.unknown_traces;
         report.unknown_names += unknown;
-        report.note_count(overwritten, format_args!("{place}: older events that the ring no longer holds"));
+        report.note_count(
+            overwritten,
+            format_args!("{place}: older events that the ring no longer holds"),
+        );
         report.warn_count(missing, format_args!("{place}: frames missing"));
         report.warn_count(
             losses.marked - overwritten,

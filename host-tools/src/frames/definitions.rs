@@ -108,13 +108,17 @@ impl Definitions {
             Of::Builtin(_) => true,
         };
         let mut records = Reader(frame.records);
-        std::iter::from_fn(|| Record::read(&mut records, frame.version)).all(|record| match record {
-            Record::Attribute { key, value: Carried::Defined(id) } => has_text(key) && has_text(id),
-            Record::Call { id, .. } | Record::Event { id, .. } => has_text(id),
-            Record::Attribute { key, .. } => has_text(key),
-            Record::Packed { of, .. } | Record::Values { of, .. } => has_site(of),
-            _ => true,
-        })
+        std::iter::from_fn(|| Record::read(&mut records, frame.version)).all(
+            |record| match record {
+                Record::Attribute { key, value: Carried::Defined(id) } => {
+                    has_text(key) && has_text(id)
+                }
+                Record::Call { id, .. } | Record::Event { id, .. } => has_text(id),
+                Record::Attribute { key, .. } => has_text(key),
+                Record::Row { of, .. } | Record::Values { of, .. } => has_site(of),
+                _ => true,
+            },
+        )
     }
 
     /// Interns text from a device, which C code may have left unchecked.
@@ -150,6 +154,7 @@ impl Definitions {
                 let name = self.text(name, dictionary);
                 let last_seen = frame.header.chain.sequence;
                 let task = Task { id, kind, priority, name };
+                self.tasks.set_priority(id, since, priority);
                 self.tasks.add(id, task.describe(since, last_seen, dictionary));
             }
             Some(Definition::Property { trace, key, value }) => {
@@ -192,7 +197,8 @@ impl Definitions {
             true => (Naming::FirstValue, &words[..]),
             false => (Naming::Fixed(words[0]), &words[1..]),
         };
-        let kind = |index: usize| types.get(index / 2).map_or(UNTYPED, |two| two >> (index % 2 * 4) & 15);
+        let kind =
+            |index: usize| types.get(index / 2).map_or(UNTYPED, |two| two >> (index % 2 * 4) & 15);
         let fields = keys.iter().enumerate().map(|(index, &key)| Field { key, kind: kind(index) });
         Some(Rc::new(Site { naming, fields: fields.collect() }))
     }
@@ -234,6 +240,11 @@ impl Task {
         let kind = KINDS.get(usize::from(self.kind)).unwrap_or(&"unknown");
         let kind = dictionary.attribute(rtos::KIND, Value::Str(kind));
         let priority = dictionary.attribute(rtos::PRIORITY, Value::U32(self.priority));
-        Description { since, identity: [name, kind], pairs: vec![name, id, kind, priority], last_seen }
+        Description {
+            since,
+            identity: [name, kind],
+            pairs: vec![name, id, kind, priority],
+            last_seen,
+        }
     }
 }

@@ -6,11 +6,13 @@
 use std::fmt::Display;
 
 use bxes_encoder::wire::dump::{
-    self, CHECKED_FROM, Mark, NOTES_AT, PageHead, RECORDS_AT, Status, frames, kind, note, short_check,
+    self, CHECK_AT, CHECKED_FROM, Mark, NOTES_AT, PageHead, PageStart, RECORDS_AT, Status, frames,
+    kind, note, short_check,
 };
 use bxes_encoder::wire::frame::{self, CHECK_LEN, Chain, PREFIX_LEN, SOURCE_AT, Source, Start};
+use bxes_encoder::wire::record::Record;
 use bxes_encoder::wire::warnings::Warnings;
-use bxes_encoder::wire::Writer;
+use bxes_encoder::wire::{Reader, Writer};
 
 use super::scanner::Piece;
 use crate::files::Input;
@@ -47,7 +49,9 @@ impl Findings {
             report.warn(format_args!("{path}: frames were larger than the ring, and are lost"));
         }
         if self.marks > 0 && self.sound_marks == 0 {
-            report.warn(format_args!("{path}: the ring's state is damaged, so frames may be missing"));
+            report.warn(format_args!(
+                "{path}: the ring's state is damaged, so frames may be missing"
+            ));
         }
     }
 }
@@ -79,7 +83,8 @@ pub(super) fn examine_frames(input: &mut Input, mark_len: usize, findings: &mut 
     findings.marks += 1;
     // The device's stack may hold a copy of the mark, but no state behind it.
     let state = frames::read_state(head.get(mark_len..).unwrap_or_default());
-    let (Some(mark), [Some(_), Some(next)]) = (frames::Mark::parse(&head[..mark_len]), state) else {
+    let (Some(mark), [Some(_), Some(next)]) = (frames::Mark::parse(&head[..mark_len]), state)
+    else {
         return 0;
     };
     findings.sound_marks += 1;
@@ -101,17 +106,30 @@ pub(super) fn examine_frames(input: &mut Input, mark_len: usize, findings: &mut 
     ring.len()
 }
 
+/// `None` if `records` are not whole ones. This is all that tests a page without a check.
+fn count_events(records: &[u8]) -> Option<usize> {
+    let (mut bytes, mut count) = (Reader(records), 0);
+    while !bytes.0.is_empty() {
+        match Record::read(&mut bytes, frame::VERSION)? {
+            Record::Long { .. } => return None,
+            Record::Piece { .. } | Record::Trace(_) | Record::Advance(_) => {}
+            _ => count += 1,
+        }
+    }
+    Some(count)
+}
+
 /// A page of records.
 struct Page {
-    head: PageHead,
-    position: u64,
+    start: PageStart,
+    has_events: bool,
     records: Vec<u8>,
 }
 
 impl Page {
     /// A page without events has the position of the next.
     fn place(&self) -> (u64, bool, u64) {
-        (self.position, self.head.fill.events() > 0, self.head.ticks())
+        (self.start.position, self.has_events, self.start.ticks)
     }
 }
 
@@ -137,27 +155,41 @@ impl Ring {
                 findings.damaged += page.len() as u64;
             }
         }
-        ring.extend_positions();
         ring
     }
 
     /// `None` if the page is damaged.
     fn read_page(&mut self, page: &[u8], findings: &mut Findings) -> Option<()> {
-        let head = PageHead::parse(page)?;
+        let mut head = PageHead::parse(page)?;
         let filled = page.get(..head.fill.len())?;
         match head.fill.kind() {
             kind::UNUSED if filled.is_empty() => return Some(()),
             kind::TABLE => return Some(()),
             kind::NOTES => return self.read_notes(filled.get(NOTES_AT..)?, findings),
             kind::RECORDS | kind::CONTINUED => findings.unchecked += u64::from(head.fill.events()),
-            kind::CHECKED if short_check(filled.get(CHECKED_FROM..)?) == head.check => {}
+            kind::CHECKED => {
+                let mut checked = filled.to_vec();
+                checked.get_mut(RECORDS_AT - 2..RECORDS_AT)?.fill(0);
+                if u64::from(short_check(&checked[CHECKED_FROM..]))
+                    != head.start.position >> CHECK_AT
+                {
+                    return None;
+                }
+                head.start.position %= 1 << CHECK_AT;
+            }
             _ => return None,
         }
         let records = filled.get(RECORDS_AT..)?;
-        if records.len() > frame::MAX_LEN / 2 {
+        if records.len() > frame::MAX_LEN / 2
+            || count_events(records)? != usize::from(head.fill.events())
+        {
             return None;
         }
-        self.pages.push(Page { head, position: 0, records: records.to_vec() });
+        self.pages.push(Page {
+            start: head.start,
+            has_events: head.fill.events() > 0,
+            records: records.to_vec(),
+        });
         Some(())
     }
 
@@ -180,30 +212,22 @@ impl Ring {
         Some(())
     }
 
-    /// A page has the low half of its position. All lie near the status's, or else each other's.
-    fn extend_positions(&mut self) {
-        let any = self.pages.first().map_or(0, |page| page.head.position.into());
-        let near = self.status.map_or(any, |status| status.position);
-        for page in &mut self.pages {
-            let distance = page.head.position.wrapping_sub(near as u32) as i32;
-            page.position = near.saturating_add_signed(distance.into());
-        }
-    }
-
     /// Whether both are dumps of one boot, which a page that they share proves.
     fn overlaps(&self, other: &Self) -> bool {
         let is_shared = |ours: &Page| {
             other.pages.iter().any(|theirs| {
                 let len = ours.records.len().min(theirs.records.len());
-                len > 0 && ours.place() == theirs.place() && ours.records[..len] == theirs.records[..len]
+                len > 0
+                    && ours.place() == theirs.place()
+                    && ours.records[..len] == theirs.records[..len]
             })
         };
         self.mark == other.mark && self.pages.iter().any(is_shared)
     }
 
     fn merge(&mut self, mut other: Self) {
-        let position = |status: Option<Status>| status.map(|status| status.position);
-        if position(other.status) > position(self.status) {
+        let end = |ring: &Self| ring.pages.iter().map(Page::place).max();
+        if end(&other) > end(self) {
             self.status = other.status;
         }
         self.pages.append(&mut other.pages);
@@ -217,8 +241,8 @@ impl Ring {
             later.place() == earlier.place() && earlier.records.starts_with(&later.records)
         });
         // A page that was still empty in an earlier dump is among the others by now.
-        let last = self.pages.last().map(|page| page.position);
-        self.pages.retain(|page| !page.records.is_empty() || Some(page.position) == last);
+        let last = self.pages.last().map(|page| page.start.position);
+        self.pages.retain(|page| !page.records.is_empty() || Some(page.start.position) == last);
     }
 
     fn frames(mut self, add: &mut impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
@@ -228,9 +252,9 @@ impl Ring {
         let pages = self.pages.iter().map(|page| (page, &page.records[..], 0));
         let mut chain = Chain::default();
         for (page, records, flags) in notes.chain(pages) {
-            chain.position = page.position;
+            chain.position = page.start.position;
             let mut bytes = vec![0; SOURCE_AT + 128 + records.len()];
-            chain.link = self.frame(&mut bytes, &chain, &page.head, (records, flags));
+            chain.link = self.frame(&mut bytes, &chain, &page.start, (records, flags));
             if chain.sequence == 0 {
                 chain.boot = chain.link;
             }
@@ -241,14 +265,21 @@ impl Ring {
     }
 
     /// Makes `bytes` a frame, and returns its check.
-    fn frame(&self, bytes: &mut Vec<u8>, chain: &Chain, head: &PageHead, (records, flags): (&[u8], u8)) -> u32 {
+    fn frame(
+        &self,
+        bytes: &mut Vec<u8>,
+        chain: &Chain,
+        page: &PageStart,
+        (records, flags): (&[u8], u8),
+    ) -> u32 {
         let anchor = self.status.filter(|status| status.anchored != 0).map(|status| status.anchor);
-        let source = Source { run: self.mark.run, stream: self.mark.stream, hz: head.hz.into(), anchor };
+        let source =
+            Source { run: self.mark.run, stream: self.mark.stream, hz: page.hz.into(), anchor };
         let start = Start {
-            trace: self.status.map_or(head.trace.into(), |status| status.traces.number(head.trace)),
-            ticks: head.ticks(),
-            running: head.running,
-            interrupt: head.interrupt,
+            trace: page.trace().into(),
+            ticks: page.ticks,
+            running: page.running,
+            interrupt: page.interrupt,
             generation: 0,
             warnings: self.status.map_or(Warnings::NONE, |status| status.warnings),
         };
@@ -275,7 +306,12 @@ impl std::fmt::Debug for Dumps {
 
 impl Dumps {
     /// Reads the ring whose mark, of `mark_len` bytes, `input` is at. Returns the ring's length.
-    pub(super) fn read(&mut self, input: &mut Input, mark_len: usize, findings: &mut Findings) -> usize {
+    pub(super) fn read(
+        &mut self,
+        input: &mut Input,
+        mark_len: usize,
+        findings: &mut Findings,
+    ) -> usize {
         let Some(mark) = Mark::parse(&input.peek(mark_len)[..mark_len]) else { return mark_len };
         let len = mark.extent().clamp(mark_len, MOST_BYTES);
         let memory = input.peek(len);

@@ -2,11 +2,11 @@
 
 use std::rc::Rc;
 
+use bxes_encoder::wire::Reader;
 use bxes_encoder::wire::builtin::{self, Meaning as Builtin};
 use bxes_encoder::wire::frame::Frame;
 use bxes_encoder::wire::record::{Chunk, Of};
 use bxes_encoder::wire::value::{Carried, Strings, from_word};
-use bxes_encoder::wire::Reader;
 use bxes_encoder::{MAX_ATTRIBUTES, rtos};
 use hashbrown::HashMap;
 
@@ -14,6 +14,7 @@ use super::definitions::{Code, Definitions};
 use super::ids::{Field, Meaning, Naming, Site};
 use super::pieces::Pieces;
 use super::playhead::{Label, Playhead, Step, What, When, trace_of};
+use super::tasks::Coverage;
 use crate::model::{Builder, Dictionary, PairId, ValueId};
 use crate::symbols::Module;
 use crate::{Lifecycle, Value};
@@ -66,7 +67,7 @@ pub(crate) enum Expanded {
 
 /// An event's values as its record has them.
 enum Raw<'a> {
-    Words { words: [u32; 3], types: Option<u16> },
+    Words { words: &'a [u32], types: Option<u16> },
     Bytes { bytes: Reader<'a>, typed: bool },
 }
 
@@ -79,15 +80,19 @@ impl<'a> Raw<'a> {
                 let kind = types.map_or(kind, |types| (types >> (4 * index) & 15) as u8);
                 from_word(kind, word).map(Carried::Plain)
             }
-            Self::Bytes { bytes, typed: true } => Carried::read_with_type(bytes, Strings::CountedOrDefined),
-            Self::Bytes { bytes, typed: false } => Carried::read(kind, bytes, Strings::CountedOrDefined),
+            Self::Bytes { bytes, typed: true } => {
+                Carried::read_with_type(bytes, Strings::CountedOrDefined)
+            }
+            Self::Bytes { bytes, typed: false } => {
+                Carried::read(kind, bytes, Strings::CountedOrDefined)
+            }
         }
     }
 
     /// Whether nothing is left after `count` values.
     fn ends_after(&self, count: usize) -> bool {
         match self {
-            Self::Words { words, .. } => words.iter().skip(count).all(|&word| word == 0),
+            Self::Words { words, .. } => words.len() == count,
             Self::Bytes { bytes, .. } => bytes.0.is_empty(),
         }
     }
@@ -107,6 +112,7 @@ pub(crate) struct Expander {
     /// The names and keys of the scheduler's events.
     words: HashMap<&'static str, ValueId>,
     functions: HashMap<Code, ValueId>,
+    pub(super) coverage: Coverage,
     /// Uses of something whose definition never arrived.
     pub(super) unknown: u64,
 }
@@ -149,7 +155,7 @@ impl Expander {
             match playhead.next()? {
                 Step::Event(what, when) => {
                     self.given = true;
-                    let event = self.event(what, playhead.trace, known, lexicon);
+                    let event = self.event(what, playhead, known, lexicon);
                     return Some(event.map_or_else(|lost| lost, |it| Expanded::Event(it, when)));
                 }
                 Step::Attribute { key, value } => {
@@ -174,10 +180,11 @@ impl Expander {
     fn event(
         &mut self,
         what: What,
-        trace: u64,
+        playhead: &Playhead,
         known: &mut Definitions,
         lexicon: &mut impl Lexicon,
     ) -> Result<Event, Expanded> {
+        let trace = playhead.trace;
         let taken = if let What::Named { attributes, .. } = what { attributes.into() } else { 0 };
         let stale = self.pairs.len().checked_sub(taken).ok_or(Expanded::Incomplete)?;
         self.pairs.drain(..stale);
@@ -185,17 +192,31 @@ impl Expander {
             What::Named { label, lifecycle, .. } => {
                 let name = match label {
                     Label::Text(id) => self.text(id, known, lexicon),
-                    Label::Address { map, address } => self.function(Code { map, address }, known, lexicon),
+                    Label::Address { map, address } => {
+                        self.function(Code { map, address }, known, lexicon)
+                    }
                 };
                 return Ok(Event { trace, name, lifecycle });
             }
-            What::Packed(of, words) => {
+            What::Row { of, words, count } => {
                 let types = if let Of::Retyped { types, .. } = of { Some(types) } else { None };
-                return self.site_event(of, Raw::Words { words, types }, trace, known, lexicon);
+                return self.site_event(
+                    of,
+                    Raw::Words { words: &words[..count], types },
+                    trace,
+                    known,
+                    lexicon,
+                );
             }
             What::Values(of, chunk @ Chunk { typed, .. }) => {
                 let bytes = self.pieces.joined(chunk).ok_or(Expanded::Incomplete)?;
-                return self.site_event(of, Raw::Bytes { bytes: Reader(&bytes), typed }, trace, known, lexicon);
+                return self.site_event(
+                    of,
+                    Raw::Bytes { bytes: Reader(&bytes), typed },
+                    trace,
+                    known,
+                    lexicon,
+                );
             }
             What::Switch { task, .. } => (rtos::SWITCH, task),
             What::Release(task) => (rtos::RELEASE, task),
@@ -206,9 +227,16 @@ impl Expander {
         self.add_number(rtos::TASK, task.into(), dictionary);
         if let What::Switch { from, priority, .. } = what {
             self.add_number(rtos::FROM, from.into(), dictionary);
-            self.add_number(rtos::PRIORITY, priority, dictionary);
+            let declared = || known.tasks.priority(task, playhead.position - 1, self.coverage);
+            if let Some(priority) = priority.or_else(declared) {
+                self.add_number(rtos::PRIORITY, priority, dictionary);
+            }
         }
-        Ok(Event { trace: trace_of(task), name: self.word(name, dictionary), lifecycle: Lifecycle::NONE })
+        Ok(Event {
+            trace: trace_of(task),
+            name: self.word(name, dictionary),
+            lifecycle: Lifecycle::NONE,
+        })
     }
 
     fn word(&mut self, word: &'static str, dictionary: &mut Dictionary) -> ValueId {
@@ -227,9 +255,12 @@ impl Expander {
         let (meaning, fields) = builtin::describe(number)?;
         let naming = match meaning {
             Builtin::Enter | Builtin::Exit => Naming::FirstValue,
-            Builtin::Event(name) | Builtin::OfTask(name) => Naming::Fixed(dictionary.intern_text(name)),
+            Builtin::Event(name) | Builtin::OfTask(name) => {
+                Naming::Fixed(dictionary.intern_text(name))
+            }
         };
-        let fields = fields.iter().map(|&(key, kind)| Field { key: dictionary.intern_text(key), kind });
+        let fields =
+            fields.iter().map(|&(key, kind)| Field { key: dictionary.intern_text(key), kind });
         let site = Rc::new(Site { naming, fields: fields.collect() });
         self.builtins.insert(number, (meaning, site.clone()));
         Some((meaning, site))
@@ -264,24 +295,37 @@ impl Expander {
         for (index, field) in site.fields.iter().enumerate() {
             let carried = raw.read(index, field.kind).ok_or(Expanded::Misfit)?;
             if let (0, Some(Builtin::OfTask(_))) = (index, builtin) {
-                let Carried::Plain(bxes_encoder::Value::U32(task)) = carried else { return Err(Expanded::Misfit) };
+                let Carried::Plain(bxes_encoder::Value::U32(task)) = carried else {
+                    return Err(Expanded::Misfit);
+                };
                 trace = trace_of(task);
             }
             let value = self.value(carried, known, lexicon);
             match name {
-                Naming::FirstValue if matches!(carried, Carried::Plain(_)) => return Err(Expanded::Misfit),
+                Naming::FirstValue if matches!(carried, Carried::Plain(_)) => {
+                    return Err(Expanded::Misfit);
+                }
                 Naming::FirstValue => name = Naming::Fixed(value),
-                Naming::Fixed(_) => self.pairs.push(lexicon.dictionary().intern_pair(field.key, value)),
+                Naming::Fixed(_) => {
+                    self.pairs.push(lexicon.dictionary().intern_pair(field.key, value))
+                }
             }
         }
         match name {
-            Naming::Fixed(name) if raw.ends_after(site.fields.len()) => Ok(Event { trace, name, lifecycle }),
+            Naming::Fixed(name) if raw.ends_after(site.fields.len()) => {
+                Ok(Event { trace, name, lifecycle })
+            }
             _ => Err(Expanded::Misfit),
         }
     }
 
     #[inline(always)]
-    fn value(&mut self, value: Carried, known: &mut Definitions, lexicon: &mut impl Lexicon) -> ValueId {
+    fn value(
+        &mut self,
+        value: Carried,
+        known: &mut Definitions,
+        lexicon: &mut impl Lexicon,
+    ) -> ValueId {
         match value {
             Carried::Plain(value) => lexicon.dictionary().intern(value.into()),
             Carried::Text(text) => known.text(text, lexicon.dictionary()),
@@ -302,6 +346,9 @@ impl Expander {
     }
 
     fn function(&mut self, code: Code, known: &Definitions, lexicon: &mut impl Lexicon) -> ValueId {
-        *self.functions.entry(code).or_insert_with(|| lexicon.function(known.module(code), code.address))
+        *self
+            .functions
+            .entry(code)
+            .or_insert_with(|| lexicon.function(known.module(code), code.address))
     }
 }

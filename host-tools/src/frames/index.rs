@@ -3,13 +3,13 @@
 use std::io::BufRead;
 use std::path::Path;
 
-use bxes_encoder::wire::frame::{self, Frame, Header, MARKER, MAX_LEN};
 use bxes_encoder::wire::dump::{MARK as PAGES_MARK, frames::MARK as FRAMES_MARK};
+use bxes_encoder::wire::frame::{self, Frame, Header, MARKER, MAX_LEN};
 use hashbrown::HashMap;
 
+use super::dump::{self, Dumps};
 use super::scanner::{Piece, is_text};
 use super::{End, line_ends};
-use super::dump::{self, Dumps};
 use crate::files::Input;
 use crate::model::{Spool, Strand};
 use crate::{Error, Report, Result};
@@ -232,7 +232,8 @@ impl Captures {
     }
 
     fn add(&mut self, scan: &mut Scan, bytes: &[u8]) -> Result<()> {
-        let Some(frame) = Frame::parse(bytes).filter(|it| it.header.chain.sequence < u64::MAX) else {
+        let Some(frame) = Frame::parse(bytes).filter(|it| it.header.chain.sequence < u64::MAX)
+        else {
             let known = frame::FIRST_VERSION..=frame::VERSION;
             scan.foreign = frame::version(bytes).filter(|version| !known.contains(version));
             scan.noise = (bytes.len() as u64, true);

@@ -58,9 +58,9 @@ mod tests {
     use super::*;
 
     fn chunk(ticket: u8, offset: u8, byte: u8) -> Chunk<'static> {
-        let record = vec![tag::PIECE, 0x20 | 8, byte, ticket, 0, 0, 0, offset, 0, 0].leak();
+        let record = vec![tag::PIECE, 0x20 | 8, byte, ticket, 0, 0, 0, offset, 0, 0, 0].leak();
         match Record::read(&mut Reader(record), frame::VERSION) {
-            Some(Record::Piece(chunk)) => chunk,
+            Some(Record::Piece { chunk, .. }) => chunk,
             other => panic!("{other:?}"),
         }
     }

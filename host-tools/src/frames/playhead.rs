@@ -35,10 +35,23 @@ pub(super) enum Label {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum What<'a> {
     /// It takes the last `attributes` that came before it.
-    Named { label: Label, lifecycle: Lifecycle, attributes: u8 },
-    Packed(Of, [u32; 3]),
+    Named {
+        label: Label,
+        lifecycle: Lifecycle,
+        attributes: u8,
+    },
+    /// The first `count` words are its values.
+    Row {
+        of: Of,
+        words: [u32; 3],
+        count: usize,
+    },
     Values(Of, Chunk<'a>),
-    Switch { task: u16, from: u16, priority: u32 },
+    Switch {
+        task: u16,
+        from: u16,
+        priority: Option<u32>,
+    },
     Release(u16),
     InterruptEnter(u16),
     InterruptExit(u16),
@@ -47,7 +60,10 @@ pub(super) enum What<'a> {
 #[derive(Debug, PartialEq)]
 pub(super) enum Step<'a> {
     Event(What<'a>, When),
-    Attribute { key: u32, value: Carried<'a> },
+    Attribute {
+        key: u32,
+        value: Carried<'a>,
+    },
     Piece(Chunk<'a>),
     /// This many bytes at the frame's end make no sense.
     Malformed(usize),
@@ -63,6 +79,8 @@ pub(crate) struct Playhead<'a> {
     pub(super) records: Reader<'a>,
     pub(super) version: u8,
     pub(super) ticks: u64,
+    /// That of the next event.
+    pub(super) position: u64,
     pub(super) entered: Option<Label>,
     pub(super) trace: u64,
     running: u16,
@@ -77,6 +95,7 @@ impl<'a> Playhead<'a> {
             records: Reader(frame.records),
             version: frame.version,
             ticks: start.ticks,
+            position: frame.header.chain.position,
             entered: None,
             trace: start.trace,
             running: start.running,
@@ -104,7 +123,7 @@ impl<'a> Playhead<'a> {
         std::mem::replace(&mut self.interrupt, interrupt)
     }
 
-    fn switch_task(&mut self, task: u16, priority: u32) -> What<'a> {
+    fn switch_task(&mut self, task: u16, priority: Option<u32>) -> What<'a> {
         if self.interrupt == 0 {
             self.trace = trace_of(task);
         }
@@ -134,7 +153,7 @@ impl<'a> Playhead<'a> {
                 let what = What::Named { label: Label::Text(id), lifecycle, attributes };
                 return Some(Step::Event(what, self.moment(moment)));
             }
-            Record::Packed { of, words, delta } => (What::Packed(of, words), delta),
+            Record::Row { of, words, count, delta } => (What::Row { of, words, count }, delta),
             Record::Values { of, chunk, delta } => (What::Values(of, chunk), delta),
             Record::Switch { task, priority, delta } => (self.switch_task(task, priority), delta),
             Record::Release { task, delta } => (What::Release(task), delta),
@@ -146,7 +165,10 @@ impl<'a> Playhead<'a> {
                 (What::InterruptExit(self.handle_interrupt(outer)), delta)
             }
             Record::Attribute { key, value } => return Some(Step::Attribute { key, value }),
-            Record::Piece(chunk) => return Some(Step::Piece(chunk)),
+            Record::Piece { chunk, delta } => {
+                self.after(delta);
+                return Some(Step::Piece(chunk));
+            }
             Record::Trace(trace) => {
                 self.trace = trace;
                 return None;
@@ -170,6 +192,8 @@ impl<'a> Playhead<'a> {
                 return Some(Step::Malformed(rest));
             };
             if let Some(step) = self.follow(record) {
+                self.position =
+                    self.position.saturating_add(matches!(step, Step::Event(..)).into());
                 return Some(step);
             }
         }
@@ -189,10 +213,9 @@ pub(crate) struct End {
 impl End {
     pub(crate) fn of(frame: &Frame) -> Self {
         let mut playhead = Playhead::new(frame);
-        let steps = std::iter::from_fn(|| playhead.next());
-        let events = steps.filter(|step| matches!(step, Step::Event(..))).count();
+        while playhead.next().is_some() {}
         Self {
-            position: frame.header.chain.position.saturating_add(events as u64),
+            position: playhead.position,
             ticks: playhead.ticks,
             hz: frame.header.source.hz,
             version: frame.version,

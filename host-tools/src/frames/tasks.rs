@@ -24,13 +24,17 @@ pub(super) struct Coverage {
     pub(super) trusted_from: u64,
 }
 
-/// The descriptions of each id, by `since`.
 #[derive(Default)]
-pub(super) struct Tasks(BTreeMap<u16, Vec<Description>>);
+pub(super) struct Tasks {
+    /// Those of each id, by `since`.
+    descriptions: BTreeMap<u16, Vec<Description>>,
+    /// By id and `since`.
+    priorities: BTreeMap<(u16, u64), u32>,
+}
 
 impl Tasks {
     pub(super) fn add(&mut self, id: u16, new: Description) {
-        let all = self.0.entry(id).or_default();
+        let all = self.descriptions.entry(id).or_default();
         let end = all.partition_point(|it| it.since <= new.since);
         let same = |it: &&mut Description| it.since == new.since && it.pairs == new.pairs;
         match all[..end].iter_mut().rev().take(4).find(same) {
@@ -39,9 +43,23 @@ impl Tasks {
         }
     }
 
+    pub(super) fn set_priority(&mut self, id: u16, since: u64, priority: u32) {
+        self.priorities.insert((id, since), priority);
+    }
+
+    /// The priority that the task `id` was declared with, at `position`.
+    pub(super) fn priority(&self, id: u16, position: u64, coverage: Coverage) -> Option<u32> {
+        if id == 0 {
+            return Some(0);
+        }
+        self.at(id, position, coverage)?;
+        let before = self.priorities.range((id, 0)..=(id, position)).next_back();
+        before.or(self.priorities.range((id, 0)..).next()).map(|(_, &priority)| priority)
+    }
+
     /// Joins descriptions in a row that are of one task. Call it once all are added.
     pub(super) fn settle(&mut self) {
-        for all in self.0.values_mut() {
+        for all in self.descriptions.values_mut() {
             all.dedup_by(|later, earlier| {
                 let is_same = later.identity == earlier.identity;
                 if is_same {
@@ -55,11 +73,11 @@ impl Tasks {
     }
 
     pub(super) fn of(&self, id: u16) -> &[Description] {
-        self.0.get(&id).map_or(&[], Vec::as_slice)
+        self.descriptions.get(&id).map_or(&[], Vec::as_slice)
     }
 
     pub(super) fn ids(&self) -> impl Iterator<Item = u16> {
-        self.0.keys().copied()
+        self.descriptions.keys().copied()
     }
 
     /// The index of the description that holds at `position`, if that is sure.

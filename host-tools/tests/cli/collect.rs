@@ -151,7 +151,9 @@ fn two_hundred_agents_at_once_beside_a_stalled_and_a_babbling_peer() {
     }
     wait_until_stored(&folder, captures.concat().len());
     assert!(running.interrupt().contains("200 traces, 60000 events, 0 lost"));
-    assert!(folder.list("out").len() > 600);
+    // A file ends with the frame that takes it past 2,000 bytes.
+    assert!(folder.list("out").len() >= 200 * captures[0].len().div_ceil(2000 + 256));
+    assert!(captures[0].len() > 2000 + 256);
     assert_eq!(folder.list("."), ["out", "sent"]);
     assert!(folder.events("out") == folder.events("sent"));
 }

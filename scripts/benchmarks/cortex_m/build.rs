@@ -11,7 +11,9 @@ fn mix_name(index: usize) -> String {
 fn list(name: &str, names: impl Iterator<Item = String>) -> String {
     let literals: Vec<String> = names.map(|name| format!("{name:?}")).collect();
     let literals = literals.join(" ");
-    format!("#[macro_export]\nmacro_rules! {name} {{ ($each:ident) => {{ $each!({literals}) }}; }}\n")
+    format!(
+        "#[macro_export]\nmacro_rules! {name} {{ ($each:ident) => {{ $each!({literals}) }}; }}\n"
+    )
 }
 
 fn main() -> std::io::Result<()> {
@@ -20,8 +22,10 @@ fn main() -> std::io::Result<()> {
     let map =
         "MEMORY { FLASH : ORIGIN = 0, LENGTH = 256K\nRAM : ORIGIN = 0x20000000, LENGTH = 32K }";
     fs::write(format!("{out}/memory.x"), map)?;
-    let calls = list("call_names", (0..64).map(|index| format!("app::module::function_{index:02}")));
-    let (mix, one) = (list("mix_names", (0..200).map(mix_name)), list("one_name", (0..1).map(mix_name)));
+    let calls =
+        list("call_names", (0..64).map(|index| format!("app::module::function_{index:02}")));
+    let (mix, one) =
+        (list("mix_names", (0..200).map(mix_name)), list("one_name", (0..1).map(mix_name)));
     fs::write(format!("{out}/names.rs"), calls + &mix + &one)?;
     println!("cargo::rustc-link-search={out}");
     println!("cargo::rustc-link-arg=-Tlink.x");

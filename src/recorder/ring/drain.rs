@@ -1,41 +1,37 @@
 //! Sending the ring's records to a sink.
 
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
 use embedded_io::Write;
 
 use super::Ring;
 use super::outbox::{Extent, Outbox, Pass};
-use super::pages::Pages;
-use crate::recorder::gate::Phase;
-use crate::recorder::lock::{Held, Lock, for_good};
-use crate::sink::{self, Patient};
-use crate::{Clock, Error, Origin};
+use super::pages::Layout;
+use super::step::Reading;
+use crate::recorder::lock::{Held, Lock};
+use crate::{Clock, Error, Origin, sink};
+
+/// After so many calls in a row that each came soon after a record, a drain is known to be called all the time.
+const EAGER_LOOKS: u8 = 8;
 
 /// The right to take closed pages and to free notes, which one has at a time.
-pub(super) struct Claim<'a, L: Lock, C: Clock> {
-    ring: &'a Ring<L, C>,
-    /// The work was not finished, so the next call should go on with it.
-    pub(super) unfinished: bool,
-    pub(super) bytes_sent: Option<u64>,
-}
+pub(super) struct Claim<'a, L: Lock, C: Clock>(&'a Ring<L, C>);
 
-impl<L: Lock, C: Clock> Drop for Claim<'_, L, C> {
-    #[inline(never)]
-    fn drop(&mut self) {
-        if let Some(mut step) = self.ring.step() {
-            step.claimed = false;
-            step.bytes_sent = self.bytes_sent.unwrap_or(step.bytes_sent);
-            if self.unfinished {
-                step.pause = 0;
-            }
-        }
+impl<L: Lock, C: Clock> Claim<'_, L, C> {
+    /// Lets go after all the work is done.
+    #[inline(always)]
+    pub(super) fn finish(self) {
+        core::mem::ManuallyDrop::new(self).0.claimed.store(false, Release);
     }
 }
 
-/// A number that tells the calling thread from the others.
-#[cfg(feature = "std")]
-fn this_thread() -> usize {
-    std::thread_local!(static MARK: u8 = const { 0 });
-    MARK.with(|mark| core::ptr::from_ref(mark).addr())
+/// The next call goes on with the work.
+impl<L: Lock, C: Clock> Drop for Claim<'_, L, C> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.0.make_due();
+        self.0.claimed.store(false, Release);
+    }
 }
 
 impl<L: Lock, C: Clock> Ring<L, C> {
@@ -50,42 +46,79 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         if !self.begin_start(&source) {
             return false;
         }
-        // SAFETY: the caller promises the memory.
+        let layout = Layout::new(memory, len, 0, Outbox::SPARE);
+        // SAFETY: the caller promises the memory, and no one can have the claim before the start.
         unsafe {
-            let pages = Pages::divide(memory, len, Outbox::HEAD_LEN, Outbox::SPARE_PAGES);
-            memory.cast::<Outbox>().write(Outbox::new(&source, pages.area.page_len));
-            self.finish_start(memory, pages, clock, &source);
+            self.finish_start(layout, clock, &source, |_| {
+                let mut pass = Pass::new(self);
+                let outbox = pass.outbox();
+                outbox.capacity = Outbox::capacity(layout.page_len);
+                outbox.source.run = source.run;
+                outbox.source.stream = source.stream;
+            });
         }
         true
     }
 
     /// `None` before the start, and while another has it.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn claim(&self) -> Option<Claim<'_, L, C>> {
-        let mut step = self.step().filter(|step| !step.claimed)?;
-        step.claimed = true;
-        #[cfg(feature = "std")]
-        {
-            step.claimer = this_thread();
+        let _held = Held::take(&self.lock);
+        if !self.gate.is_open() || self.claimed.load(Acquire) {
+            return None;
         }
-        Some(Claim { ring: self, unfinished: true, bytes_sent: None })
+        self.claimed.store(true, Relaxed);
+        #[cfg(feature = "std")]
+        if let Some(mut step) = self.step() {
+            step.claimer = super::salvage::this_thread();
+        }
+        Some(Claim(self))
     }
 
-    /// Whether the drain has work, or should look at the time. An idle loop asks this all the time.
+    /// What the sink has taken, or 0 if that cannot be looked at now.
+    pub(super) fn bytes_sent(&self) -> u64 {
+        let is_drained = self.step().is_some_and(|step| !step.pages.overwrites);
+        let Some(claim) = is_drained.then(|| self.claim()).flatten() else { return 0 };
+        // SAFETY: a ring that does not overwrite has an outbox, and the claim outlives the pass.
+        let bytes = unsafe { Pass::new(self) }.outbox().framer.bytes_sent();
+        claim.finish();
+        bytes
+    }
+
+    /// Says that the drain has no work for `pause` ticks from the time `looked`. The lock is held.
+    #[inline(always)]
+    pub(super) fn pause_drain(&self, looked: u32, pause: u32) {
+        self.looked.store(looked, Relaxed);
+        self.pause.store(pause, Relaxed);
+        let trusted = if self.idle_looks.load(Relaxed) == EAGER_LOOKS { pause } else { 0 };
+        self.trusted_until.store(looked.wrapping_add(trusted), Relaxed);
+    }
+
+    /// Whether the drain may have work. An idle loop asks this all the time.
+    ///
+    /// While calls and records both come often, the time of the last record stands in for the clock.
+    #[inline(always)]
+    fn may_be_due(&self) -> bool {
+        let recorded = self.time.low_half();
+        let is_new = recorded != self.seen.load(Relaxed);
+        self.seen.store(recorded, Relaxed);
+        !is_new || recorded.wrapping_sub(self.trusted_until.load(Relaxed)) as i32 >= 0
+    }
+
+    /// The same by the clock.
     #[inline(always)]
     fn is_due(&self) -> bool {
-        let _held = Held::take(&self.lock);
-        if !self.gate.pass(Phase::READY, Phase::CHORE) {
-            return false;
+        if self.pause.load(Relaxed) == 0 {
+            return true;
         }
-        // SAFETY: the gate is passed, and both are last used before it opens.
-        let (state, clock) = unsafe { self.parts() };
-        let elapsed = state.elapsed(clock);
-        let since_look = (state.ticks.wrapping_add(elapsed) as u32).wrapping_sub(state.looked);
-        let is_due = since_look >= state.pause || elapsed > u32::MAX.into();
-        self.gate.set(Phase::READY);
-        // The drain's first step catches up with a handler that broke in here.
-        is_due || self.gate.was_knocked()
+        let Some(mut step) = self.step() else { return false };
+        let pause = self.pause.load(Relaxed);
+        let Reading { ticks, elapsed } = step.read_clock();
+        let looked = self.looked.load(Relaxed);
+        let looks = if elapsed < pause.into() { self.idle_looks.load(Relaxed) + 1 } else { 0 };
+        self.idle_looks.store(looks.min(EAGER_LOOKS), Relaxed);
+        self.pause_drain(looked, pause);
+        (ticks as u32).wrapping_sub(looked) >= pause || elapsed > u32::MAX.into()
     }
 
     /// Sends what is due.
@@ -95,7 +128,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[inline(always)]
     pub unsafe fn drain<W: Write>(&self, sink: &mut W) -> Result<(), Error<W::Error>> {
         // SAFETY: the caller promises this.
-        if self.is_due() { unsafe { self.send(sink, Extent::Due) } } else { Ok(()) }
+        if self.may_be_due() { unsafe { self.send(sink, Extent::Due) } } else { Ok(()) }
     }
 
     /// Sends all that was recorded.
@@ -110,109 +143,31 @@ impl<L: Lock, C: Clock> Ring<L, C> {
 
     #[inline(never)]
     unsafe fn send<W: Write>(&self, sink: &mut W, extent: Extent) -> Result<(), Error<W::Error>> {
-        let Some(mut claim) = self.claim() else { return self.unclaimed(extent) };
+        if extent == Extent::Due && !self.is_due() {
+            return Ok(());
+        }
+        let Some(claim) = self.claim() else { return unclaimed(extent) };
         // SAFETY: the caller promises the outbox, and the claim outlives the pass.
         let mut pass = unsafe { Pass::new(self) };
         pass.plan(extent);
         while pass.next_frame() {
-            while let Some(rest) = pass.outbox.framer.unsent(pass.bytes) {
-                let count = sink::write(sink, rest)?;
-                pass.outbox.framer.advance(count);
-                pass.outbox.sink_unflushed = true;
-            }
-            claim.bytes_sent = Some(pass.outbox.framer.bytes_sent());
+            let (outbox, bytes) = pass.parts();
+            outbox.sink_unflushed = true;
+            outbox
+                .framer
+                .advance(sink::write(sink, outbox.framer.unsent(bytes).unwrap_or_default())?);
         }
-        if pass.outbox.sink_unflushed {
+        if pass.outbox().sink_unflushed {
             sink::flush(sink)?;
-            pass.outbox.sink_unflushed = false;
+            pass.outbox().sink_unflushed = false;
         }
-        claim.unfinished = false;
+        claim.finish();
         Ok(())
     }
+}
 
-    /// What a drain returns that did not get the claim. Before the start there is nothing to send.
-    #[inline(always)]
-    pub(super) fn unclaimed<E>(&self, extent: Extent) -> Result<(), Error<E>> {
-        let has_started = self.gate.phase() != Phase::UNSTARTED;
-        if extent == Extent::All && has_started { Err(Error::Stalled) } else { Ok(()) }
-    }
-
-    /// Takes the ring over for a handler that never returns, runs `finish` twice, and then `then`.
-    ///
-    /// The first run makes room. What handlers left aside is recorded before the second. `finish`
-    /// has the claim, and is told whether that was taken from the code that was broken into.
-    #[inline(always)]
-    pub(super) fn take_over(&self, mut finish: impl FnMut(bool), then: fn() -> !) -> ! {
-        #[cfg(feature = "std")]
-        let held = self.lock_without_other_threads_claim();
-        #[cfg(not(feature = "std"))]
-        let held = Some(Held::take(&self.lock));
-        let phase = self.gate.phase();
-        if held.is_none() || phase != Phase::READY && !phase.is_busy() {
-            drop(held);
-            then();
-        }
-        self.aside().hold(true);
-        self.gate.force();
-        let was_claimed = self.step().is_some_and(|mut it| core::mem::replace(&mut it.claimed, true));
-        let last = || {
-            finish(was_claimed);
-            // The record that was broken into may have moved the time or the context.
-            if let Some(mut step) = self.step() {
-                step.restart(0);
-            }
-            self.aside().hold(false);
-            self.catch_up();
-            finish(false);
-            if let Some(mut step) = self.step() {
-                step.claimed = false;
-            }
-            drop(held);
-        };
-        for_good(was_claimed || phase.is_busy(), last, then)
-    }
-
-    /// A drain on another thread goes on running, so this waits for it, for about a second.
-    #[cfg(feature = "std")]
-    fn lock_without_other_threads_claim(&self) -> Option<Held<'_, L>> {
-        for _ in 0..1000 {
-            let held = Held::take(&self.lock);
-            // SAFETY: under the lock only the code that was broken into has the state, or a start.
-            let is_others = self.gate.phase() != Phase::STARTING && unsafe {
-                (*self.state.get()).claimed && (*self.state.get()).claimer != this_thread()
-            };
-            if !is_others {
-                return Some(held);
-            }
-            drop(held);
-            std::thread::sleep(core::time::Duration::from_millis(1));
-        }
-        None
-    }
-
-    /// Sends everything from a handler that never returns, and runs `then`.
-    ///
-    /// # Safety
-    /// The ring is no flight recorder, and no other core is draining it.
-    #[inline(never)]
-    pub unsafe fn salvage<W: Write>(&self, sink: &mut W, then: fn() -> !) -> ! {
-        let mut sink = Patient::new(sink);
-        let finish = |broke_into_drain| {
-            // SAFETY: the caller promises the outbox, and whoever had the claim never goes on.
-            let mut pass = unsafe { Pass::new(self) };
-            if broke_into_drain {
-                pass.outbox.recover();
-            }
-            pass.plan(Extent::All);
-            while pass.next_frame() {
-                // A frame that a dead sink refuses is passed over, so that this ends.
-                if let Some(rest) = pass.outbox.framer.unsent(pass.bytes) {
-                    sink.send(rest);
-                    pass.outbox.framer.advance(rest.len());
-                }
-            }
-            sink.flush();
-        };
-        self.take_over(finish, then)
-    }
+/// What a call returns that did not get the claim.
+#[inline(always)]
+pub(super) fn unclaimed<E>(extent: Extent) -> Result<(), Error<E>> {
+    if extent == Extent::All { Err(Error::Stalled) } else { Ok(()) }
 }

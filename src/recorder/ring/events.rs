@@ -2,78 +2,52 @@
 
 use super::Ring;
 use super::texts::Text;
-use crate::context::Context;
 use crate::output::{Edge, Step};
-use crate::recorder::gate::Missed;
-use crate::recorder::lock::Lock;
-use crate::site::{Site, Types};
+use crate::recorder::lock::{Held, Lock};
+use crate::site::{EventSite, Site, Types};
 use crate::staging::{self, Outlet, Row, Typing};
+use crate::wire::brief::{self, Head, NOT_ENTERED, Tail};
 use crate::wire::builtin::Builtin;
-use crate::wire::cursor::Cursor;
-use crate::wire::short::{Addressed, Chunk, Named, Packed, Piece, Return, Short, Subject, Values};
-use crate::wire::tag::RETURN_DELTAS;
-use crate::{Clock, Status, Value};
-
-/// A call's edge, which takes the shortest form that the page allows.
-#[derive(Clone, Copy)]
-struct Call(Named);
-
-// SAFETY: it writes a `Named` or a `Return`, which is shorter.
-unsafe impl Short for Call {
-    const MOST: usize = Named::MOST;
-
-    #[inline(always)]
-    fn put(&self, out: &mut Cursor, context: &Context, delta: u32) {
-        let Named { id, edge } = self.0;
-        if edge == Edge::Exit && context.entered == id + 1 && delta < RETURN_DELTAS {
-            Return.put(out, context, delta);
-        } else {
-            self.0.put(out, context, delta);
-        }
-    }
-
-    #[inline(always)]
-    fn apply(&self, context: &mut Context) {
-        if self.0.edge == Edge::Enter {
-            context.entered = self.0.id + 1;
-        }
-    }
-}
+use crate::{Clock, Value};
 
 impl<L: Lock, C: Clock> Ring<L, C> {
-    /// Appends a record, now or as soon as the gate opens. Each kind has one copy of this.
-    #[inline(never)]
-    pub(super) fn append<R: Short + 'static>(&self, record: R) {
-        if self.try_append(&record).is_none() {
-            self.defer(move |ring| ring.append(record));
-        }
-    }
-
-    /// The id of a site, which gets one with these `types` if it has none.
+    /// The id of a site, which gets one with these `types` if it has none. If it cannot, the event
+    /// is counted as lost.
     #[cold]
     #[inline(never)]
     fn enrol(&self, site: &'static Site, types: Types) -> Option<u32> {
-        let mut step = self.step()?;
-        step.pause = 0;
-        self.gate.attention.store(true, core::sync::atomic::Ordering::Relaxed);
-        site.enrol(types)
+        let held = Held::take(&self.lock);
+        let id = site.enrol(types);
+        self.make_due();
+        drop(held);
+        if id.is_none() {
+            self.lose_event();
+        }
+        id
     }
 
     /// Records a call's edge.
     #[inline(always)]
     pub fn call(&self, site: &'static Site, edge: Edge) {
-        match site.id() {
-            Some(id) => self.append(Call(Named { id, edge })),
-            None => self.first_call(site, edge),
+        let Some(exit) = site.first_bytes() else { return self.unusual_call(site, edge) };
+        let head = Head::call(exit, edge);
+        self.append_quickly(head, exit.into(), &[], || self.append(head.of(exit.into())));
+    }
+
+    /// The site's first use, or any use of a site beyond the first thousand.
+    #[cold]
+    #[inline(never)]
+    fn unusual_call(&self, site: &'static Site, edge: Edge) {
+        if let Some(id) = site.id().or_else(|| self.enrol(site, Types(0))) {
+            self.call_by_id(id, edge);
         }
     }
 
-    #[cold]
-    #[inline(never)]
-    fn first_call(&self, site: &'static Site, edge: Edge) {
-        match self.enrol(site, Types(0)) {
-            Some(id) => self.append(Call(Named { id, edge })),
-            None => self.defer(move |ring| ring.first_call(site, edge)),
+    #[inline(always)]
+    fn call_by_id(&self, id: u32, edge: Edge) {
+        match brief::exit_of(id) {
+            Some(exit) => _ = self.append(Head::call(exit, edge).of(exit.into())),
+            None => self.append_words(Head::far_call(id, edge), NOT_ENTERED, &[id >> 3]),
         }
     }
 
@@ -81,89 +55,102 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[inline(never)]
     pub fn call_by_name(&self, name: &'static str, edge: Edge) {
         if let Some(id) = self.text_id(Text::Static(name)) {
-            return self.append(Call(Named { id, edge }));
+            return self.call_by_id(id, edge);
         }
         let builtin = if edge == Edge::Enter { Builtin::EnterByName } else { Builtin::ExitByName };
-        self.builtin_row(builtin, Row { name: Some(name), values: &[] });
+        self.append_values(builtin as u32, Row { name: Some(name), values: &[] }, Typing::Builtin);
     }
 
     /// Records a call's edge under a code address.
     #[inline(never)]
     pub fn call_by_address(&self, address: usize, edge: Edge) {
-        match self.text_id(Text::Address(address)) {
-            Some(id) => self.append(Call(Named { id, edge })),
-            None => self.append(Addressed { address, map: 0, edge }),
+        if let Some(id) = self.text_id(Text::Address(address)) {
+            return self.call_by_id(id, edge);
         }
+        let mut tail = Tail::new();
+        // The first module map, which describes no module.
+        tail.push(&[0]);
+        tail.push_wide(address as u64);
+        self.append(Head::address_call(edge).and(NOT_ENTERED, &tail));
     }
 
-    /// Records an event with up to three values of a word each.
-    #[inline(always)]
-    pub fn packed(&self, site: &'static Site, types: u16, words: &[u32; 3]) {
-        match site.id_with(types) {
-            Some(id) => self.append_packed(Subject::site(id), words),
-            None => self.unusual_packed(site, types, words),
-        }
-    }
-
-    /// This takes its words where they lie, which saves a copy.
+    /// Appends a record whose tail is up to three `words`.
     #[inline(never)]
-    pub(super) fn append_packed(&self, subject: Subject, words: &[u32; 3]) {
-        if self.try_append(&Packed { subject, words }).is_none() {
-            let words = *words;
-            self.defer(move |ring| ring.append_packed(subject, &words));
+    pub(super) fn append_words(&self, head: Head, number: u32, words: &[u32]) {
+        let mut tail = Tail::new();
+        tail.set_numbers(words);
+        self.append(head.and(number, &tail));
+    }
+
+    /// Records an event with one value, which is a word. `types` are marked ones.
+    #[inline(always)]
+    pub fn reading(&self, site: &'static EventSite, types: u32, word: u32) {
+        match site.0.first_bytes() {
+            Some(first) if site.has_types(types) => self.append_numbered(first, word),
+            _ => self.unusual_reading(site, types, word),
         }
     }
 
-    /// The site's first use, or one in generic code with other types than the first.
+    /// Appends an event that has a number, and sets nothing.
+    #[inline(always)]
+    pub(super) fn append_numbered(&self, first: u16, number: u32) {
+        let head = Head::new(first).numbered();
+        self.append_quickly(head, number, &[], || self.append(head.of(number)));
+    }
+
     #[cold]
     #[inline(never)]
-    fn unusual_packed(&self, site: &'static Site, types: u16, words: &[u32; 3]) {
-        let Some(id) = site.id().or_else(|| self.enrol(site, Types(types.into()))) else {
-            let words = *words;
-            return self.defer(move |ring| ring.unusual_packed(site, types, &words));
+    fn unusual_reading(&self, site: &'static EventSite, types: u32, word: u32) {
+        self.any_row(site, types, &[word]);
+    }
+
+    /// The same with up to three values, which are all [small](Head::SMALL).
+    #[inline(always)]
+    pub fn row(&self, site: &'static EventSite, types: u32, words: &[u32]) {
+        let otherwise = || {
+            self.any_row(site, types, words);
+            0
         };
-        let subject = site.id_with(types).map_or(Subject::retyped(id, types), Subject::site);
-        self.append_packed(subject, words);
+        match site.0.first_bytes() {
+            Some(first) if site.has_types(types) => {
+                self.append_quickly(Head::new(first), 0, words, otherwise)
+            }
+            _ => otherwise(),
+        };
+    }
+
+    /// Records an event with up to three values of a word each, whatever they and its site's id are.
+    /// In generic code they may have other types than at the site's first use.
+    #[inline(never)]
+    pub fn any_row(&self, site: &'static EventSite, types: u32, words: &[u32]) {
+        let Some(id) = site.0.id().or_else(|| self.enrol(&site.0, Types(types.into()))) else {
+            return;
+        };
+        let (head, number) = match site.0.first_bytes() {
+            _ if !site.has_types(types) => (brief::row(words.len()), brief::retyped(id, types)),
+            Some(first) => (Head::new(first), 0),
+            None => (brief::row(words.len()), id),
+        };
+        self.append_words(head, number, words);
     }
 
     /// Records an event with any values. `name` is for a site that has none.
     #[inline(never)]
-    pub fn values(&self, site: &'static Site, name: Option<&'static str>, values: &[Value]) {
+    pub fn values(&self, site: &'static EventSite, name: Option<&'static str>, values: &[Value]) {
         let row = Row { name, values };
         let types = Types::of(row);
-        let enrolled = site.id().or_else(|| self.enrol(site, types)).is_some();
-        let as_defined = enrolled && types != Types::STATED && site.types() == types;
-        let typing = if as_defined { Typing::AsDefined } else { Typing::Stated };
-        match staging::stage(&mut &*self, row, typing) {
-            Ok(chunk) => self.finish_values(site, &chunk),
-            Err(_) => self.miss(Missed::Event),
-        }
-    }
-
-    fn finish_values(&self, site: &'static Site, chunk: &Chunk) {
-        let chunk = *chunk;
-        match site.id().or_else(|| self.enrol(site, Types::STATED)) {
-            Some(id) => self.append(Values::new(Subject::site(id), chunk)),
-            None => self.defer(move |ring| ring.finish_values(site, &chunk)),
+        if let Some(id) = site.0.id().or_else(|| self.enrol(&site.0, types)) {
+            self.append_values(id, row, site.typing(types));
         }
     }
 
     #[inline(never)]
-    pub(super) fn builtin_row(&self, builtin: Builtin, row: Row) {
-        match staging::stage(&mut &*self, row, Typing::AsDefined) {
-            Ok(chunk) => self.append(Values::new(Subject::builtin(builtin), chunk)),
-            Err(_) => self.miss(Missed::Event),
+    pub(super) fn append_values(&self, site: u32, row: Row, typing: Typing) {
+        let mut chunk = Tail::new();
+        match staging::stage(&mut &*self, row, typing, &mut chunk) {
+            Ok(()) => _ = self.append(Head::VALUES.and(site, &chunk)),
+            Err(_) => self.lose_event(),
         }
-    }
-
-    #[inline(never)]
-    fn piece(&self, piece: Piece) -> bool {
-        self.try_append(&piece).is_some() || self.try_defer(move |ring| _ = ring.piece(piece))
-    }
-
-    /// Counts an event that could not even be described.
-    pub fn lose_event(&self) {
-        self.miss(Missed::Event);
     }
 }
 
@@ -176,11 +163,17 @@ impl<L: Lock, C: Clock> Outlet for &Ring<L, C> {
         Ok(self.text_id(Text::Static(name)))
     }
 
+    /// Tickets start from 1. Nothing comes between the pieces of a handler that has to take 0.
     fn ticket(&mut self) -> u32 {
-        self.take_ticket()
+        self.step().map_or(0, |mut step| {
+            step.tickets = step.tickets.wrapping_add(1);
+            step.tickets
+        })
     }
 
-    fn piece(&mut self, piece: Piece) -> Step {
-        if Ring::piece(self, piece) { Ok(()) } else { Err(Status::SinkBusy) }
+    /// If it is dropped, the host counts its event as lost.
+    fn piece(&mut self, chunk: &Tail) -> Step {
+        self.append(Head::PIECE.and(0, chunk));
+        Ok(())
     }
 }

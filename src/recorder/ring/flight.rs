@@ -4,17 +4,17 @@
 //! site's definition as a note, checks the page, and frees it with its records still in it.
 
 use core::slice;
+use core::sync::atomic::Ordering::Relaxed;
 
-use super::Ring;
-use super::pages::{Pages, Share};
-use crate::recorder::gate::Phase;
-use crate::recorder::lock::{Held, Lock};
+use super::pages::{Layout, Share, Spare};
+use super::{Phase, Ring};
+use crate::recorder::lock::Lock;
 use crate::site::Sites;
-use crate::wire::dump::{self, CHECKED_FROM, MARK_LEN, Mark, Status, kind, short_check};
+use crate::wire::dump::{self, CHECK_AT, CHECKED_FROM, MARK_LEN, Mark, Status, kind, short_check};
 use crate::wire::frame;
 use crate::{Clock, Origin};
 
-/// The start of the ring's memory. Only the holder of the claim uses it.
+/// The start of the ring's memory. Only the holder of the claim uses it. All zeros is a valid one.
 #[repr(C, align(8))]
 struct Head {
     mark: [u8; MARK_LEN],
@@ -38,57 +38,58 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// # Safety
     /// As for [`start`](Self::start), but the ring is never drained. Every byte has some value.
     #[inline(always)]
-    pub unsafe fn start_flight(&self, memory: *mut u8, len: usize, clock: C, origin: Origin) -> bool {
+    pub unsafe fn start_flight(
+        &self,
+        memory: *mut u8,
+        len: usize,
+        clock: C,
+        origin: Origin,
+    ) -> bool {
         const { assert!(cfg!(target_endian = "little"), "a dump is read as little-endian") };
         const { assert!(core::mem::offset_of!(Head, sites) == dump::HEAD_LEN) };
         let source = origin.source(&clock);
         if !self.begin_start(&source) {
             return false;
         }
-        // SAFETY: the caller promises the memory, and the gate keeps all others from the state.
+        let layout = Layout::new(memory, len, size_of::<Head>(), Spare { len: 0, pages: 0 });
+        // SAFETY: the caller promises the memory.
         unsafe {
             let earlier = earlier_mark(slice::from_raw_parts(memory, len));
-            let pages = Pages::divide(memory, len, size_of::<Head>(), 0);
-            let head = memory.cast::<Head>();
             let mark = Mark {
                 run: source.run,
                 stream: source.stream,
                 boots: earlier.map_or(0, |mark| mark.boots).wrapping_add(1),
-                page_len: pages.area.page_len,
-                pages: pages.area.count,
-                first_page: ((pages.start().addr() - memory.addr()) / 4) as u8,
+                page_len: layout.page_len as u16,
+                pages: layout.count as u16,
+                first_page: (layout.first_page() / 4) as u8,
             };
-            mark.write(&mut (*head).mark);
-            (*head).sites = Sites::START;
-            (*head).checked = 0;
-            (*self.state.get()).overwrites = true;
-            self.hook.set(Some(|ring, _| ring.tend()));
-            self.finish_start(memory, pages, clock, &source);
+            self.finish_start(layout, clock, &source, |state| {
+                mark.write(&mut (*memory.cast::<Head>()).mark);
+                state.pages.overwrites = true;
+                self.set_hook(|ring, _| ring.tend());
+            });
         }
+        self.announce();
         true
     }
 
     /// Runs `read` while the ring cannot start, unless it has started.
     pub fn before_start<R>(&self, read: impl FnOnce() -> Option<R>) -> Option<R> {
-        let pass = |from, to| {
-            let _held = Held::take(&self.lock);
-            self.gate.pass(from, to)
-        };
-        if !pass(Phase::UNSTARTED, Phase::STARTING) {
+        if !self.pass(Phase::Unstarted, Phase::Starting) {
             return None;
         }
         let result = read();
-        pass(Phase::STARTING, Phase::UNSTARTED);
+        self.pass(Phase::Starting, Phase::Unstarted);
         result
     }
 
     /// Does the drain's part, unless the code that was interrupted is doing it.
     fn tend(&self) {
-        while self.step().is_some_and(|step| step.pause == 0) {
-            let Some(mut claim) = self.claim() else { return };
+        while self.pause.load(Relaxed) == 0 {
+            let Some(claim) = self.claim() else { return };
             // SAFETY: only a flight recorder has this hook, and the claim is ours.
             unsafe { self.tend_with_claim() };
-            claim.unfinished = false;
+            claim.finish();
         }
     }
 
@@ -96,17 +97,14 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// The ring is a flight recorder, and the caller holds the claim.
     #[inline(never)]
     unsafe fn tend_with_claim(&self) {
-        let Some(count) = self.step().map(|mut step| {
-            step.pause = step.long_pause;
-            step.pages.area.count
-        }) else {
-            return;
-        };
+        self.pause.store(1, Relaxed);
+        let Some(count) = self.step().map(|step| step.pages.count) else { return };
         // SAFETY: the caller promises this.
-        let head = unsafe { &mut *self.head.get().cast::<Head>() };
+        let head = unsafe { &mut *self.memory.get().cast::<Head>().sub(1) };
         while let Some(site) = head.sites.peek() {
             // The host warns of an event whose site has no definition.
-            let _ = site.define(site.id().unwrap_or(0), |it| self.keep_note(it, Share::ThreeQuarters));
+            let _ =
+                site.define(site.id().unwrap_or(0), |it| self.keep_note(it, Share::ThreeQuarters));
             head.sites.pass(site);
         }
         for _ in 0..count {
@@ -129,10 +127,14 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         self.lock.touch(page.cast());
         // SAFETY: no one else uses the page that is held, and it is filled this far.
         unsafe {
-            (*page).fill = (*page).fill.with_kind(kind::CHECKED);
-            let len = (*page).fill.len().saturating_sub(CHECKED_FROM);
-            let checked = slice::from_raw_parts(page.cast::<u8>().add(CHECKED_FROM), len);
-            (*page).check = short_check(checked);
+            // A ring that went round while this waited may have put a checked page here.
+            if (*page).fill.kind() != kind::CHECKED {
+                (*page).fill = (*page).fill.with_kind(kind::CHECKED);
+                let len = (*page).fill.len().saturating_sub(CHECKED_FROM);
+                let check =
+                    short_check(slice::from_raw_parts(page.cast::<u8>().add(CHECKED_FROM), len));
+                (*page).start.position |= u64::from(check) << CHECK_AT;
+            }
         }
         self.step().map(|mut step| step.pages.release()).is_some()
     }
@@ -145,8 +147,6 @@ impl<L: Lock, C: Clock> Ring<L, C> {
             anchored: step.anchor.is_some().into(),
             warnings: step.warnings,
             anchor: step.anchor.unwrap_or(0),
-            position: step.position_now(),
-            traces: step.traces,
         };
         drop(step);
         let start = core::ptr::from_ref(status).cast::<u8>();
@@ -163,7 +163,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     pub unsafe fn salvage_flight(&self, then: fn() -> !) -> ! {
         let finish = |_| {
             if let Some(mut step) = self.step() {
-                step.restart(0);
+                step.restart();
             }
             // SAFETY: the caller promises this, and whoever had the claim never goes on.
             unsafe { self.tend_with_claim() };

@@ -1,29 +1,37 @@
 //! The recorder's ring.
 //!
-//! Its memory is divided into pages. With the lock held, an event reads the clock and appends one
+//! Its memory is a circle of pages. With the lock held, an event reads the clock and appends one
 //! record to the open page. A page starts with the time and the context that its records need, so
 //! any page can be dropped whole. All else happens with interrupts on:
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `state`, `pages` | What the lock guards |
-//! | `step` | Taking the lock, and catching up with a handler that broke in |
-//! | `events`, `scheduler` | Recording |
+//! | `append`, `deferred` | Appending a record, now or after the one that a handler broke into |
+//! | `step`, `state`, `pages` | What the lock guards, and other work under it |
+//! | `events`, `scheduler`, `traces`, `time` | What can be recorded |
 //! | `notes`, `texts` | Metadata, tasks and run-time strings, in pages taken from the ring |
 //! | `drain`, `outbox`, `wake` | Making frames of pages and definitions, and sending them |
 //! | `flight` | Checking pages in place of sending them |
+//! | `salvage` | Taking all that over in a fault handler |
+//!
+//! What few programs use is reached through function pointers, so that the others do not link it.
 #![allow(unsafe_code)]
 
+mod append;
+mod deferred;
 mod drain;
 mod events;
 mod flight;
 mod notes;
 mod outbox;
 mod pages;
+mod salvage;
 mod scheduler;
 mod state;
 mod step;
 mod texts;
+mod time;
+mod traces;
 #[cfg(feature = "async")]
 mod wake;
 
@@ -31,39 +39,75 @@ use core::cell::{Cell, UnsafeCell};
 use core::mem::MaybeUninit;
 use core::ptr;
 use core::sync::atomic::Ordering::Relaxed;
-use core::sync::atomic::{AtomicPtr, AtomicU32};
+use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicU32};
 
 pub use self::flight::earlier_mark;
-use self::pages::Pages;
+use self::pages::Layout;
 use self::state::State;
-use super::aside::Aside;
-use super::gate::{Gate, Phase};
+use self::step::Gate;
+use self::time::Time;
 use super::lock::{Held, Lock};
 use crate::wire::frame::Source;
-use crate::wire::warnings::Trouble;
-use crate::{Clock, Counters, Timestamp, timeline};
+use crate::{Clock, Counters};
 
 /// The fewest bytes that make a ring.
 pub const MIN_MEMORY: usize = 1024;
 
-/// What runs without the lock after an event that asked for attention. It is told whether that was
-/// more than the scheduler's.
+/// What runs without the lock after a record that asked for attention. It is told whether that was
+/// one which should wake a drain.
 type Hook<L, C> = fn(&Ring<L, C>, bool);
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+enum Phase {
+    Unstarted,
+    Starting,
+    /// Whoever has shut the gate is appending a record.
+    Running,
+    /// Whoever has shut the gate is doing something else.
+    Chore,
+}
+
 /// A recorder's state. All zeros is one that has not started.
+///
+/// A lock does not keep out a fault or an NMI. So the state is also behind a gate, which such a
+/// handler finds shut. The hot fields come first, where short instructions reach them.
 #[repr(C)]
 pub struct Ring<L, C> {
     gate: Gate,
+    /// There is something to do after the next record: `knocked`, or what the hook is for.
+    attention: AtomicBool,
+    /// Something found the gate shut.
+    knocked: AtomicBool,
+    phase: Cell<Phase>,
+    /// A drain is at work, or a flight recorder's check.
+    claimed: AtomicBool,
+    time: Time,
+    /// The low half of the time of the last record that the drain has seen.
+    seen: AtomicU32,
+    /// While new records are before this time, the drain need not read the clock.
+    trusted_until: AtomicU32,
+    state: UnsafeCell<State>,
     lock: L,
     clock: UnsafeCell<MaybeUninit<C>>,
-    state: UnsafeCell<State>,
-    /// The start of the memory, where the drain or the flight recorder keeps its own state.
-    head: Cell<*mut u8>,
-    aside: Cell<*const Aside>,
-    hook: Cell<Option<Hook<L, C>>>,
-    /// The interrupt that was being handled when a replay of the aside began.
-    interrupt_before_replay: Cell<u16>,
-    tickets: AtomicU32,
+    /// The low half of the time of the drain's last pass, and the ticks until its next. With 0 it
+    /// has work now.
+    looked: AtomicU32,
+    pause: AtomicU32,
+    /// Events that were missed, and are not yet counted in the stream.
+    missed: AtomicU32,
+    /// Something was missed that may have been a note.
+    missed_step: AtomicBool,
+    /// How many of the drain's last looks at the clock came soon after a record.
+    idle_looks: AtomicU8,
+    /// The start of the memory: the records that wait, and then the drain's own state.
+    memory: Cell<*mut u8>,
+    /// A [`Hook`], or null.
+    hook: AtomicPtr<()>,
+    /// Runs after each switch and each end of an interrupt, with the interrupt that ended.
+    after_scheduling: AtomicPtr<()>,
+    /// Finds a free note, once some have ended.
+    reuse_note: AtomicPtr<()>,
     /// The page that holds the table of run-time texts, once there is one.
     table: AtomicPtr<u8>,
 }
@@ -77,14 +121,25 @@ impl<L, C> Ring<L, C> {
     pub const fn new(lock: L) -> Self {
         Self {
             gate: Gate::new(),
+            attention: AtomicBool::new(false),
+            knocked: AtomicBool::new(false),
+            phase: Cell::new(Phase::Unstarted),
+            claimed: AtomicBool::new(false),
+            pause: AtomicU32::new(0),
+            looked: AtomicU32::new(0),
+            time: Time::new(),
+            seen: AtomicU32::new(0),
+            trusted_until: AtomicU32::new(0),
+            state: UnsafeCell::new(State::new()),
             lock,
             clock: UnsafeCell::new(MaybeUninit::uninit()),
-            state: UnsafeCell::new(State::new()),
-            head: Cell::new(ptr::null_mut()),
-            aside: Cell::new(ptr::null()),
-            hook: Cell::new(None),
-            interrupt_before_replay: Cell::new(0),
-            tickets: AtomicU32::new(0),
+            missed: AtomicU32::new(0),
+            missed_step: AtomicBool::new(false),
+            idle_looks: AtomicU8::new(0),
+            memory: Cell::new(ptr::null_mut()),
+            hook: AtomicPtr::new(ptr::null_mut()),
+            after_scheduling: AtomicPtr::new(ptr::null_mut()),
+            reuse_note: AtomicPtr::new(ptr::null_mut()),
             table: AtomicPtr::new(ptr::null_mut()),
         }
     }
@@ -96,100 +151,71 @@ impl<L, C> Ring<L, C> {
 }
 
 impl<L: Lock, C: Clock> Ring<L, C> {
+    /// Moves from one phase to another, and returns whether it was in the first.
+    #[inline(always)]
+    fn pass(&self, from: Phase, to: Phase) -> bool {
+        let _held = Held::take(&self.lock);
+        let is_there = self.phase.get() == from;
+        if is_there {
+            self.phase.set(to);
+        }
+        is_there
+    }
+
     /// Returns false if the ring has started before, or a page cannot hold the clock's rate.
     #[inline(always)]
     fn begin_start(&self, source: &Source) -> bool {
-        let _held = Held::take(&self.lock);
-        source.hz <= u32::MAX.into() && self.gate.pass(Phase::UNSTARTED, Phase::STARTING)
+        source.hz <= u32::MAX.into() && self.pass(Phase::Unstarted, Phase::Starting)
     }
 
-    /// Ends what `begin_start` began. The aside takes the bytes before the first page.
+    /// Clears the memory, lets `set_up` fill in its head, and opens the gate.
     ///
     /// # Safety
-    /// `head` and `pages` lie in memory that is the ring's alone from now on.
+    /// `begin_start` has passed, and the layout's memory is the ring's alone from now on.
     #[inline(always)]
-    unsafe fn finish_start(&self, head: *mut u8, pages: Pages, clock: C, source: &Source) {
-        // SAFETY: the gate keeps all others out, and the caller promises the memory.
-        unsafe {
-            let aside = pages.start().cast::<Aside>().sub(1);
-            aside.write(Aside::new());
-            self.aside.set(aside);
-            self.head.set(head);
+    unsafe fn finish_start(
+        &self,
+        layout: Layout,
+        clock: C,
+        source: &Source,
+        set_up: impl FnOnce(&mut State),
+    ) {
+        // SAFETY: the phase keeps all others out, and the caller promises the memory.
+        let state = unsafe {
             let clock = (*self.clock.get()).write(clock);
-            (*self.state.get()).start(pages, clock, source);
-        }
-        let held = Held::take(&self.lock);
-        self.gate.set(Phase::READY);
-        self.attend(held, false);
-    }
-
-    /// Reads the clock without recording.
-    pub fn keep_time(&self) {
-        if let Some(mut step) = self.step() {
-            let (state, clock) = step.parts();
-            state.keep_time(clock, 0);
-        }
-        self.run_hook(false);
-    }
-
-    /// Says that it is `now`.
-    pub fn set_time(&self, now: Timestamp) {
-        let Some((ticks, hz)) = self.or_missed(self.step().map(|mut step| {
-            let (state, clock) = step.parts();
-            (state.keep_time(clock, 0).wrapping_add(state.shift), state.hz)
-        })) else {
-            return;
+            let state = &mut *self.state.get();
+            state.start(layout, &self.time, clock, source);
+            state
         };
-        // The division takes too long for the lock.
-        let anchor = timeline::anchor(now, ticks, hz.into());
-        if let Some(mut step) = self.step() {
-            step.anchor = Some(anchor);
-            step.tell_news();
-        }
-        self.run_hook(true);
+        self.memory.set(layout.deferred());
+        set_up(state);
+        self.leave(self.lock.acquire());
     }
 
-    /// Says that the clock counts `hz` times a second from now on.
-    pub fn set_clock_rate(&self, hz: u32) {
-        let Some((ticks, shift, old_hz)) = self.or_missed(self.step().map(|mut step| {
-            let (state, clock) = step.parts();
-            (state.keep_time(clock, 0), state.shift, state.hz)
-        })) else {
-            return;
-        };
-        let shift = timeline::shift_for_rate(ticks, shift, old_hz.into(), hz.into());
-        if let Some(mut step) = self.step() {
-            let (state, clock) = step.parts();
-            state.change_rate(clock, shift, hz);
-        }
-        self.run_hook(false);
+    fn set_hook(&self, hook: Hook<L, C>) {
+        self.hook.store(hook as *mut (), Relaxed);
     }
 
-    /// Has the host tell of `trouble`.
-    pub fn report(&self, trouble: Trouble) {
-        if let Some(mut step) = self.or_missed(self.step()) {
-            step.warn(trouble);
+    /// Has the drain, or a flight recorder's hook, see to something.
+    #[inline(never)]
+    fn make_due(&self) {
+        self.pause.store(0, Relaxed);
+        self.trusted_until.store(self.time.low_half(), Relaxed);
+        if !self.hook.load(Relaxed).is_null() {
+            self.attention.store(true, Relaxed);
         }
-        self.run_hook(false);
     }
 
-    /// The totals so far.
+    /// The totals so far. The bytes are 0 while a drain is at work.
     pub fn counters(&self) -> Counters {
+        let bytes = self.bytes_sent();
         let Some(step) = self.step() else { return Counters::default() };
         Counters {
-            written: step.position_now() - step.dropped,
+            written: step.position() - step.dropped,
             dropped: step.dropped,
             dropped_notes: step.warnings.lost_notes().into(),
             evicted: 0,
-            bytes: step.bytes_sent,
+            bytes,
         }
-    }
-
-    /// A number that no other long event has for a good while.
-    fn take_ticket(&self) -> u32 {
-        let _held = Held::take(&self.lock);
-        let ticket = self.tickets.load(Relaxed);
-        self.tickets.store(ticket.wrapping_add(1), Relaxed);
-        ticket
     }
 }

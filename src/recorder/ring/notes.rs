@@ -9,15 +9,18 @@
 //!
 //! Only the holder of the claim frees a note, so it can read a filled one without the lock.
 
+use core::mem::transmute;
+use core::ptr::NonNull;
 use core::slice;
+use core::sync::atomic::Ordering::Relaxed;
 
 use super::Ring;
-use super::pages::{PageId, Share};
+use super::pages::{Share, after, link};
 use super::state::State;
 use crate::output::Step;
 use crate::recorder::lock::Lock;
 use crate::wire::definition::Long;
-use crate::wire::dump::{NOTES_AT, kind, note, short_check};
+use crate::wire::dump::{NOTES_AT, PageHead, kind, note, short_check};
 use crate::wire::{Writer, tag};
 use crate::{Clock, Status};
 
@@ -37,7 +40,7 @@ pub(super) enum Owner {
 
 /// A note in a page.
 #[derive(Clone, Copy)]
-pub(super) struct Note(*mut u8);
+pub(super) struct Note(NonNull<u8>);
 
 // SAFETY: it is only an address, and each use of that says why it is sound.
 unsafe impl Send for Note {}
@@ -48,7 +51,7 @@ impl Note {
     #[inline(always)]
     unsafe fn get(self, field: usize) -> u8 {
         // SAFETY: a note has all its fields.
-        unsafe { *self.0.add(field) }
+        unsafe { self.0.add(field).read() }
     }
 
     /// The lock is held, since there is a `state`.
@@ -61,7 +64,7 @@ impl Note {
     #[inline(always)]
     fn set_state(self, _: &mut State, state: u8) {
         // SAFETY: the lock is held.
-        unsafe { *self.0.add(note::STATE) = state };
+        unsafe { self.0.add(note::STATE).write(state) };
     }
 
     /// The tag and the body.
@@ -72,14 +75,15 @@ impl Note {
     pub(super) unsafe fn content<'a>(self) -> (u8, &'a [u8]) {
         // SAFETY: the caller promises this.
         unsafe {
-            let body = slice::from_raw_parts(self.0.add(note::BODY), self.get(note::LEN).into());
+            let body =
+                slice::from_raw_parts(self.0.add(note::BODY).as_ptr(), self.get(note::LEN).into());
             (self.get(note::TAG), body)
         }
     }
 
     #[inline(always)]
     pub(super) fn address(self) -> *const u8 {
-        self.0
+        self.0.as_ptr()
     }
 
     /// Notes that the host has it, which frees one that has ended.
@@ -89,73 +93,67 @@ impl Note {
     }
 }
 
-/// A place among the notes.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// A place among the notes. All zeros is behind the last.
+#[derive(Clone, Copy)]
 pub(super) struct Place {
-    page: PageId,
-    offset: u16,
+    page: *mut PageHead,
+    /// From the page's first note.
+    offset: usize,
 }
+
+// SAFETY: as for a note.
+unsafe impl Send for Place {}
 
 impl Place {
-    /// Before the first note.
-    pub(super) const START: Self = Self { page: PageId::NONE, offset: 0 };
-    /// Behind the last.
-    pub(super) const END: Self = Self { page: PageId::NONE, offset: 1 };
-}
-
-/// What lies at a place.
-enum Found {
-    Note(Note),
-    /// The end of this page's notes.
-    Tail(PageId),
+    #[inline(always)]
+    pub(super) fn is_end(self) -> bool {
+        self.page.is_null()
+    }
 }
 
 impl State {
-    /// Looks at what lies at `place`, and moves on.
-    #[inline(never)]
-    fn next_note(&self, place: &mut Place) -> Option<Found> {
-        if place.offset == Place::START.offset {
-            *place = Place { page: self.notes, offset: NOTES_AT as u16 };
-        }
-        let page = place.page.some()?;
-        let head = self.pages.area.head(page);
+    /// The place of the first note.
+    #[inline(always)]
+    pub(super) fn first_place(&self) -> Place {
+        Place { page: self.notes, offset: 0 }
+    }
+
+    /// Moves `place` on. It gives `Some(None)` at the end of a page, and `None` behind the last.
+    #[inline(always)]
+    fn next_note(&self, place: &mut Place) -> Option<Option<Note>> {
+        let page = NonNull::new(place.page)?;
         // SAFETY: the lock is held, and a page's notes lie end to end up to its length.
         unsafe {
-            if usize::from(place.offset) >= (*head).fill.len() {
-                *place = Place { page: PageId((*head).next), offset: NOTES_AT as u16 };
-                return Some(Found::Tail(page));
+            if NOTES_AT + place.offset >= (*place.page).fill.len() {
+                // The last page links to itself.
+                let next = Some(after(place.page)).filter(|&next| next != place.page);
+                *place = Place { page: next.unwrap_or_default(), offset: 0 };
+                return Some(None);
             }
-            let note = Note(head.cast::<u8>().add(place.offset.into()));
-            place.offset += u16::from(note.get(note::SIZE));
-            Some(Found::Note(note))
+            let note = Note(page.cast::<u8>().add(NOTES_AT + place.offset));
+            place.offset += usize::from(note.get(note::SIZE));
+            Some(Some(note))
         }
     }
 
-    /// Adds a note of `size` bytes to `page`, if there is room.
-    #[inline(never)]
-    fn extend_page(&mut self, page: PageId, size: u8) -> Option<Note> {
-        let head = self.pages.area.head(page);
-        // SAFETY: the lock is held, and the note lies inside the page, behind all others.
+    /// Adds a note of `size` bytes, which fit a page.
+    #[inline(always)]
+    fn add_note(&mut self, size: u8, share: Share) -> Option<Note> {
+        // SAFETY: the lock is held, and the note lies inside its page, behind all others.
         unsafe {
-            let fill = (*head).fill;
-            if fill.len() + usize::from(size) > self.pages.area.page_len.into() {
-                return None;
+            let newest = self.notes;
+            if newest.is_null() || (*newest).fill.len() + usize::from(size) > self.pages.page_len {
+                let page = self.pages.take(kind::NOTES, share, &mut self.dropped)?;
+                link(page, if newest.is_null() { page } else { newest });
+                self.notes = page;
             }
-            let note = Note(head.cast::<u8>().add(fill.len()));
-            *note.0.add(note::SIZE) = size;
+            let fill = (*self.notes).fill;
+            let note = Note(NonNull::new_unchecked(self.notes.cast::<u8>().add(fill.len())));
+            note.0.add(note::SIZE).write(size);
             note.set_state(self, note::FILLING);
-            (*head).fill = fill.plus(size.into(), 0);
+            (*self.notes).fill = fill.plus(size.into(), 0);
             Some(note)
         }
-    }
-
-    #[inline(always)]
-    fn add_page(&mut self, share: Share) -> Option<PageId> {
-        let page = self.take_page(kind::NOTES, share)?;
-        // SAFETY: the page is ours, and the lock is held.
-        unsafe { (*self.pages.area.head(page)).next = self.notes.0 };
-        self.notes = page;
-        Some(page)
     }
 }
 
@@ -170,31 +168,30 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// Finds room for a note of `size` bytes.
     #[inline(always)]
     fn reserve_note(&self, size: usize, share: Share) -> Step<Note> {
-        let mut place = Place::START;
+        let reuse = self.reuse_note.load(Relaxed);
+        // SAFETY: it is null, or else only such a function is stored there.
+        let reuse =
+            unsafe { transmute::<*mut (), Option<fn(&Self, usize) -> Option<Note>>>(reuse) };
+        if let Some(note) = reuse.and_then(|reuse| reuse(self, size)) {
+            return Ok(note);
+        }
+        let mut step = self.step().ok_or(Status::SinkBusy)?;
+        if size > u8::MAX.into() || NOTES_AT + size > step.pages.page_len {
+            return Err(Status::TooLong);
+        }
+        step.add_note(size as u8, share).ok_or(Status::SinkBusy)
+    }
+
+    /// Takes a free note of at least `size` bytes.
+    fn take_free_note(&self, size: usize) -> Option<Note> {
+        let mut place = self.step()?.first_place();
         loop {
-            let mut step = self.step().ok_or(Status::SinkBusy)?;
-            let size = u8::try_from(size).map_err(|_| Status::TooLong)?;
-            if NOTES_AT + usize::from(size) > step.pages.area.page_len.into() {
-                return Err(Status::TooLong);
-            }
-            let page = match step.next_note(&mut place) {
-                Some(Found::Note(note)) => {
-                    // SAFETY: a note's size never changes.
-                    if note.state(&step) == FREE && unsafe { note.get(note::SIZE) } >= size {
-                        note.set_state(&mut step, note::FILLING);
-                        return Ok(note);
-                    }
-                    continue;
-                }
-                Some(Found::Tail(page)) => page,
-                None => {
-                    step.add_page(share).ok_or(Status::SinkBusy)?;
-                    place = Place::START;
-                    continue;
-                }
-            };
-            if let Some(note) = step.extend_page(page, size) {
-                return Ok(note);
+            let mut step = self.step()?;
+            let Some(note) = step.next_note(&mut place)? else { continue };
+            // SAFETY: a note's size never changes.
+            if note.state(&step) == FREE && usize::from(unsafe { note.get(note::SIZE) }) >= size {
+                note.set_state(&mut step, note::FILLING);
+                return Some(note);
             }
         }
     }
@@ -204,10 +201,13 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     pub(super) fn keep_note(&self, long: Long, share: Share) -> Step<Note> {
         let len = long.len();
         let note = self.reserve_note(note::BODY + len, share)?;
-        self.lock.touch(note.0);
+        self.lock.touch(note.address());
         // SAFETY: the note is ours while it is filling, and has this many bytes behind its state.
         let bytes = unsafe {
-            slice::from_raw_parts_mut(note.0.add(note::CHECK), note::BODY - note::CHECK + len)
+            slice::from_raw_parts_mut(
+                note.0.add(note::CHECK).as_ptr(),
+                note::BODY - note::CHECK + len,
+            )
         };
         if let Some((check, checked)) = bytes.split_first_chunk_mut() {
             let mut out = Writer::new(checked);
@@ -218,7 +218,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         let mut step = self.step().ok_or(Status::SinkBusy)?;
         note.set_state(&mut step, FILLED);
         step.notes_changed = true;
-        step.pause = 0;
+        self.make_due();
         Ok(note)
     }
 
@@ -232,10 +232,12 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         let mut prefix = [0; 10];
         let mut prefix = Writer::new(&mut prefix);
         prefix.varint(number);
-        let mut place = Place::START;
+        let reuse: fn(&Self, usize) -> Option<Note> = Self::take_free_note;
+        self.reuse_note.store(reuse as *mut (), Relaxed);
+        let Some(mut place) = self.step().map(|step| step.first_place()) else { return };
         while let Some(mut step) = self.step() {
             let note = match step.next_note(&mut place) {
-                Some(Found::Note(note)) if note.state(&step) & FILLED != 0 => note,
+                Some(Some(note)) if note.state(&step) & FILLED != 0 => note,
                 Some(_) => continue,
                 None => return,
             };
@@ -255,11 +257,11 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// The next note that is to be sent. On the way it frees those that are done with.
     ///
     /// Only the holder of the claim calls this.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn next_note_to_send(&self, place: &mut Place, wanted: Wanted) -> Option<Note> {
         loop {
             let mut step = self.step()?;
-            let Found::Note(note) = step.next_note(place)? else { continue };
+            let Some(note) = step.next_note(place)? else { continue };
             match note.state(&step) {
                 state if state & FILLED == 0 => {}
                 state if state == FILLED | SENT | ENDED => note.set_state(&mut step, FREE),
@@ -272,7 +274,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// For a flight recorder whose ring has come round: frees the notes that had ended the time
     /// before, since no page can refer to them any more.
     pub(super) fn age_notes(&self) {
-        let mut place = Place::START;
+        let Some(mut place) = self.step().map(|step| step.first_place()) else { return };
         while let Some(note) = self.next_note_to_send(&mut place, Wanted::Unsent) {
             if let Some(mut step) = self.step()
                 && note.state(&step) & ENDED != 0

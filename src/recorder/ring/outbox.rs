@@ -3,14 +3,17 @@
 use core::slice;
 
 use super::Ring;
+use super::deferred::Deferred;
 use super::notes::{Note, Place, Wanted};
-use crate::Clock;
+use super::pages::Spare;
+use super::step::Reading;
 use crate::frames::Framer;
 use crate::recorder::lock::Lock;
 use crate::site::Sites;
 use crate::wire::definition::Long;
-use crate::wire::dump::{PageHead, RECORDS_AT, kind};
+use crate::wire::dump::{RECORDS_AT, kind};
 use crate::wire::frame::{self, Source, Start};
+use crate::{Clock, timeline};
 
 /// The longest header and the check, less the heads of the two pages that a frame holds.
 const FRAME_EXTRA: usize = 96 - 2 * RECORDS_AT;
@@ -22,7 +25,10 @@ const REPEAT_SECONDS: u64 = 4;
 const REPEAT_BYTES: u32 = 32 * 1024;
 const REPEAT_SHARE: u32 = 16;
 
-/// The drain's own state. It lies at the start of the ring's memory, and the frame behind it.
+/// The drain reads the clock this often in a second, if it is called that often.
+const LOOKS_A_SECOND: u32 = 32;
+
+/// The drain's own state, which the frame follows in memory. All zeros is a valid one.
 #[repr(C, align(8))]
 pub(super) struct Outbox {
     pub(super) framer: Framer,
@@ -34,7 +40,15 @@ pub(super) struct Outbox {
     sweep_again: bool,
     /// The sink has taken bytes since it was last flushed.
     pub(super) sink_unflushed: bool,
-    capacity: u16,
+    /// The pass must end with a header that was made after it began.
+    tells_news: bool,
+    /// The present pass has found no more to define.
+    has_defined_all: bool,
+    /// What is left of the present pass.
+    ending: Ending,
+    /// How many more closed pages it may take.
+    allowance: u16,
+    pub(super) capacity: usize,
     /// The low half of the time at which the open frame starts.
     frame_ticks: u32,
     /// The last site that was defined.
@@ -44,54 +58,19 @@ pub(super) struct Outbox {
     note: Option<Note>,
     /// How much of the next definition's body is sent.
     done: usize,
-    /// The time of the last repeat, and the low half of the count of bytes that is due the next.
-    repeat_ticks: u64,
+    /// The low half of the count of bytes that is due the next repeat, and the time of the last.
     repeat_bytes: u32,
-    stream: u32,
-    run: u64,
+    repeat_ticks: u64,
+    pub(super) source: Source,
 }
 
 impl Outbox {
-    /// The bytes that it takes before the room of two pages.
-    pub(super) const HEAD_LEN: usize = size_of::<Self>() + FRAME_EXTRA;
-    pub(super) const SPARE_PAGES: usize = 2;
+    pub(super) const SPARE: Spare = Spare { len: size_of::<Self>() + FRAME_EXTRA, pages: 2 };
 
+    /// The bytes of the longest frame.
     #[inline(always)]
-    pub(super) fn new(source: &Source, page_len: u16) -> Self {
-        Self {
-            framer: Framer::new(),
-            joinable: false,
-            repeating: false,
-            sweep_again: false,
-            sink_unflushed: false,
-            capacity: FRAME_EXTRA as u16 + Self::SPARE_PAGES as u16 * page_len,
-            frame_ticks: 0,
-            sites: Sites::START,
-            notes: Place::END,
-            note: None,
-            done: 0,
-            repeat_ticks: 0,
-            repeat_bytes: 0,
-            stream: source.stream,
-            run: source.run,
-        }
-    }
-
-    /// Makes the state whole after a fault broke into the drain. All definitions go out anew.
-    pub(super) fn recover(&mut self) {
-        self.framer.recover();
-        self.joinable = false;
-        self.start_repeat();
-    }
-
-    fn start_repeat(&mut self) {
-        self.framer.flag(frame::FRESH);
-        self.repeating = true;
-        self.sites = Sites::START;
-        self.notes = Place::START;
-        self.note = None;
-        self.done = 0;
-        self.repeat_bytes = (self.framer.bytes_sent() as u32).wrapping_add(REPEAT_BYTES);
+    pub(super) const fn capacity(page_len: usize) -> usize {
+        FRAME_EXTRA + Self::SPARE.pages * page_len
     }
 }
 
@@ -103,98 +82,135 @@ pub(super) enum Extent {
     All,
 }
 
-/// What is left of a pass after its closed pages, in this order.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+/// What is left of a pass after its closed pages.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
 enum Ending {
-    ClosePage,
-    /// Seal the open frame, or else send an empty one if the host has something to hear.
-    TellNews,
-    SealFrame,
     Nothing,
+    SealFrame,
+    /// And then seal the frame.
+    ClosePage,
 }
 
 /// One call of the drain. It ends however fast new events come.
 pub(super) struct Pass<'a, L, C> {
     ring: &'a Ring<L, C>,
-    pub(super) outbox: &'a mut Outbox,
-    pub(super) bytes: &'a mut [u8],
-    /// The closed pages that it has yet to take.
-    pages: u16,
-    ending: Ending,
+    outbox: *mut Outbox,
 }
 
-/// The position that a page states, of which it has 48 bits.
-#[inline(always)]
-fn position_of(head: &PageHead) -> u64 {
-    u64::from(head.check) << 32 | u64::from(head.position)
-}
+// SAFETY: the claim gives the outbox to one pass at a time, on whatever thread that is.
+unsafe impl<L, C> Send for Pass<'_, L, C> where Ring<L, C>: Sync {}
 
 impl<'a, L: Lock, C: Clock> Pass<'a, L, C> {
     /// # Safety
     /// The ring has an outbox, and the caller holds the claim for as long as the pass lives.
     #[inline(always)]
     pub(super) unsafe fn new(ring: &'a Ring<L, C>) -> Self {
-        let start = ring.head.get().cast::<Outbox>();
-        // SAFETY: the claim gives one at a time the outbox and the frame behind it.
-        let (outbox, bytes) = unsafe {
-            let bytes = slice::from_raw_parts_mut(start.add(1).cast(), (*start).capacity.into());
-            (&mut *start, bytes)
-        };
-        Self { ring, outbox, bytes, pages: 0, ending: Ending::Nothing }
+        Self { ring, outbox: ring.memory.get().wrapping_add(size_of::<Deferred>()).cast() }
+    }
+
+    /// The outbox and the bytes of its frame.
+    #[inline(always)]
+    pub(super) fn parts(&mut self) -> (&mut Outbox, &mut [u8]) {
+        // SAFETY: the claim gives one at a time both.
+        unsafe {
+            let bytes =
+                slice::from_raw_parts_mut(self.outbox.add(1).cast(), (*self.outbox).capacity);
+            (&mut *self.outbox, bytes)
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn outbox(&mut self) -> &mut Outbox {
+        self.parts().0
+    }
+
+    /// Makes the state whole after a fault broke into the drain. All definitions go out anew.
+    pub(super) fn recover(&mut self) {
+        let (ring, outbox) = (self.ring, self.outbox());
+        outbox.framer.recover();
+        outbox.joinable = false;
+        outbox.note = None;
+        outbox.done = 0;
+        outbox.sites = Sites::START;
+        outbox.repeating = true;
+        let Some(mut step) = ring.step() else { return };
+        outbox.notes = step.first_place();
+        // The frame may have the page that the drain held.
+        if step.pages.is_held && step.oldest_start().position < outbox.framer.position() {
+            step.pages.release();
+        }
     }
 
     /// Reads the clock, and settles what this pass sends.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn plan(&mut self, extent: Extent) {
-        let Some(now) = self.ring.step().map(|mut step| {
-            let (state, clock) = step.parts();
-            let now = state.keep_time(clock, state.long_pause);
-            state.looked = now as u32;
-            now.wrapping_add(state.shift)
-        }) else {
-            return;
-        };
-        let Some(mut step) = self.ring.step() else { return };
-        step.pause = step.long_pause;
-        self.pages = step.pages.waiting;
-        self.outbox.sweep_again |= core::mem::take(&mut step.notes_changed);
-        let (hz, is_idle) = (step.hz, step.is_page_empty());
-        // SAFETY: the lock is held, and no one writes the head of the page that the drain holds.
-        let page_ticks = unsafe { (*step.pages.area.head(step.pages.oldest())).ticks[0] };
-        drop(step);
+        let (ring, outbox) = (self.ring, self.outbox());
+        let Some(mut step) = ring.step() else { return };
+        let Reading { ticks: reading, elapsed } = step.read_clock();
+        let (state, clock) = step.parts();
+        // Looking at the clock also keeps a narrow counter from wrapping unnoticed.
+        let quarter_wrap = (timeline::top(clock) / 4).min(1 << 30);
+        let hz = state.hz;
+        ring.pause_drain(reading as u32, (hz / LOOKS_A_SECOND).min(quarter_wrap as u32) | 1);
+        let now = reading.wrapping_add(state.shift);
 
-        let outbox = &mut *self.outbox;
-        let oldest = if outbox.framer.is_open() { outbox.frame_ticks } else { page_ticks };
+        let oldest = if outbox.framer.is_open() {
+            outbox.frame_ticks
+        } else {
+            state.oldest_start().ticks as u32
+        };
         let is_late = (now as u32).wrapping_sub(oldest) >= hz / SENDS_A_SECOND;
-        if extent == Extent::All || is_late || is_idle && !outbox.framer.is_open() {
-            self.ending = Ending::ClosePage;
-        }
-        let bytes_left = outbox.repeat_bytes.wrapping_sub(outbox.framer.bytes_sent() as u32) as i32;
+        outbox.ending =
+            if extent == Extent::All || is_late { Ending::ClosePage } else { Ending::Nothing };
+        outbox.allowance = state.pages.count;
+        outbox.has_defined_all = false;
+        outbox.sweep_again |= core::mem::take(&mut state.notes_changed);
+
+        let sent = outbox.framer.bytes_sent() as u32;
         let is_stale = now.wrapping_sub(outbox.repeat_ticks) / REPEAT_SECONDS >= hz.into();
-        if !outbox.repeating && outbox.done == 0 && (bytes_left <= 0 || is_stale) {
-            outbox.start_repeat();
-            outbox.repeat_ticks = now;
+        let is_busy = outbox.repeating || outbox.note.is_some() || outbox.done > 0;
+        if !is_busy && (is_stale || sent.wrapping_sub(outbox.repeat_bytes) as i32 >= 0) {
             // The first time they are no repeat, and go before the events that they name.
-            outbox.repeating = outbox.framer.bytes_sent() > 0;
+            outbox.repeating = sent != 0;
+            outbox.framer.flag(frame::FRESH);
+            outbox.sites = Sites::START;
+            outbox.notes = state.first_place();
+            outbox.repeat_ticks = now;
+            outbox.repeat_bytes = sent.wrapping_add(REPEAT_BYTES);
+        }
+        drop(step);
+        if elapsed >= quarter_wrap {
+            ring.keep_time();
         }
     }
 
     /// Works until a frame is sealed, and returns false if the pass is over first.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn next_frame(&mut self) -> bool {
-        while !self.outbox.framer.is_sealed() {
-            let gives_way = self.outbox.repeating && self.outbox.done == 0 && self.pages > 0;
-            if !gives_way && self.define_next() {
+        while !self.outbox().framer.is_sealed() {
+            let outbox = self.outbox();
+            let pages_go_first = outbox.repeating && outbox.done == 0 && outbox.allowance > 0;
+            if !outbox.has_defined_all && !pages_go_first {
+                self.outbox().has_defined_all = !self.define_next();
                 continue;
             }
-            if self.pages > 0 {
+            if self.outbox().allowance > 0 {
                 self.take_page();
                 continue;
             }
-            match self.ending {
+            let outbox = self.outbox();
+            match outbox.ending {
                 Ending::ClosePage => self.close_page(),
-                Ending::TellNews | Ending::SealFrame => self.finish_frame(),
-                Ending::Nothing => return false,
+                Ending::SealFrame if outbox.framer.is_open() => {
+                    outbox.framer.flag(frame::FLUSHED);
+                    self.seal();
+                }
+                Ending::SealFrame if outbox.tells_news => {
+                    outbox.tells_news = false;
+                    self.open_frame();
+                }
+                _ => return false,
             }
         }
         true
@@ -202,69 +218,82 @@ impl<'a, L: Lock, C: Clock> Pass<'a, L, C> {
 
     #[inline(never)]
     fn seal(&mut self) {
-        self.outbox.framer.seal(self.bytes);
+        let (outbox, bytes) = self.parts();
+        outbox.framer.seal(bytes);
     }
 
-    /// Opens a frame that starts where the oldest page does.
+    /// Opens a frame that starts where the oldest page does, unless one is open.
     #[inline(never)]
     fn open_frame(&mut self) {
-        let Some(mut step) = self.ring.step() else { return };
-        // SAFETY: as in `plan`.
-        let head = unsafe { &*step.pages.area.head(step.pages.oldest()) };
-        let outbox = &mut *self.outbox;
-        let source =
-            Source { run: outbox.run, stream: outbox.stream, hz: head.hz.into(), anchor: step.anchor };
+        let (ring, (outbox, bytes)) = (self.ring, self.parts());
+        if outbox.framer.is_open() {
+            return;
+        }
+        let Some(step) = ring.step() else { return };
+        let page = *step.oldest_start();
         let start = Start {
-            trace: step.traces.number(head.trace),
-            ticks: head.ticks(),
-            running: head.running,
-            interrupt: head.interrupt,
+            trace: page.trace().into(),
+            ticks: page.ticks,
+            running: page.running,
+            interrupt: page.interrupt,
             generation: 0,
             warnings: step.warnings,
         };
-        let position = position_of(head);
-        step.has_news = false;
+        let anchor = step.anchor;
         drop(step);
-        outbox.frame_ticks = start.ticks as u32;
+        if outbox.source.anchor != anchor || outbox.source.hz != page.hz.into() {
+            outbox.source.anchor = anchor;
+            outbox.source.hz = page.hz.into();
+            outbox.framer.restate();
+        }
+        outbox.frame_ticks = page.ticks as u32;
         outbox.joinable = false;
-        outbox.framer.skip_to(position.max(outbox.framer.position()));
-        outbox.framer.restate();
-        outbox.framer.open(self.bytes, &source, &start);
+        outbox.framer.skip_to(page.position);
+        outbox.framer.open(bytes, &outbox.source, &start);
     }
 
     /// Copies the oldest closed page into the frame, or seals a frame that cannot take it.
     #[inline(always)]
     fn take_page(&mut self) {
-        let Some(page) = self.ring.step().and_then(|mut step| step.pages.hold()) else {
-            self.pages = 0;
+        let ring = self.ring;
+        let Some(page) = ring.step().and_then(|mut step| step.pages.hold()) else {
+            self.outbox().allowance = 0;
             return;
         };
-        self.ring.lock.touch(page.cast());
-        // SAFETY: no one else uses the page that the drain holds, and it is filled this far.
-        let (head, records) = unsafe {
-            let len = (*page).fill.len().saturating_sub(RECORDS_AT);
-            (&*page, slice::from_raw_parts(page.add(1).cast::<u8>(), len))
+        ring.lock.touch(page.cast());
+        // SAFETY: no one else writes to the page that the drain holds, and it is filled this far.
+        let (fill, records) = unsafe {
+            let fill = (*page).fill;
+            (
+                fill,
+                slice::from_raw_parts(
+                    page.add(1).cast::<u8>(),
+                    fill.len().saturating_sub(RECORDS_AT),
+                ),
+            )
         };
-        let framer = &self.outbox.framer;
-        // Only a fault that broke into the drain leaves a page that the frames have already.
-        if position_of(head) >= framer.position() {
-            if !framer.is_open() {
-                self.open_frame();
-            } else if !self.outbox.joinable
-                || head.fill.kind() != kind::CONTINUED
-                || framer.room(self.bytes.len()) < records.len()
-            {
-                return self.seal();
+        let (outbox, bytes) = self.parts();
+        let fits = outbox.framer.room(bytes.len()) >= records.len();
+        if outbox.framer.is_open() && !(outbox.joinable && fill.kind() == kind::CONTINUED && fits) {
+            self.seal();
+            if let Some(mut step) = ring.step() {
+                step.pages.is_held = false;
             }
-            self.outbox.joinable = true;
-            self.outbox.framer.put_records(self.bytes, records, head.fill.events().into());
+            return;
         }
-        self.pages -= 1;
-        if let Some(mut step) = self.ring.step() {
+        self.open_frame();
+        let (outbox, bytes) = self.parts();
+        outbox.joinable = true;
+        outbox.allowance -= 1;
+        outbox.framer.put_records(bytes, records, fill.events().into());
+        if let Some(mut step) = ring.step() {
             step.pages.release();
+            if !step.pages.has_closed() {
+                outbox.allowance = 0;
+            }
         }
-        // The frame is at least twice as long as a page's records, so this is after the second.
-        if self.outbox.framer.room(self.bytes.len()) < self.bytes.len() / 3 {
+        // After its second page the frame is full. One that ends the pass is sealed as such.
+        if outbox.ending == Ending::Nothing && outbox.framer.room(bytes.len()) < bytes.len() / 4 {
             self.seal();
         }
     }
@@ -272,31 +301,33 @@ impl<'a, L: Lock, C: Clock> Pass<'a, L, C> {
     /// Writes the next definition, or as much as the frame holds. Returns false if none is left.
     #[inline(always)]
     fn define_next(&mut self) -> bool {
-        if self.outbox.note.is_none()
-            && let Some(site) = self.outbox.sites.peek()
-        {
-            if site.define(site.id().unwrap_or(0), |long| self.put_long(long)) {
-                self.outbox.sites.pass(site);
+        let (ring, outbox) = (self.ring, self.outbox());
+        if outbox.note.is_none() {
+            if let Some(site) = outbox.sites.peek() {
+                if site.define(site.id().unwrap_or(0), |long| self.put_long(long)) {
+                    self.outbox().sites.pass(site);
+                }
+                return true;
             }
-            return true;
-        }
-        let outbox = &mut *self.outbox;
-        let wanted = if outbox.repeating { Wanted::All } else { Wanted::Unsent };
-        if outbox.note.is_none() && outbox.notes != Place::END {
-            outbox.note = self.ring.next_note_to_send(&mut outbox.notes, wanted);
+            if !outbox.notes.is_end() {
+                let wanted = if outbox.repeating { Wanted::All } else { Wanted::Unsent };
+                outbox.note = ring.next_note_to_send(&mut outbox.notes, wanted);
+            }
         }
         let Some(note) = outbox.note else {
             outbox.repeating = false;
             let again = core::mem::take(&mut outbox.sweep_again);
-            outbox.notes = if again { Place::START } else { Place::END };
+            if again && let Some(step) = ring.step() {
+                outbox.notes = step.first_place();
+            }
             return again;
         };
-        self.ring.lock.touch(note.address());
+        ring.lock.touch(note.address());
         // SAFETY: it is filled, and only the holder of the claim frees it.
         let (tag, body) = unsafe { note.content() };
         if self.put_long(Long { tag, pieces: &[body] }) {
-            self.outbox.note = None;
-            if let Some(mut step) = self.ring.step() {
+            self.outbox().note = None;
+            if let Some(mut step) = ring.step() {
                 note.mark_sent(&mut step);
             }
         }
@@ -306,51 +337,31 @@ impl<'a, L: Lock, C: Clock> Pass<'a, L, C> {
     /// Returns whether the record is whole.
     #[inline(never)]
     fn put_long(&mut self, long: Long) -> bool {
-        if !self.outbox.framer.is_open() {
-            self.open_frame();
-        }
-        let outbox = &mut *self.outbox;
-        if outbox.framer.put_long(self.bytes, long, &mut outbox.done) {
+        self.open_frame();
+        let (outbox, bytes) = self.parts();
+        if outbox.framer.put_long(bytes, long, &mut outbox.done) {
             let len = core::mem::take(&mut outbox.done) as u32;
             outbox.repeat_bytes = outbox.repeat_bytes.wrapping_add(REPEAT_SHARE * len);
             return true;
         }
-        self.seal();
-        if self.outbox.repeating {
-            self.pages = self.ring.step().map_or(0, |step| step.pages.waiting);
+        // Between the frames of a long repeat, events get their turn.
+        if outbox.repeating {
+            outbox.allowance = outbox.allowance.max(4);
         }
+        self.seal();
         false
     }
 
     #[inline(always)]
     fn close_page(&mut self) {
-        self.ending = Ending::TellNews;
-        if let Some(mut step) = self.ring.step() {
-            // Without a free page, the one that was open at the start has been closed since.
-            if !step.is_page_empty() && step.pages.has_free() {
-                step.turn();
-            }
-            self.pages = step.pages.waiting;
+        let (ring, outbox) = (self.ring, self.outbox());
+        outbox.ending = Ending::SealFrame;
+        let Some(mut step) = ring.step() else { return };
+        outbox.allowance = step.pages.count;
+        // Without a free page, the one that was open at the start has been closed since.
+        if step.pages.has_free() && step.fill().events() > 0 {
+            step.next_page(kind::CONTINUED, 0);
         }
-    }
-
-    #[inline(always)]
-    fn finish_frame(&mut self) {
-        let framer = &mut self.outbox.framer;
-        if framer.is_open() {
-            framer.flag(frame::FLUSHED);
-            return self.seal();
-        }
-        let has_news = self.ring.step().is_some_and(|step| {
-            // SAFETY: as in `plan`.
-            let head = unsafe { &*step.pages.area.head(step.pages.oldest()) };
-            step.has_news || position_of(head) > framer.position()
-        });
-        if self.ending == Ending::TellNews && (has_news || framer.is_unflushed()) {
-            self.ending = Ending::SealFrame;
-            self.open_frame();
-        } else {
-            self.ending = Ending::Nothing;
-        }
+        outbox.tells_news |= core::mem::take(&mut step.has_news);
     }
 }

@@ -1,77 +1,80 @@
-//! The ring's pages, and who has each.
+//! The circle of pages.
 //!
 //! ```text
-//!  free ─► open ─► closed ─► held by the drain ─► free
-//!    └───► taken for good, for notes
+//!   oldest ─► closed ─► … ─► open ─► free ─► … ─► oldest again
 //! ```
 //!
-//! Both lists are first in, first out. So a page that is free keeps its records for as long as can
-//! be, which is all that a flight recorder needs.
+//! A free page keeps its records until it is opened again, which is all that a flight recorder
+//! needs. The page after the open one can also be taken out of the circle for good.
 
-use crate::recorder::aside::Aside;
+use super::deferred::Deferred;
 use crate::wire::dump::{NOTES_AT, PageFill, PageHead, kind};
 
-/// A page's number, from 1. The default is no page.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct PageId(pub(super) u16);
+/// How a ring's memory is divided: a head, the records that wait, spare room, and the pages.
+#[derive(Clone, Copy)]
+pub(super) struct Layout {
+    memory: *mut u8,
+    head_len: usize,
+    first_page: usize,
+    pub(super) page_len: usize,
+    pub(super) count: usize,
+}
 
-impl PageId {
-    pub(super) const NONE: Self = Self(0);
+impl Layout {
+    /// A page is at least this long, unless that would leave fewer than seven.
+    const PAGE_LEN: usize = 256;
+    const FEWEST: usize = 7;
+
+    /// `memory` is aligned to 8, and `len` is at least [`MIN_MEMORY`](super::MIN_MEMORY).
+    /// The spare room is `spare_len` bytes and `spare_pages`. Both lengths are multiples of 8.
+    #[inline(always)]
+    pub(super) fn new(memory: *mut u8, len: usize, head_len: usize, spare: Spare) -> Self {
+        let fixed = head_len + size_of::<Deferred>() + spare.len;
+        let room = (len - fixed).min(Self::PAGE_LEN * usize::from(u16::MAX));
+        let units = (room / Self::PAGE_LEN).max(Self::FEWEST);
+        let page_len = room / units / align_of::<usize>() * align_of::<usize>();
+        let first_page = fixed + spare.pages * page_len;
+        Self { memory, head_len, first_page, page_len, count: units - spare.pages }
+    }
 
     #[inline(always)]
-    pub(super) fn some(self) -> Option<Self> {
-        (self != Self::NONE).then_some(self)
+    pub(super) fn deferred(self) -> *mut u8 {
+        self.memory.wrapping_add(self.head_len)
     }
-}
 
-#[derive(Clone, Copy)]
-struct List {
-    first: PageId,
-    last: PageId,
-}
-
-impl List {
-    const EMPTY: Self = Self { first: PageId::NONE, last: PageId::NONE };
-}
-
-/// Where the pages lie.
-#[derive(Clone, Copy)]
-pub(super) struct Area {
-    /// Where page 0 would start.
-    base: *mut u8,
-    pub(super) page_len: u16,
-    pub(super) count: u16,
-}
-
-impl Area {
+    /// From the memory's start.
     #[inline(always)]
-    pub(super) fn head(self, page: PageId) -> *mut PageHead {
-        self.base.wrapping_add(usize::from(page.0) * usize::from(self.page_len)).cast()
-    }
-
-    #[inline(never)]
-    fn push(self, list: &mut List, page: PageId) {
-        // SAFETY: lists hold only the ring's pages, whose links are written under the lock.
-        unsafe {
-            (*self.head(page)).next = PageId::NONE.0;
-            match list.first.some() {
-                Some(_) => (*self.head(list.last)).next = page.0,
-                None => list.first = page,
-            }
-        }
-        list.last = page;
-    }
-
-    #[inline(never)]
-    fn pop(self, list: &mut List) -> Option<PageId> {
-        let page = list.first.some()?;
-        // SAFETY: as in `push`.
-        list.first = PageId(unsafe { (*self.head(page)).next });
-        Some(page)
+    pub(super) fn first_page(self) -> usize {
+        self.first_page
     }
 }
 
-/// How much of the ring something may take for good.
+/// Room that a drain keeps for its own.
+#[derive(Clone, Copy)]
+pub(super) struct Spare {
+    pub(super) len: usize,
+    pub(super) pages: usize,
+}
+
+/// The page that `page` links to.
+///
+/// # Safety
+/// `page` is the ring's, and the lock is held.
+#[inline(always)]
+pub(super) unsafe fn after(page: *mut PageHead) -> *mut PageHead {
+    // SAFETY: the caller promises this.
+    page.wrapping_byte_offset(unsafe { (*page).next } as isize)
+}
+
+/// # Safety
+/// Both are the ring's, and the lock is held.
+#[inline(always)]
+pub(super) unsafe fn link(page: *mut PageHead, next: *mut PageHead) {
+    // SAFETY: the caller promises this.
+    unsafe { (*page).next = next.addr().wrapping_sub(page.addr()) as i32 };
+}
+
+/// How many quarters of the ring may be taken for good.
 #[derive(Clone, Copy)]
 pub(super) enum Share {
     /// For what only saves bytes.
@@ -81,167 +84,169 @@ pub(super) enum Share {
 
 #[repr(C)]
 pub(super) struct Pages {
-    pub(super) area: Area,
-    pub(super) open: PageId,
-    held: PageId,
-    free: List,
-    closed: List,
-    /// The closed pages and the held one.
-    pub(super) waiting: u16,
+    pub(super) page_len: usize,
+    pub(super) open: *mut PageHead,
+    /// The page whose records are the next to leave. It is the open one if none is closed.
+    pub(super) oldest: *mut PageHead,
+    pub(super) count: u16,
     taken: u16,
+    /// The drain is reading the oldest page, without the lock.
+    pub(super) is_held: bool,
+    /// A full ring goes on behind its oldest page, and does not drop its newest.
+    pub(super) overwrites: bool,
 }
 
 impl Pages {
-    /// A page is at least this long, unless that would leave fewer than seven.
-    const PAGE_LEN: usize = 256;
-    const FEWEST: usize = 7;
-    /// Events always keep this many.
-    const KEPT_FOR_EVENTS: u16 = 2;
-
     pub(super) const NONE: Self = Self {
-        area: Area { base: core::ptr::null_mut(), page_len: 0, count: 0 },
-        open: PageId::NONE,
-        held: PageId::NONE,
-        free: List::EMPTY,
-        closed: List::EMPTY,
-        waiting: 0,
+        page_len: 0,
+        open: core::ptr::null_mut(),
+        oldest: core::ptr::null_mut(),
+        count: 0,
         taken: 0,
+        is_held: false,
+        overwrites: false,
     };
 
-    /// Divides the `len` bytes at `memory`. Before the first page it leaves `head_len` bytes,
-    /// the room of `spare` pages, and the aside.
+    /// Clears all of the memory, and makes its pages a circle.
     ///
     /// # Safety
-    /// The memory is aligned to 8, at least [`MIN_MEMORY`](super::MIN_MEMORY) long, and the ring's
-    /// alone. `head_len` is a multiple of 8, and at most 256.
+    /// The layout's memory is the ring's alone.
     #[inline(always)]
-    pub(super) unsafe fn divide(memory: *mut u8, len: usize, head_len: usize, spare: usize) -> Self {
-        let fixed = head_len + size_of::<Aside>();
-        let room = (len - fixed).min(Self::PAGE_LEN * usize::from(u16::MAX));
-        let units = (room / Self::PAGE_LEN).max(Self::FEWEST);
-        let page_len = room / units / align_of::<usize>() * align_of::<usize>();
-        let base = memory.wrapping_add(fixed + spare * page_len).wrapping_sub(page_len);
-        let area = Area { base, page_len: page_len as u16, count: (units - spare) as u16 };
-        Self { area, ..Self::NONE }
-    }
-
-    /// The first page's first byte.
-    #[inline(always)]
-    pub(super) fn start(&self) -> *mut u8 {
-        self.area.head(PageId(1)).cast()
-    }
-
-    /// Makes the first page the open one, and all others free.
-    pub(super) fn clear(&mut self) {
-        self.open = PageId(1);
-        for page in (2..=self.area.count).map(PageId) {
-            // SAFETY: no one has the page yet.
-            unsafe { (*self.area.head(page)).fill = PageFill::new(kind::UNUSED, 0) };
-            self.area.push(&mut self.free, page);
+    pub(super) unsafe fn start(&mut self, layout: Layout) {
+        let Layout { memory, first_page, page_len, count, .. } = layout;
+        let first = memory.wrapping_add(first_page).cast::<PageHead>();
+        // SAFETY: the caller promises the memory. Volatile writes keep `memset` out of the flash.
+        unsafe {
+            for word in 0..(first_page + count * page_len) / 4 {
+                memory.cast::<u32>().add(word).write_volatile(0);
+            }
+            let mut next = first;
+            for index in (0..count).rev() {
+                let page = first.byte_add(index * page_len);
+                link(page, next);
+                next = page;
+                core::hint::black_box(());
+            }
         }
+        self.page_len = page_len;
+        self.count = count as u16;
+        self.open = first;
+        self.oldest = first;
+    }
+
+    #[inline(always)]
+    pub(super) fn has_closed(&self) -> bool {
+        self.oldest != self.open
     }
 
     #[inline(always)]
     pub(super) fn has_free(&self) -> bool {
-        self.free.first != PageId::NONE
+        // SAFETY: whoever has the pages holds the lock.
+        unsafe { after(self.open) != self.oldest }
     }
 
-    /// Closes the open page and opens a free one, if there is one.
+    /// Closes the open page and opens the next. Returns false if the ring is full.
     #[inline(always)]
     pub(super) fn turn(&mut self) -> bool {
-        let Some(next) = self.area.pop(&mut self.free) else { return false };
-        self.area.push(&mut self.closed, self.open);
+        // SAFETY: as in `has_free`.
+        let mut next = unsafe { after(self.open) };
+        if next == self.oldest {
+            if !self.overwrites {
+                return false;
+            }
+            // SAFETY: as in `has_free`.
+            next = unsafe { after(next) };
+        }
         self.open = next;
-        self.waiting += 1;
         true
     }
 
-    /// The page whose records are the next to leave.
-    #[inline(always)]
-    pub(super) fn oldest(&self) -> PageId {
-        self.held.some().or(self.closed.first.some()).unwrap_or(self.open)
-    }
-
-    /// The page that the drain holds, which is the oldest closed one if it held none.
+    /// The oldest closed page, which the caller may then read without the lock.
     #[inline(always)]
     pub(super) fn hold(&mut self) -> Option<*mut PageHead> {
-        if self.held == PageId::NONE {
-            self.held = self.area.pop(&mut self.closed)?;
-        }
-        Some(self.area.head(self.held))
+        self.is_held = self.has_closed();
+        self.is_held.then_some(self.oldest)
     }
 
-    /// Frees the page that the drain holds.
+    /// Frees the oldest page, which is closed.
     #[inline(always)]
     pub(super) fn release(&mut self) {
-        if let Some(page) = core::mem::take(&mut self.held).some() {
-            self.area.push(&mut self.free, page);
-            self.waiting -= 1;
-        }
+        self.is_held = false;
+        // SAFETY: as in `has_free`.
+        self.oldest = unsafe { after(self.oldest) };
     }
 
-    /// Frees the oldest closed page without sending it, and returns how many events it had.
-    pub(super) fn drop_oldest(&mut self) -> Option<u8> {
-        let page = self.area.pop(&mut self.closed)?;
-        self.area.push(&mut self.free, page);
-        self.waiting -= 1;
-        let after = self.area.head(self.closed.first.some().unwrap_or(self.open));
-        // SAFETY: closed and open pages are used only under the lock.
+    /// Takes the page after the open one for good. If that is the oldest, its events give way and
+    /// are added to `dropped`.
+    #[inline(always)]
+    pub(super) fn take(
+        &mut self,
+        kind: u8,
+        share: Share,
+        dropped: &mut u64,
+    ) -> Option<*mut PageHead> {
+        // With five pages or more, this leaves two.
+        if 4 * (u32::from(self.taken) + 1) > u32::from(self.count) * share as u32 {
+            return None;
+        }
+        // SAFETY: the lock is held, and no one reads the page without it.
         unsafe {
-            (*after).fill = (*after).fill.with_kind(kind::RECORDS);
-            Some((*self.area.head(page)).fill.events())
+            let page = after(self.open);
+            if page == self.oldest {
+                if self.is_held {
+                    return None;
+                }
+                *dropped += u64::from((*page).fill.events());
+                self.release();
+                (*self.oldest).fill = (*self.oldest).fill.with_kind(kind::RECORDS);
+            }
+            link(self.open, after(page));
+            (*page).fill = PageFill::new(kind, NOTES_AT);
+            self.taken += 1;
+            Some(page)
         }
-    }
-
-    #[inline(always)]
-    pub(super) fn may_take(&self, share: Share) -> bool {
-        let Area { count, .. } = self.area;
-        u32::from(self.taken) < u32::from(count) * share as u32 / 4
-            && self.taken + Self::KEPT_FOR_EVENTS < count
-    }
-
-    /// Takes a free page out of the ring for good.
-    #[inline(always)]
-    pub(super) fn take(&mut self, kind: u8) -> Option<PageId> {
-        let page = self.area.pop(&mut self.free)?;
-        self.taken += 1;
-        // SAFETY: the page was free.
-        unsafe { (*self.area.head(page)).fill = PageFill::new(kind, NOTES_AT) };
-        Some(page)
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::recorder::ring::MIN_MEMORY;
+    use crate::recorder::ring::outbox::Outbox;
 
-    fn with_pages(len: usize, test: impl FnOnce(&mut Pages)) {
+    fn with_pages(len: usize, test: impl FnOnce(&mut Pages, &dyn Fn(*mut PageHead) -> usize)) {
         let mut memory = [0u64; 1024];
+        let layout = Layout::new(memory.as_mut_ptr().cast(), len, 0, Outbox::SPARE);
+        assert!(layout.first_page + layout.count * layout.page_len <= len);
+        let mut pages = Pages::NONE;
         // SAFETY: the memory is aligned and long enough, and outlives the pages.
-        let mut pages = unsafe { Pages::divide(memory.as_mut_ptr().cast(), len, 64, 0) };
-        let end = pages.area.head(PageId(pages.area.count + 1)).addr();
-        assert!(end <= memory.as_ptr().addr() + len);
-        pages.clear();
-        test(&mut pages);
+        unsafe { pages.start(layout) };
+        let first = pages.open.addr();
+        test(&mut pages, &|page| (page.addr() - first) / layout.page_len);
     }
 
     #[test]
-    fn a_page_never_has_more_events_than_its_count_holds() {
-        for len in super::super::MIN_MEMORY..8192 {
-            with_pages(len, |pages| assert!((88..512).contains(&pages.area.page_len), "{len}"));
+    fn a_page_holds_the_longest_record_and_fewer_than_256_events() {
+        for len in MIN_MEMORY..8192 {
+            with_pages(len, |pages, _| assert!((80..512).contains(&pages.page_len), "{len}"));
         }
     }
 
     #[test]
-    fn pages_come_round_in_order_and_a_full_ring_does_not_turn() {
-        with_pages(1024, |pages| {
+    fn a_full_ring_does_not_turn_and_gives_its_oldest_page_unless_that_is_held() {
+        with_pages(2048, |pages, number| {
             while pages.turn() {}
-            assert_eq!((pages.open, pages.waiting, pages.oldest()), (PageId(7), 6, PageId(1)));
-            assert_eq!(pages.hold(), pages.hold(), "it holds one at a time");
-            assert!(pages.drop_oldest().is_some());
+            assert_eq!([pages.oldest, pages.open].map(number), [0, 4]);
+            let take = |pages: &mut Pages| {
+                pages.take(kind::NOTES, Share::ThreeQuarters, &mut 0).map(number)
+            };
+            assert_eq!(
+                [take(pages), pages.hold().map(number), take(pages)],
+                [Some(0), Some(1), None]
+            );
             pages.release();
-            assert_eq!((pages.waiting, pages.oldest()), (4, PageId(3)));
-            assert!(pages.turn() && pages.open == PageId(2));
+            assert_eq!([take(pages), take(pages), take(pages)], [Some(1), Some(2), None]);
+            assert_eq!([pages.oldest, pages.open].map(number), [3, 4]);
         });
     }
 }

@@ -1,175 +1,137 @@
-//! Recording tasks, interrupts, traces and metadata.
+//! Recording tasks, interrupts and metadata.
+
+use core::sync::atomic::Ordering::Relaxed;
 
 use super::Ring;
 use super::notes::Owner;
 use super::pages::Share;
-use super::state::State;
-use crate::context::trace_of;
 use crate::output::Edge;
 use crate::recorder::internal::Target;
 use crate::recorder::lock::Lock;
 use crate::rtos::{Interrupted, Task};
-use crate::site::Site;
-use crate::staging::Row;
+use crate::site::{EventSite, Site};
+use crate::staging::{Row, Typing};
+use crate::wire::brief::Head;
 use crate::wire::builtin::Builtin;
 use crate::wire::definition::{self, Long};
-use crate::wire::short::{Scheduling, Subject, Switch, Update};
+use crate::wire::tag;
 use crate::wire::warnings::Trouble;
-use crate::{Clock, Status, Trace, Value, keys};
-
-impl State {
-    /// Goes back to the trace that whoever now runs had chosen, if any.
-    fn resume_chosen_trace(&mut self) {
-        if let Some(trace) = self.cases.get(self.context.actor()) {
-            self.go_to(trace);
-        }
-    }
-
-    fn go_to(&mut self, trace: u32) {
-        if core::mem::replace(&mut self.context.trace, trace) != trace {
-            self.update(Update::Trace(self.traces.number(trace)));
-        }
-    }
-
-    /// Remembers `trace` as the choice of whoever runs.
-    fn choose(&mut self, trace: u32) {
-        if !self.cases.set(self.context.actor(), trace) {
-            self.warn(Trouble::TooManyCases);
-        }
-    }
-}
+use crate::{Clock, Status, Value};
 
 impl<L: Lock, C: Clock> Ring<L, C> {
     /// Keeps a note, and counts it if it cannot.
-    #[inline(never)]
-    fn note(&self, long: Long) -> Status {
+    #[inline(always)]
+    pub(super) fn note(&self, long: Long) -> Status {
         let kept = self.keep_note(long, Share::ThreeQuarters);
         if kept.is_err()
             && let Some(mut step) = self.or_missed(self.step())
         {
             step.warnings = step.warnings.with_lost_note();
-            step.tell_news();
+            step.has_news = true;
         }
-        self.run_hook(true);
+        self.announce();
         kept.err().unwrap_or(Status::Recorded)
     }
 
     /// Adds to the run's metadata.
     pub fn metadata(&self, key: &str, value: Value) -> Status {
-        definition::property(0, key, value, |long| self.note(long))
+        self.property(0, key, value)
     }
 
-    /// Describes a task, in place of any description before.
+    /// Gives the trace of this `number` an attribute.
+    #[inline(never)]
+    pub(super) fn property(&self, number: u64, key: &str, value: Value) -> Status {
+        definition::property(number, key, value, |long| self.note(long))
+    }
+
+    /// Describes a task from now on.
     #[inline(never)]
     pub fn declare_task(&self, task: &Task) -> Status {
         if task.id == 0 {
             return Status::Recorded;
         }
-        if let Some(mut step) = self.step()
-            && step.declared.add(task.id)
-        {
-            step.warn(Trouble::TaskIdsReused);
-            drop(step);
-            self.end_notes(Owner::Task(task.id));
-        }
-        self.declare_new_task(task)
-    }
-
-    /// Describes a task whose id was never declared.
-    #[inline(always)]
-    pub fn declare_new_task(&self, task: &Task) -> Status {
-        let since = self.step().map_or(0, |step| step.position_now());
+        let since = self.step().map_or(0, |mut step| {
+            if step.declared.add(task.id) {
+                step.warn(Trouble::TaskIdsReused);
+            }
+            step.position()
+        });
         definition::task(task, since, |long| self.note(long))
     }
 
     /// Records an event of a built-in site with up to three numbers.
     #[inline(always)]
-    pub fn builtin(&self, builtin: Builtin, words: &[u32; 3]) {
-        self.append_packed(Subject::builtin(builtin), words);
+    pub fn builtin(&self, builtin: Builtin, words: &[u32]) {
+        match *words {
+            [word] => self.builtin_with_one(Head::builtin(builtin, 1).first(), word),
+            _ => self.append_words(Head::builtin(builtin, words.len().min(3)), 0, words),
+        }
     }
 
     /// Records an event of a built-in site with any values.
     #[inline(always)]
     pub fn builtin_values(&self, builtin: Builtin, values: &[Value]) {
-        self.builtin_row(builtin, Row { name: None, values });
+        self.append_values(builtin as u32, Row { name: None, values }, Typing::Builtin);
     }
 
     /// `task` became ready, and should complete within `budget` nanoseconds.
     #[inline(always)]
     pub fn release_with_budget(&self, task: u16, budget: u64) {
         match u32::try_from(budget) {
-            Ok(budget) => self.builtin(Builtin::BudgetedRelease, &[task.into(), budget, 0]),
+            Ok(budget) => self.builtin(Builtin::BudgetedRelease, &[task.into(), budget]),
             Err(_) => self.builtin_values(Builtin::BudgetedRelease, &[task.into(), budget.into()]),
         }
     }
 
-    /// Returns the interrupt that was being handled before, unless the record has to wait.
     #[inline(never)]
-    fn schedule(&self, record: Scheduling) -> Option<u16> {
-        let outer = self.try_append(&record);
-        if outer.is_none() {
-            self.defer(move |ring| _ = ring.schedule(record));
-        }
-        outer
+    fn builtin_with_one(&self, first: u16, word: u32) {
+        self.append_numbered(first, word);
     }
 
-    /// The end of an interrupt whose entry found the gate shut.
-    #[cold]
     #[inline(never)]
-    fn exit_deferred_interrupt(&self) {
-        self.defer(|ring| _ = ring.schedule(Scheduling::InterruptExit(ring.interrupt_before_replay.get())));
-    }
-
-    /// Makes `trace` the current one of whoever runs, and returns the one before.
-    pub fn switch_trace(&self, trace: Trace) -> Trace {
-        self.choose_trace(Some(trace.0))
-    }
-
-    /// With `None` it goes to the own trace of whoever runs.
-    fn choose_trace(&self, trace: Option<u32>) -> Trace {
-        let Some(mut step) = self.or_missed(self.step()) else { return Trace::OWN };
-        let before = step.context.trace;
-        let trace = trace.unwrap_or(trace_of(step.context.actor()));
-        step.resume_case = Some(|state, ended| {
-            if ended != 0 {
-                state.cases.set(ended, trace_of(ended));
-            }
-            state.resume_chosen_trace();
-        });
-        step.choose(trace);
-        drop(step);
-        // A step of its own keeps the lock short. A task that ran in between has changed nothing.
-        if let Some(mut step) = self.step() {
-            step.go_to(trace);
+    fn switch_task(&self, task: u16) {
+        if task < tag::NEAR_TASKS {
+            self.append_quickly(Head::switch(task), task.into(), &[], || self.switch_to_any(task));
+        } else {
+            self.switch_to_any(task);
         }
-        self.run_hook(false);
-        Trace(before)
+        self.resume_chosen_trace(0);
     }
 
-    /// Opens a trace with a name and `attributes`, and makes it the current one.
-    pub fn begin_trace(&self, name: &str, attributes: &[(&str, Value)]) -> Trace {
-        let Some((handle, number)) = self.or_missed(self.step().map(|mut step| {
-            let handle = step.traces.take();
-            (handle, step.traces.number(handle))
-        })) else {
-            return Trace::OWN;
+    #[inline(never)]
+    fn switch_to_any(&self, task: u16) -> u32 {
+        self.append_scheduling(Head::FAR_SWITCH, task.into())
+    }
+
+    #[inline(never)]
+    fn release_task(&self, task: u16) {
+        self.append_scheduling(Head::RELEASE, task.into());
+    }
+
+    #[inline(never)]
+    fn begin_interrupt(&self, interrupt: u16) -> u32 {
+        self.append_scheduling(Head::INTERRUPT_ENTER, interrupt.into())
+    }
+
+    #[inline(never)]
+    fn end_interrupt(&self, outer: u32) {
+        let slowly = || self.append(Head::interrupt_exit(outer).of(outer));
+        let ended = if outer == 0 {
+            self.append_quickly(Head::interrupt_exit(0), 0, &[], slowly)
+        } else {
+            slowly()
         };
-        for &(key, value) in [(keys::NAME, name.into())].iter().chain(attributes) {
-            definition::property(number, key, value, |long| self.note(long));
-        }
-        definition::occurrences(number, 1, |long| self.note(long));
-        self.switch_trace(Trace(handle));
-        Trace(handle)
+        self.resume_chosen_trace(ended as u16);
     }
 
-    /// Ends the current trace of whoever runs.
-    pub fn end_trace(&self) {
-        let Trace(ended) = self.choose_trace(None);
-        // A task's trace, like the stream's own, never ends.
-        if ended % 2 == 1
-            && let Some(number) = self.step().map(|step| step.traces.number(ended))
-        {
-            self.end_notes(Owner::Trace(number));
+    /// Lets whoever now runs go on with the trace that it had chosen. `ended` is a task or an
+    /// interrupt whose choice ends, or 0.
+    #[inline(always)]
+    fn resume_chosen_trace(&self, ended: u16) {
+        let resume = self.after_scheduling.load(Relaxed);
+        if !resume.is_null() {
+            // SAFETY: only such a function is stored there.
+            unsafe { core::mem::transmute::<*mut (), fn(&Self, u16)>(resume)(self, ended) };
         }
     }
 }
@@ -186,12 +148,22 @@ impl<L: Lock, C: Clock> Target for Ring<L, C> {
     }
 
     #[inline(always)]
-    fn packed(&self, site: &'static Site, types: u16, words: &[u32; 3]) {
-        Ring::packed(self, site, types, words);
+    fn reading(&self, site: &'static EventSite, types: u32, word: u32) {
+        Ring::reading(self, site, types, word);
     }
 
     #[inline(always)]
-    fn values(&self, site: &'static Site, name: Option<&'static str>, values: &[Value]) {
+    fn row(&self, site: &'static EventSite, types: u32, words: &[u32]) {
+        Ring::row(self, site, types, words);
+    }
+
+    #[inline(always)]
+    fn any_row(&self, site: &'static EventSite, types: u32, words: &[u32]) {
+        Ring::any_row(self, site, types, words);
+    }
+
+    #[inline(always)]
+    fn values(&self, site: &'static EventSite, name: Option<&'static str>, values: &[Value]) {
         Ring::values(self, site, name, values);
     }
 
@@ -204,44 +176,39 @@ impl<L: Lock, C: Clock> Target for Ring<L, C> {
     }
 
     fn retire(&self, task: u16) {
-        if let Some(mut step) = self.step()
-            && let Some(resume_case) = step.resume_case
-            && task != 0
-        {
-            resume_case(&mut step, task);
-        }
+        self.resume_chosen_trace(task);
         self.end_notes(Owner::Task(task));
     }
 
     #[inline(always)]
-    fn switch(&self, task: u16, priority: u32) {
-        self.append(Switch { task, priority });
+    fn switch(&self, task: u16, _: u32) {
+        self.switch_task(task);
     }
 
     #[inline(always)]
     fn release(&self, task: u16) {
-        self.schedule(Scheduling::Release(task));
+        self.release_task(task);
     }
 
     #[inline(always)]
     fn complete(&self, task: u16) {
-        self.builtin(Builtin::Complete, &[task.into(), 0, 0]);
+        self.builtin(Builtin::Complete, &[task.into()]);
     }
 
     #[inline(always)]
     fn enter_interrupt(&self, interrupt: u16) -> Interrupted {
-        Interrupted { outer: self.schedule(Scheduling::InterruptEnter(interrupt)) }
+        Interrupted { outer: self.begin_interrupt(interrupt) }
     }
 
     #[inline(always)]
     fn exit_interrupt(&self, interrupted: Interrupted) {
-        match interrupted.outer {
-            Some(outer) => _ = self.schedule(Scheduling::InterruptExit(outer)),
-            None => self.exit_deferred_interrupt(),
-        }
+        self.end_interrupt(interrupted.outer);
     }
 
     fn warn(&self, trouble: Trouble) {
-        self.report(trouble);
+        if let Some(mut step) = self.or_missed(self.step()) {
+            step.warn(trouble);
+        }
+        self.announce();
     }
 }

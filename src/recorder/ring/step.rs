@@ -1,29 +1,99 @@
-//! Taking the lock and passing the gate, and catching up with a handler that could not.
+//! Work under the lock that is no record.
 
-use core::mem::ManuallyDrop;
+use core::mem::transmute;
 use core::ops::{Deref, DerefMut};
-use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::Ordering::{Relaxed, SeqCst};
+use core::sync::atomic::{AtomicUsize, compiler_fence};
 
-use super::Ring;
 use super::state::State;
-use crate::Clock;
-use crate::recorder::aside::Aside;
-use crate::recorder::gate::{Missed, Phase};
+use super::{Hook, Phase, Ring};
 use crate::recorder::lock::{Held, Lock};
-use crate::wire::short::Short;
-use crate::wire::warnings::Trouble;
+use crate::wire::brief::Head;
+use crate::wire::dump::kind;
+use crate::{Clock, timeline};
+
+/// Whether the state is free. Only the holder of the lock uses it, and a handler that breaks into
+/// the holder. Such a handler leaves it as it found it, so testing and shutting need not be one step.
+///
+/// While it is open it holds the length up to which a page has room for any record without a tail,
+/// so that the hot path loads one word for both.
+pub(super) struct Gate(AtomicUsize);
+
+impl Gate {
+    const SHUT: usize = 0;
+
+    pub(super) const fn new() -> Self {
+        Self(AtomicUsize::new(Self::SHUT))
+    }
+
+    #[inline(always)]
+    pub(super) fn is_open(&self) -> bool {
+        self.0.load(Relaxed) != Self::SHUT
+    }
+
+    /// Returns that length, unless it is shut already.
+    #[inline(always)]
+    pub(super) fn try_shut(&self) -> Option<usize> {
+        let quick_len = Some(self.0.load(Relaxed)).filter(|&it| it != Self::SHUT)?;
+        self.open(Self::SHUT);
+        Some(quick_len)
+    }
+
+    #[inline(always)]
+    pub(super) fn open(&self, quick_len: usize) {
+        compiler_fence(SeqCst);
+        self.0.store(quick_len, Relaxed);
+        compiler_fence(SeqCst);
+    }
+}
+
+/// What the clock says.
+pub(super) struct Reading {
+    pub(super) ticks: u64,
+    /// Since the last record.
+    pub(super) elapsed: u64,
+}
 
 /// The ring's state, for as long as this lives with the lock held. Its work must be bounded.
 pub(super) struct Step<'a, L: Lock, C: Clock> {
     ring: &'a Ring<L, C>,
-    held: ManuallyDrop<Held<'a, L>>,
+    token: L::Token,
 }
 
 impl<L: Lock, C: Clock> Step<'_, L, C> {
     #[inline(always)]
     pub(super) fn parts(&mut self) -> (&mut State, &mut C) {
-        // SAFETY: a step has passed the gate.
+        // SAFETY: a step has shut the gate.
         unsafe { self.ring.parts() }
+    }
+
+    /// Reads the clock, and has the host warn if it has stepped back.
+    #[inline(always)]
+    pub(super) fn read_clock(&mut self) -> Reading {
+        let last = self.ring.time.get();
+        let (state, clock) = self.parts();
+        let mut elapsed = state.wraps.elapsed(clock, last);
+        if elapsed >= timeline::ordinary(clock) {
+            let (vetted, trouble) = timeline::vet(clock, last, elapsed);
+            elapsed = vetted;
+            if let Some(trouble) = trouble {
+                state.warn(trouble);
+            }
+        }
+        Reading { ticks: last.wrapping_add(elapsed), elapsed }
+    }
+
+    /// Closes the open page unless it is empty, and opens one of this `kind` after `lost` events.
+    #[inline(always)]
+    pub(super) fn next_page(&mut self, kind: u8, lost: u32) {
+        let time = &self.ring.time;
+        self.parts().0.next_page(time, kind, lost);
+    }
+
+    /// Closes the open page, so that the next states the time and the context anew.
+    #[inline(always)]
+    pub(super) fn restart(&mut self) {
+        self.next_page(kind::RECORDS, 0);
     }
 }
 
@@ -32,7 +102,7 @@ impl<L: Lock, C: Clock> Deref for Step<'_, L, C> {
 
     #[inline(always)]
     fn deref(&self) -> &State {
-        // SAFETY: a step has passed the gate.
+        // SAFETY: a step has shut the gate.
         unsafe { &*self.ring.state.get() }
     }
 }
@@ -47,14 +117,13 @@ impl<L: Lock, C: Clock> DerefMut for Step<'_, L, C> {
 impl<L: Lock, C: Clock> Drop for Step<'_, L, C> {
     #[inline(always)]
     fn drop(&mut self) {
-        // SAFETY: nothing uses it after this.
-        self.ring.leave(unsafe { ManuallyDrop::take(&mut self.held) });
+        self.ring.leave(self.token);
     }
 }
 
 impl<L: Lock, C: Clock> Ring<L, C> {
     /// # Safety
-    /// The caller has passed the gate, and lets go of both before it opens the gate again.
+    /// The caller has shut the gate, and lets go of both before it opens it again.
     #[inline(always)]
     #[allow(clippy::mut_from_ref)]
     pub(super) unsafe fn parts(&self) -> (&mut State, &mut C) {
@@ -62,173 +131,63 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         unsafe { (&mut *self.state.get(), (*self.clock.get()).assume_init_mut()) }
     }
 
-    /// `None` before the start, and in a handler that broke into a step.
-    #[inline(never)]
+    /// `None` before the start, and in a handler that broke into a record or a step.
+    #[inline(always)]
     pub(super) fn step(&self) -> Option<Step<'_, L, C>> {
-        let held = Held::take(&self.lock);
-        if !self.gate.pass(Phase::READY, Phase::CHORE) {
-            return None;
-        }
-        let step = Step { ring: self, held: ManuallyDrop::new(held) };
-        self.lock.touch(step.page.cast());
-        Some(step)
+        self.enter().map(|token| Step { ring: self, token })
     }
 
     #[inline(never)]
-    fn leave(&self, held: Held<L>) {
-        // SAFETY: the gate is still shut.
-        self.lock.touch(unsafe { self.parts() }.0.page.cast());
-        self.gate.set(Phase::READY);
-        if self.gate.was_knocked() {
+    fn enter(&self) -> Option<L::Token> {
+        let held = Held::take(&self.lock);
+        self.gate.try_shut()?;
+        self.phase.set(Phase::Chore);
+        // SAFETY: the gate was open.
+        self.lock.touch(unsafe { (*self.state.get()).pages.open.cast() });
+        Some(held.suspend())
+    }
+
+    /// Opens the gate, and lets go of the lock that gave `token`.
+    #[inline(never)]
+    pub(super) fn leave(&self, token: L::Token) {
+        // SAFETY: the caller has the lock and has shut the gate.
+        let (_held, state) = unsafe { (Held::resume(&self.lock, token), &*self.state.get()) };
+        self.lock.touch(state.pages.open.cast());
+        self.phase.set(Phase::Running);
+        self.gate.open(state.pages.page_len - Head::MOST_WITH_WORDS);
+        if self.knocked.load(Relaxed) {
             self.catch_up();
         }
-        drop(held);
     }
 
     /// Passes `result` on, and has the host warn if there is none.
     #[inline(always)]
     pub(super) fn or_missed<T>(&self, result: Option<T>) -> Option<T> {
         if result.is_none() {
-            self.miss(Missed::Step);
+            self.missed_step.store(true, Relaxed);
+            self.knock();
         }
         result
     }
 
-    /// Appends a record. Returns the interrupt that was being handled before, unless the gate was
-    /// shut and nothing is recorded. This is the hot path.
-    #[inline(always)]
-    pub(super) fn try_append<R: Short>(&self, record: &R) -> Option<u16> {
-        loop {
-            let held = Held::take(&self.lock);
-            if !self.gate.pass(Phase::READY, Phase::EVENT) {
-                return None;
-            }
-            // SAFETY: the gate is passed, and both are last used before it opens.
-            let (state, clock) = unsafe { self.parts() };
-            self.lock.touch(state.page.cast());
-            let outer = state.context.interrupt;
-            if !state.try_append(clock, record) {
-                self.make_room(held, R::MOST);
-                continue;
-            }
-            if R::IS_SCHEDULER
-                && let Some(resume_case) = state.resume_case
-            {
-                resume_case(state, if record.ends_interrupt() { outer } else { 0 });
-            }
-            self.gate.set(Phase::READY);
-            if self.gate.attention.load(Relaxed) {
-                self.attend(held, !R::IS_SCHEDULER);
-            }
-            return Some(outer);
-        }
-    }
-
-    /// Turns a page that has no room for `len` bytes, or else bridges a long silence.
+    /// Does what asked for attention. `is_worth_waking` is for a drain that sleeps.
     #[cold]
     #[inline(never)]
-    fn make_room(&self, held: Held<L>, len: usize) {
-        // SAFETY: the caller has passed the gate.
-        let (state, clock) = unsafe { self.parts() };
-        if state.has_room(len) {
-            state.keep_time(clock, 0);
-        } else {
-            state.turn();
-        }
-        self.gate.attention.store(true, Relaxed);
-        self.leave(held);
-    }
-
-    /// Does what asked for attention, and lets go of the lock. The gate is open.
-    #[cold]
-    #[inline(never)]
-    pub(super) fn attend(&self, held: Held<L>, is_worth_waking: bool) {
-        self.gate.attention.store(false, Relaxed);
-        self.catch_up();
-        let hook = self.hook.get();
-        #[cfg(feature = "async")]
-        if self.step().is_some_and(|step| step.listening) {
-            self.gate.attention.store(true, Relaxed);
-        }
-        drop(held);
+    pub(super) fn attend(&self, is_worth_waking: bool) {
+        let Some(step) = self.step() else { return };
+        self.attention.store(cfg!(feature = "async") && step.listening, Relaxed);
+        drop(step);
+        // SAFETY: it is null, or else only a hook is stored there.
+        let hook = unsafe { transmute::<*mut (), Option<Hook<L, C>>>(self.hook.load(Relaxed)) };
         if let Some(hook) = hook {
             hook(self, is_worth_waking);
         }
     }
 
-    /// Lets a flight recorder or a sleeping drain see to what was just done without an event.
-    #[inline(never)]
-    pub(super) fn run_hook(&self, is_worth_waking: bool) {
-        let held = Held::take(&self.lock);
-        if self.gate.phase() == Phase::READY {
-            self.attend(held, is_worth_waking);
-        }
-    }
-
-    pub(super) fn aside(&self) -> &Aside {
-        // SAFETY: the callers have seen a started ring, under the lock.
-        unsafe { &*self.aside.get() }
-    }
-
-    /// Records what handlers left aside, and counts what they could not. The lock is held all
-    /// through, so that nothing comes between their events, and the gate is open.
-    #[inline(never)]
-    pub(super) fn catch_up(&self) {
-        if self.aside().hold(true) {
-            return;
-        }
-        while self.gate.answer() {
-            let before = self.count_missed(None);
-            self.interrupt_before_replay.set(before);
-            // SAFETY: only `defer` keeps calls there, and the hold is ours.
-            unsafe { self.aside().replay(self) };
-            // The exit of a handler's interrupt may be among what had no room.
-            self.count_missed(Some(before));
-        }
-        self.aside().hold(false);
-    }
-
-    /// Marks the events that were missed. Returns the current interrupt, after making it `resumed`.
-    #[inline(never)]
-    fn count_missed(&self, resumed: Option<u16>) -> u16 {
-        let Some(mut step) = self.step() else { return 0 };
-        let current = step.context.interrupt;
-        let resumed = resumed.unwrap_or(current);
-        if resumed != current {
-            step.context.handle_interrupt(resumed);
-        }
-        let missed = self.gate.take_missed();
-        if missed > 0 || resumed != current {
-            step.restart(missed);
-        }
-        if self.gate.has_missed_step() {
-            step.warn(Trouble::StepLost);
-        }
-        resumed
-    }
-
-    /// For a caller that found the gate shut: has `call` run later, or counts an event as lost.
+    /// Has the host hear of a change that no record says.
     #[inline(always)]
-    pub(super) fn defer(&self, call: impl FnOnce(&Self) + Copy + 'static) {
-        if !self.try_defer(call) {
-            self.miss(Missed::Event);
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn try_defer(&self, call: impl FnOnce(&Self) + Copy + 'static) -> bool {
-        let _held = Held::take(&self.lock);
-        self.gate.knock();
-        self.gate.phase().is_busy() && self.aside().keep(call)
-    }
-
-    #[cold]
-    #[inline(never)]
-    pub(super) fn miss(&self, missed: Missed) {
-        let held = Held::take(&self.lock);
-        self.gate.miss(missed);
-        if self.gate.phase() == Phase::READY {
-            self.attend(held, true);
-        }
+    pub(super) fn announce(&self) {
+        self.make_due();
+        self.attend(true);
     }
 }

@@ -120,7 +120,8 @@ impl<L: Lock, C: Clock> Ring<L, C> {
             (&*table, slice::from_raw_parts(table.add(1).cast::<Entry>(), (*table).len.into()))
         };
         let hash = text.hash();
-        let (before, from) = entries.split_at_checked((hash as usize >> 16) * entries.len() >> 16)?;
+        let (before, from) =
+            entries.split_at_checked((hash as usize >> 16) * entries.len() >> 16)?;
         for entry in from.iter().chain(before) {
             let word = entry.word.load(Acquire);
             if word == 0 {
@@ -139,10 +140,10 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     fn make_table(&self) -> Option<*mut u8> {
         let mut step = self.step().filter(|step| !step.table_closed)?;
         step.table_closed = true;
-        let page = step.take_page(kind::TABLE, Share::Half)?;
-        let (start, page_len) = (step.pages.area.head(page).cast::<u8>(), step.pages.area.page_len);
+        let (state, _) = step.parts();
+        let start = state.pages.take(kind::TABLE, Share::Half, &mut state.dropped)?.cast::<u8>();
+        let page_len = state.pages.page_len;
         drop(step);
-        let page_len = usize::from(page_len);
         // SAFETY: the page is ours, it is aligned for entries, and zeros are free ones.
         unsafe {
             (NOTES_AT..page_len).for_each(|offset| start.add(offset).write_volatile(0));
@@ -158,7 +159,8 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[cold]
     #[inline(never)]
     fn insert(&self, text: Text, entry: &Entry) -> Option<u32> {
-        let id = self.step().filter(|step| !step.table_closed).and_then(|_held| site::take_text_id())?;
+        let id =
+            self.step().filter(|step| !step.table_closed).and_then(|_held| site::take_text_id())?;
         let id = u32::from(id);
         let keep = |long: definition::Long| self.keep_note(long, Share::Half).ok();
         let note = match text {

@@ -8,6 +8,7 @@ use core::sync::atomic::Ordering::Relaxed;
 use core::task::Poll;
 
 use super::Ring;
+use super::drain::unclaimed;
 use super::outbox::{Extent, Pass, SENDS_A_SECOND};
 use crate::recorder::lock::Lock;
 use crate::{Clock, Error, sink};
@@ -17,18 +18,18 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     fn listen(&self) {
         if let Some(mut step) = self.step() {
             step.listening = true;
-            self.hook.set(Some(Self::wake_if_worth_it));
-            self.gate.attention.store(true, Relaxed);
+            self.set_hook(Self::wake_if_worth_it);
+            self.attention.store(true, Relaxed);
         }
     }
 
     fn wake_if_worth_it(&self, is_worth_it: bool) {
         let Some(mut step) = self.step().filter(|step| step.listening) else { return };
-        // SAFETY: the lock is held.
-        let opened = unsafe { (*step.page).ticks() };
-        let age = step.ticks.wrapping_add(step.shift).wrapping_sub(opened);
-        let is_full = step.pages.waiting > 0 && !step.claimed;
-        if is_worth_it || is_full || age > (step.hz / SENDS_A_SECOND).into() {
+        let opened = step.oldest_start().ticks;
+        let age = self.time.get().wrapping_add(step.shift).wrapping_sub(opened);
+        let is_full = step.pages.has_closed();
+        let is_late = age > (step.hz / SENDS_A_SECOND).into();
+        if is_worth_it || (is_full || is_late) && !self.claimed.load(Relaxed) {
             step.listening = false;
             let waker = step.waker.take();
             // Waking a task may record.
@@ -72,23 +73,21 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         sink: &mut W,
     ) -> Result<(), Error<W::Error>> {
         self.listen();
-        let Some(mut claim) = self.claim() else { return self.unclaimed(Extent::All) };
+        let Some(claim) = self.claim() else { return unclaimed(Extent::All) };
         // SAFETY: the caller promises the outbox, and the claim outlives the pass.
         let mut pass = unsafe { Pass::new(self) };
         pass.plan(Extent::All);
         while pass.next_frame() {
-            while let Some(rest) = pass.outbox.framer.unsent(pass.bytes) {
-                let count = sink::write_async(sink, rest).await?;
-                pass.outbox.framer.advance(count);
-                pass.outbox.sink_unflushed = true;
-            }
-            claim.bytes_sent = Some(pass.outbox.framer.bytes_sent());
+            let (outbox, bytes) = pass.parts();
+            outbox.sink_unflushed = true;
+            let rest = outbox.framer.unsent(bytes).unwrap_or_default();
+            outbox.framer.advance(sink::write_async(sink, rest).await?);
         }
-        if pass.outbox.sink_unflushed {
+        if pass.outbox().sink_unflushed {
             sink::flush_async(sink).await?;
-            pass.outbox.sink_unflushed = false;
+            pass.outbox().sink_unflushed = false;
         }
-        claim.unfinished = false;
+        claim.finish();
         Ok(())
     }
 }

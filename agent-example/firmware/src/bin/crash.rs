@@ -3,15 +3,15 @@
 #![no_std]
 #![no_main]
 
-use bxes_encoder::{
-    Encoder, Fixed, FlightRecorder, Frames, event, flight_memory, global_recorder, scope,
-};
+use bxes_encoder::{event, flight_recorder, scope};
 use cortex_m::peripheral::SCB;
 use cortex_m_rt::{ExceptionFrame, entry, exception};
 use firmware_example::board::{self, SysTick, Uart};
 use firmware_example::plant::Tank;
 
-global_recorder!(RECORDER: Encoder<Frames<FlightRecorder<'static>>, SysTick, Fixed<16, 4, 64, 64>>);
+firmware_example::fail_on_panic!();
+
+flight_recorder!(RECORDER: SysTick, 4096);
 
 #[exception]
 unsafe fn HardFault(frame: &ExceptionFrame) -> ! {
@@ -26,15 +26,12 @@ fn recalibrate() {
 
 #[entry]
 fn main() -> ! {
-    let Some(memory) = flight_memory!(4096) else { board::exit(false) };
-    let ring = FlightRecorder::new(memory);
-    if ring.boots() > 1 {
-        Uart::start().dump_ram();
+    // The ring alone would do. All of RAM is what a debugger saves.
+    if RECORDER.with_previous(|_ring| Uart::start().dump_ram()).is_some() {
         board::exit(true);
     }
-    let run = u64::from(ring.boots());
-    RECORDER.start(Encoder::with_tables(Frames::flight(ring), SysTick::start(), run, Fixed::new()));
-    RECORDER.with(|log| log.metadata("firmware", "pump controller 1.0"));
+    RECORDER.start(SysTick::start(), 1);
+    RECORDER.metadata("firmware", "pump controller 1.0");
     let mut tank = Tank::default();
     (0..2000).for_each(|_| tank.control_step());
     recalibrate();

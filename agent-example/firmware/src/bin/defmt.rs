@@ -4,27 +4,26 @@
 
 use core::cell::RefCell;
 
-use bxes_encoder::queue::{Producer, Queue};
-use bxes_encoder::{DefmtSink, Encoder, Frames, global_recorder};
+use bxes_encoder::{DefmtSink, recorder};
 use cortex_m::interrupt::{self, Mutex};
 use cortex_m_rt::entry;
 use firmware_example::board::{self, SysTick, Uart};
 use firmware_example::plant::Tank;
 
-static QUEUE: Queue<2> = Queue::new();
-global_recorder!(RECORDER: Encoder<Frames<Producer<'static>>, SysTick>);
+firmware_example::fail_on_panic!();
+
+recorder!(RECORDER: SysTick, 2048);
 
 #[entry]
 fn main() -> ! {
-    let Some((producer, mut consumer)) = QUEUE.take() else { board::exit(false) };
-    RECORDER.start(Encoder::new(Frames::new(producer), SysTick::start(), 1));
+    RECORDER.start(SysTick::start(), 1);
     let mut tank = Tank::default();
     for step in 0..200 {
         tank.control_step();
         defmt::println!("step {=u32}: {=i32} kPa", step, tank.kpa);
-        let _ = consumer.drain(&mut DefmtSink::new());
+        let _ = RECORDER.drain(&mut DefmtSink::new());
     }
-    board::exit(RECORDER.flush() && consumer.drain(&mut DefmtSink::new()).is_ok())
+    board::exit(RECORDER.flush(&mut DefmtSink::new()).is_ok())
 }
 
 /// Stands in for the logger that the firmware has already, such as `defmt-rtt`.

@@ -1,19 +1,19 @@
-//! Embassy's executor, traced through `rtos-trace`, with a task that drains the queue.
+//! Embassy's executor, traced through `rtos-trace`, with a task that drains the ring.
 #![no_std]
 #![no_main]
 
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use bxes_encoder::queue::{Consumer, Producer, Queue};
-use bxes_encoder::{Encoder, Fixed, Frames, global_recorder, rtos_trace_hooks, scope};
+use bxes_encoder::{event, recorder, rtos_trace_hooks, scope};
 use cortex_m_rt::entry;
 use embassy_executor::{Executor, SpawnToken};
 use embassy_futures::yield_now;
 use firmware_example::board::{self, SysTick, Uart};
 use firmware_example::plant::Tank;
 
-static QUEUE: Queue<4> = Queue::new();
-global_recorder!(RECORDER: Encoder<Frames<Producer<'static>>, SysTick, Fixed<32, 8, 128, 512>>);
+firmware_example::fail_on_panic!();
+
+recorder!(RECORDER: SysTick, 2048);
 rtos_trace_hooks!(RECORDER);
 
 static DONE: AtomicBool = AtomicBool::new(false);
@@ -26,6 +26,7 @@ async fn control() {
         yield_now().await;
     }
     DONE.store(true, Relaxed);
+    event!("done");
 }
 
 #[embassy_executor::task]
@@ -37,13 +38,13 @@ async fn blink() {
 }
 
 #[embassy_executor::task]
-async fn drain(mut consumer: Consumer<'static>) {
+async fn drain() {
     let mut uart = Uart::start();
     while !DONE.load(Relaxed) {
-        let _ = consumer.drain_async(&mut uart).await;
-        yield_now().await;
+        RECORDER.wait().await;
+        let _ = RECORDER.drain_async(&mut uart).await;
     }
-    board::exit(RECORDER.flush() && consumer.drain_async(&mut uart).await.is_ok())
+    board::exit(RECORDER.drain_async(&mut uart).await.is_ok())
 }
 
 fn named<S>(name: &'static str, task: SpawnToken<S>) -> SpawnToken<S> {
@@ -53,15 +54,14 @@ fn named<S>(name: &'static str, task: SpawnToken<S>) -> SpawnToken<S> {
 
 #[entry]
 fn main() -> ! {
-    let Some((producer, consumer)) = QUEUE.take() else { board::exit(false) };
     // The recorder starts first, so that it hears of the tasks.
-    RECORDER.start(Encoder::with_tables(Frames::new(producer), SysTick::start(), 1, Fixed::new()));
+    RECORDER.start(SysTick::start(), 1);
     let Some(executor) = cortex_m::singleton!(: Executor = Executor::new()) else {
         board::exit(false)
     };
     executor.run(|spawner| {
         spawner.spawn(named("control", control().unwrap()));
         spawner.spawn(named("blink", blink().unwrap()));
-        spawner.spawn(named("drain", drain(consumer).unwrap()));
+        spawner.spawn(named("drain", drain().unwrap()));
     })
 }

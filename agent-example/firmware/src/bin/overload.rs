@@ -5,13 +5,13 @@
 
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use bxes_encoder::queue::{Producer, Queue};
-use bxes_encoder::{Encoder, Frames, global_recorder, value};
+use bxes_encoder::{recorder, value};
 use cortex_m_rt::{entry, exception};
 use firmware_example::board::{self, SysTick, Uart};
 
-static QUEUE: Queue<2> = Queue::new();
-global_recorder!(RECORDER: Encoder<Frames<Producer<'static>>, SysTick>);
+firmware_example::fail_on_panic!();
+
+recorder!(RECORDER: SysTick, 1024);
 
 static INTERRUPTS: AtomicU32 = AtomicU32::new(0);
 
@@ -25,18 +25,17 @@ unsafe fn DefaultHandler(_: i16) {
 #[entry]
 fn main() -> ! {
     let mut uart = Uart::start();
-    let Some((producer, mut consumer)) = QUEUE.take() else { board::exit(false) };
-    RECORDER.start(Encoder::new(Frames::new(producer), SysTick::start(), 1));
+    RECORDER.start(SysTick::start(), 1);
     board::start_timer(301);
     for turn in 1..=20_000u32 {
         value!("turn", turn);
         // The host is away for half of the time.
         if turn & 0x800 == 0 {
-            let _ = consumer.drain(&mut uart);
+            let _ = RECORDER.drain(&mut uart);
         }
     }
     board::stop_timer();
-    let _ = consumer.drain(&mut uart);
+    let _ = RECORDER.drain(&mut uart);
     value!("interrupts", INTERRUPTS.load(Relaxed));
-    board::exit(RECORDER.flush() && consumer.drain(&mut uart).is_ok())
+    board::exit(RECORDER.flush(&mut uart).is_ok())
 }

@@ -7,6 +7,15 @@ use cortex_m_bench::{Capture, Pause, finish};
 
 struct Untraced;
 
+/// Has the workload make `value`, as it does for a tracer. This takes no instruction itself.
+#[inline(always)]
+fn keep(value: u32) {
+    // SAFETY: the assembly is empty.
+    unsafe {
+        core::arch::asm!("/* {0} */", in(reg) value, options(nomem, nostack, preserves_flags))
+    };
+}
+
 macro_rules! bare {
     ($($name:literal)*) => { &[$(|mix| { let _ = $name; mix.inside() }),*] };
 }
@@ -18,11 +27,22 @@ macro_rules! joined {
 impl Tracer for Untraced {
     const FUNCTIONS: &[fn(&mut Mix<Self>)] = crate::functions!(bare);
 
-    fn reading(_: u32) {}
+    #[inline(always)]
+    fn reading(value: u32) {
+        keep(value);
+    }
 
-    fn attributes(_: u32, _: u32, _: bool) {}
+    #[inline(always)]
+    fn attributes(speed: u32, gear: u32, braking: bool) {
+        keep(speed);
+        keep(gear);
+        keep(braking.into());
+    }
 
-    fn switch(_: usize) {}
+    #[inline(always)]
+    fn switch(task: usize) {
+        keep(task as u32);
+    }
 
     #[inline(always)]
     fn interrupt(inside: Pause) {

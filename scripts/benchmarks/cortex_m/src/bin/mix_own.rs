@@ -38,7 +38,12 @@ impl Tracer for Own {
     }
 
     fn attributes(speed: u32, gear: u32, braking: bool) {
-        log().event("drive").attr("speed", speed).attr("gear", gear).attr("braking", braking).record();
+        log()
+            .event("drive")
+            .attr("speed", speed)
+            .attr("gear", gear)
+            .attr("braking", braking)
+            .record();
     }
 
     fn switch(task: usize) {

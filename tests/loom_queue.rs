@@ -27,6 +27,7 @@ macro_rules! model {
                     let producer = loom::thread::spawn(move || {
                         for item in 1..=3 {
                             while filler.push(|slot| *slot = item).is_none() {
+                                filler.each_waiting(|&waiting| assert!(waiting < item));
                                 loom::thread::yield_now();
                             }
                         }

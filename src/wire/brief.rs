@@ -1,0 +1,381 @@
+//! The records of sites and of the scheduler, which all have one shape:
+//!
+//! ```text
+//! one or two bytes, [a number], [a tail of bytes], the delta
+//! ```
+//!
+//! All but the delta is known before the clock is read. So a recorder has one routine for them, and
+//! it is all that runs with interrupts off.
+#![allow(unsafe_code)]
+
+use core::mem::MaybeUninit;
+
+use super::builtin::Builtin;
+use super::cursor::{Cursor, MOST_VARINT};
+use super::record::{ID_BITS, RETYPED};
+use super::tag;
+use crate::output::Edge;
+
+/// What a record changes, beside the time. The recorder keeps a word for each, in this order.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u32)]
+pub enum Sets {
+    Nothing,
+    /// The first bytes of the exit that a return stands for.
+    Entered,
+    RunningTask,
+    Interrupt,
+}
+
+/// As what was entered: no exit takes the form of a return.
+pub const NOT_ENTERED: u32 = u32::MAX;
+
+/// A record's first bytes, and all else about its shape.
+///
+/// | Bits | Are |
+/// |---|---|
+/// | 0 to 15 | The first byte, and the second unless that is 0 |
+/// | 16 | It is an event, where a count of events starts |
+/// | 17 to 19, 22 | Flags |
+/// | 20, 21 | What it [sets](Sets) to its number |
+/// | 24 to 31 | The most bytes that it touches |
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(transparent)]
+pub struct Head(u32);
+
+impl Head {
+    const EVENT: u32 = 1 << 16;
+    const NUMBER: u32 = 1 << 17;
+    const TAIL: u32 = 1 << 18;
+    /// It is nothing that should wake a drain, whose own task causes such records.
+    const QUIET: u32 = 1 << 19;
+    /// It is the exit of a call, and its first bytes are those that the entry has set.
+    const EXIT: u32 = 1 << 22;
+    const SETS_AT: u32 = 20;
+    const MOST_AT: u32 = 24;
+
+    /// A word below this takes at most two bytes.
+    pub const SMALL: u32 = 1 << 14;
+    /// For a record that has a number or words, and not both.
+    pub const MOST_WITH_WORDS: usize = 2 + 3 * 2 + MOST_VARINT;
+
+    pub const ADVANCE: Self = Self::new(tag::ADVANCE as u16).with(Self::QUIET).no_event();
+    pub const PIECE: Self = Self::new(tag::PIECE as u16).no_event();
+    pub const VALUES: Self = Self::new(tag::VALUES as u16).numbered();
+    pub const RELEASE: Self = Self::new(tag::RELEASE as u16).numbered().with(Self::QUIET);
+    pub const INTERRUPT_ENTER: Self =
+        Self::scheduler(tag::INTERRUPT_ENTER, Sets::Interrupt).numbered();
+    pub const FAR_SWITCH: Self = Self::scheduler(tag::FAR_SWITCH, Sets::RunningTask).numbered();
+    /// Its tail is the priority.
+    pub const SWITCH_WITH_PRIORITY: Self =
+        Self::scheduler(tag::SWITCH_WITH_PRIORITY, Sets::RunningTask).numbered();
+
+    /// An event of these first bytes and a delta.
+    #[inline(always)]
+    pub const fn new(first: u16) -> Self {
+        Self(first as u32 | Self::EVENT | (2 + MOST_VARINT as u32) << Self::MOST_AT)
+    }
+
+    #[inline(always)]
+    const fn with(self, bits: u32) -> Self {
+        Self(self.0 | bits)
+    }
+
+    const fn no_event(self) -> Self {
+        Self(self.0 & !Self::EVENT)
+    }
+
+    #[inline(always)]
+    const fn scheduler(tag: u8, sets: Sets) -> Self {
+        Self::new(tag as u16).setting(sets).with(Self::QUIET)
+    }
+
+    /// The same, with its number written behind the first bytes.
+    #[must_use]
+    #[inline(always)]
+    pub const fn numbered(self) -> Self {
+        Self(self.0 + (Self::NUMBER | (MOST_VARINT as u32) << Self::MOST_AT))
+    }
+
+    /// The same numbered record with `number` in its second byte, if that is free and holds it.
+    #[inline(always)]
+    pub const fn folded(self, number: u32) -> Option<Self> {
+        match number {
+            1..0x80 if self.first() <= 0xff => Some(Self(self.0 & !Self::NUMBER | number << 8)),
+            _ => None,
+        }
+    }
+
+    /// The same, with `tail` behind the number.
+    #[must_use]
+    #[inline(always)]
+    pub(crate) const fn with_tail(self, tail: &Tail) -> Self {
+        Self(self.0 + (Self::TAIL | tail.len << Self::MOST_AT))
+    }
+
+    #[must_use]
+    #[inline(always)]
+    pub const fn setting(self, sets: Sets) -> Self {
+        self.with((sets as u32) << Self::SETS_AT)
+    }
+
+    /// A switch to the task that is its number, at the priority that it was declared with.
+    #[inline(always)]
+    pub const fn switch(task: u16) -> Self {
+        if task < tag::NEAR_TASKS {
+            Self::scheduler(tag::SWITCH, Sets::RunningTask).with(task as u32)
+        } else {
+            Self::FAR_SWITCH
+        }
+    }
+
+    /// The end of an interrupt. Its number is the one that goes on, or 0 for the running task.
+    #[inline(always)]
+    pub const fn interrupt_exit(outer: u32) -> Self {
+        if outer == 0 {
+            Self::scheduler(tag::INTERRUPT_EXIT, Sets::Interrupt)
+        } else {
+            Self::scheduler(tag::NESTED_EXIT, Sets::Interrupt).numbered()
+        }
+    }
+
+    /// A call's edge, from the first bytes of its exit. Those are also its number.
+    #[inline(always)]
+    pub const fn call(exit: u16, edge: Edge) -> Self {
+        match edge {
+            Edge::Enter => Self::new(exit ^ tag::EXIT as u16).setting(Sets::Entered),
+            Edge::Exit => Self::new(exit).with(Self::EXIT),
+        }
+    }
+
+    /// A call's edge with any id. Its tail is the id without the three bits that it has itself, and
+    /// its number [`NOT_ENTERED`].
+    #[inline(always)]
+    pub const fn far_call(id: u32, edge: Edge) -> Self {
+        let exit = if matches!(edge, Edge::Exit) { tag::EXIT } else { 0 };
+        Self::new((tag::FAR | exit | id as u8 & 7) as u16).setting(Sets::Entered)
+    }
+
+    /// A call's edge whose tail is a module map and a code address. Its number is [`NOT_ENTERED`].
+    #[inline(always)]
+    pub const fn address_call(edge: Edge) -> Self {
+        let tag = if matches!(edge, Edge::Exit) { tag::ADDRESS_EXIT } else { tag::ADDRESS_ENTER };
+        Self::new(tag as u16).setting(Sets::Entered)
+    }
+
+    /// An event of a built-in site, with `count` numbers in its tail.
+    #[inline(always)]
+    pub const fn builtin(builtin: Builtin, count: usize) -> Self {
+        Self::new(tag::BUILTIN_ROW as u16 | ((builtin as u16) << 2 | count as u16) << 8)
+    }
+
+    #[inline(always)]
+    pub const fn first(self) -> u16 {
+        self.0 as u16
+    }
+
+    /// 1 for an event, and else 0.
+    #[inline(always)]
+    pub const fn events(self) -> u32 {
+        (self.0 & Self::EVENT) >> 16
+    }
+
+    #[inline(always)]
+    pub const fn has_tail(self) -> bool {
+        self.0 & Self::TAIL != 0
+    }
+
+    #[inline(always)]
+    pub const fn is_exit(self) -> bool {
+        self.0 & Self::EXIT != 0
+    }
+
+    #[inline(always)]
+    pub const fn is_quiet(self) -> bool {
+        self.0 & Self::QUIET != 0
+    }
+
+    #[inline(always)]
+    pub const fn sets(self) -> Sets {
+        match self.0 >> Self::SETS_AT & 3 {
+            0 => Sets::Nothing,
+            1 => Sets::Entered,
+            2 => Sets::RunningTask,
+            _ => Sets::Interrupt,
+        }
+    }
+
+    #[inline(always)]
+    pub const fn most(self) -> usize {
+        (self.0 >> Self::MOST_AT) as usize
+    }
+
+    /// Writes a record that has no tail, with up to three [small](Self::SMALL) `words` in its place.
+    /// It touches at most [`MOST_WITH_WORDS`](Self::MOST_WITH_WORDS) bytes.
+    #[inline(always)]
+    pub fn put_with_words(self, out: &mut Cursor, number: u32, words: &[u32], delta: u32) {
+        out.one_or_two(self.first());
+        if self.0 & Self::NUMBER != 0 {
+            out.varint(number);
+        }
+        for &word in words.iter().take(3) {
+            out.small_varint(word);
+        }
+        out.varint(delta);
+    }
+
+    /// Writes the record.
+    ///
+    /// # Safety
+    /// `out` has room for [`most`](Self::most) bytes. If the head has a tail, it is `tail`.
+    #[inline(always)]
+    pub unsafe fn put(self, out: &mut Cursor, number: u32, tail: *const Tail, delta: u32) {
+        out.one_or_two(self.first());
+        if self.0 & (Self::NUMBER | Self::TAIL) != 0 {
+            if self.0 & Self::NUMBER != 0 {
+                out.varint(number);
+            }
+            if self.has_tail() {
+                // SAFETY: the caller promises this. What the last word touches beyond the tail is
+                // within the room of the delta.
+                unsafe { out.words((&raw const (*tail).bytes).cast(), (*tail).len as usize) };
+            }
+        }
+        out.varint(delta);
+    }
+}
+
+/// A whole record, but for its delta.
+#[derive(Clone, Copy)]
+pub struct Brief<'a> {
+    /// It is not yet [`with_tail`](Head::with_tail).
+    pub head: Head,
+    pub number: u32,
+    pub tail: Option<&'a Tail>,
+}
+
+impl Head {
+    /// A record with this head and `number`.
+    #[inline(always)]
+    pub const fn of(self, number: u32) -> Brief<'static> {
+        Brief { head: self, number, tail: None }
+    }
+
+    /// The same with a tail.
+    #[inline(always)]
+    pub const fn and(self, number: u32, tail: &Tail) -> Brief<'_> {
+        Brief { head: self, number, tail: Some(tail) }
+    }
+}
+
+/// The first bytes of a form that has `near` ids in its tag, and else three bits of the id in a far
+/// tag and seven in a second byte. `None` if that does not hold it.
+#[inline(always)]
+const fn near_or_far(id: u32, (first, near): (u8, u32), far: u8) -> Option<u16> {
+    match id {
+        _ if id < near => Some(first as u16 + id as u16),
+        ..0x400 => Some(far as u16 | id as u16 & 7 | (id as u16 >> 3) << 8),
+        _ => None,
+    }
+}
+
+/// The first bytes of the exit of the call `id`, if they hold all of the id.
+#[inline(always)]
+pub const fn exit_of(id: u32) -> Option<u16> {
+    near_or_far(id, (tag::EXIT, tag::NEAR_IDS), tag::FAR | tag::EXIT)
+}
+
+/// The first bytes of an event of the site `id` with `count` words, if they hold all of the id.
+/// A single word is then the record's number, and any others are its tail.
+#[inline(always)]
+pub const fn event_of(id: u32, count: usize) -> Option<u16> {
+    match (count, id) {
+        (1, _) => near_or_far(id, (tag::READING, tag::NEAR_READINGS), tag::FAR_READING),
+        (0..4, 1..0x80) => Some((tag::ROW + count as u8) as u16 | (id as u16) << 8),
+        _ => None,
+    }
+}
+
+/// An event of any site with `count` words in its tail. Its number is the site's id, or [`retyped`].
+#[inline(always)]
+pub const fn row(count: usize) -> Head {
+    Head::new((tag::ROW + count as u8) as u16).numbered()
+}
+
+/// Stands for a site whose event has other `types` than its definition says, four bits for each.
+#[inline(always)]
+pub const fn retyped(id: u32, types: u32) -> u32 {
+    RETYPED | (types & 0xfff) << ID_BITS | id
+}
+
+/// Some bytes of a record that are encoded beforehand. They are copied by whole words.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Tail {
+    len: u32,
+    /// Only the first `len` have a value.
+    bytes: [MaybeUninit<u8>; Tail::CAPACITY],
+}
+
+impl Tail {
+    pub const CAPACITY: usize = 32;
+
+    /// An empty one.
+    #[inline(always)]
+    pub const fn new() -> Self {
+        Self { len: 0, bytes: [MaybeUninit::uninit(); Self::CAPACITY] }
+    }
+
+    #[inline(always)]
+    pub const fn len(&self) -> usize {
+        self.len as usize
+    }
+
+    /// The same for one of which only the used words are there.
+    ///
+    /// # Safety
+    /// `tail` points to those.
+    #[inline(always)]
+    pub const unsafe fn len_at(tail: *const Self) -> usize {
+        // SAFETY: the caller promises this.
+        unsafe { (*tail).len as usize }
+    }
+
+    /// A varint of `number`.
+    pub fn push_wide(&mut self, number: u64) {
+        let mut bytes = [0; 10];
+        self.push(super::Writer::new(&mut bytes).varint(number).written());
+    }
+
+    /// Makes it a varint of each of the first four `words`.
+    #[inline(always)]
+    pub fn set_numbers(&mut self, words: &[u32]) {
+        let start = self.bytes.as_mut_ptr().cast();
+        // SAFETY: four varints fit.
+        let mut out = unsafe { Cursor::new(start, Self::CAPACITY) };
+        for &word in words.iter().take(4) {
+            out.varint(word);
+        }
+        self.len = out.distance_from(start) as u32;
+    }
+
+    /// Appends as many of `bytes` as fit.
+    #[inline(never)]
+    pub fn push(&mut self, bytes: &[u8]) {
+        for &byte in bytes {
+            if let Some(place) = self.bytes.get_mut(self.len as usize) {
+                place.write(byte);
+                self.len += 1;
+            }
+        }
+    }
+
+    /// Gives the first byte, which was pushed to keep its place, its value.
+    #[inline(always)]
+    pub fn set_first(&mut self, byte: u8) {
+        self.bytes[0].write(byte);
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,10 @@
+//! The recorder's ring: record, drain, assemble, compare.
+
+#[path = "../stack/support.rs"]
+#[allow(dead_code, reason = "the encoder's tests use the rest")]
+mod support;
+
+mod draining;
+mod faults;
+mod recording;
+mod rig;
