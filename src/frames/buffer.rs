@@ -12,7 +12,7 @@ use crate::context::{Context, TraceIds};
 use crate::name::NameKey;
 use crate::output::{Edge, Gap, Setting, Step};
 use crate::wire::brief::Brief;
-use crate::wire::cursor::Cursor;
+use crate::wire::cursor::{Cursor, DESKTOP};
 use crate::wire::definition::Long;
 use crate::wire::frame::{self, CHECK_LEN, Start};
 use crate::wire::short::{Named, NearEntry, Return, Short, Update};
@@ -71,19 +71,30 @@ impl<W: Write, const N: usize> Buffer<W, N> {
     /// Writes `record` if the open frame has room for it, and returns whether it had.
     #[inline(always)]
     pub(super) fn try_put<R: Short>(&mut self, record: R, delta: u32) -> bool {
-        let fill = self.framer.fill();
-        if !self.has_room(R::MOST) {
-            return false;
+        let has_room = self.has_room(R::MOST);
+        if has_room {
+            // SAFETY: it has.
+            unsafe { self.put_in_room(record, delta) };
         }
+        has_room
+    }
+
+    /// # Safety
+    /// The open frame has room for the most that the record touches.
+    #[inline(always)]
+    unsafe fn put_in_room<R: Short>(&mut self, record: R, delta: u32) {
+        let fill = self.framer.fill();
         let start = self.bytes.as_mut_ptr().wrapping_add(fill.len());
-        // SAFETY: the frame has room for the most that the record touches.
+        // SAFETY: the caller promises this.
         let mut out = unsafe { Cursor::new(start, R::MOST) };
         record.put(&mut out, delta);
         self.framer.commit(fill, out.distance_from(start), R::IS_EVENT.into());
-        true
     }
 
     /// Writes a call's edge if there is room, its delta is ordinary, and its name is fresh.
+    ///
+    /// Every call holds a copy of this, so only the usual forms are inline: on a microcontroller the
+    /// shortest, and on a desktop those with a delta of up to two bytes.
     #[inline(always)]
     pub(super) fn try_call(
         &mut self,
@@ -92,15 +103,26 @@ impl<W: Write, const N: usize> Buffer<W, N> {
         gap: Gap,
         id: impl FnOnce() -> Option<u32>,
     ) -> bool {
+        const { assert!(Return::MOST <= Named::MOST && NearEntry::MOST <= Named::MOST) };
         if !self.has_room(Named::MOST) {
             return false;
         }
-        let returns = gap.ordinary.min(tag::RETURN_DELTAS.into());
-        if edge == Edge::Exit && key == self.entered && gap.ticks < returns {
-            self.try_put(Return, gap.ticks as u32);
+        let delta = gap.ticks as u32;
+        let is_below = |limit: u32| gap.ticks < gap.ordinary.min(limit.into());
+        if edge == Edge::Exit && key == self.entered && is_below(tag::RETURN_DELTAS) {
+            // SAFETY: there is room for the longest form.
+            unsafe { self.put_in_room(Return, delta) };
         } else {
             let Some(id) = id() else { return false };
-            if !self.put_named(Named { id, edge }, gap) {
+            if DESKTOP && is_below(1 << 14) {
+                // SAFETY: as above.
+                unsafe { self.put_in_room(Named { id, edge }, delta) };
+            } else if edge == Edge::Enter && id < tag::NEAR_IDS && is_below(0x80) {
+                // SAFETY: as above.
+                unsafe { self.put_in_room(NearEntry(id as u8), delta) };
+            } else if is_below(u32::MAX) {
+                self.try_put_named(Named { id, edge }, delta);
+            } else {
                 return false;
             }
             if edge == Edge::Enter {
@@ -109,22 +131,6 @@ impl<W: Write, const N: usize> Buffer<W, N> {
         }
         self.ticks = self.ticks.wrapping_add(gap.ticks);
         true
-    }
-
-    /// A microcontroller has only the shortest form inline, since every call holds a copy.
-    #[inline(always)]
-    fn put_named(&mut self, named: Named, gap: Gap) -> bool {
-        let delta = gap.ticks as u32;
-        if cfg!(not(target_os = "none")) {
-            return gap.ticks < gap.ordinary && self.try_put(named, delta);
-        }
-        if named.edge == Edge::Enter
-            && named.id < tag::NEAR_IDS
-            && gap.ticks < gap.ordinary.min(0x80)
-        {
-            return self.try_put(NearEntry(named.id as u8), delta);
-        }
-        gap.ticks < gap.ordinary && self.try_put_named(named, delta)
     }
 
     #[inline(never)]

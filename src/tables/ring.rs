@@ -14,6 +14,10 @@ const fn flip(len: i16) -> i16 {
     (-3i16).wrapping_sub(len)
 }
 
+/// Tells the compiler that the path which calls it is seldom taken.
+#[cold]
+fn rarely() {}
+
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Entry<K> {
     pub(super) key: K,
@@ -91,6 +95,7 @@ impl<K: Key, const N: usize> Ring<K, N> {
             if is(entry) {
                 return Some((index, entry));
             }
+            rarely();
             link = entry.next;
         }
     }

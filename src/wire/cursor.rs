@@ -1,11 +1,12 @@
 //! Writing without a check of bounds for each byte, for the code that runs with interrupts off.
 #![allow(unsafe_code)]
 
+use core::hint::select_unpredictable;
 use core::mem::MaybeUninit;
 
 /// A desktop avoids branches that real deltas take at random. A microcontroller is better off with
 /// little code.
-const DESKTOP: bool = cfg!(not(target_os = "none"));
+pub const DESKTOP: bool = cfg!(not(target_os = "none"));
 
 /// How many bytes [`Cursor::varint`] may touch.
 pub const MOST_VARINT: usize = 5;
@@ -109,10 +110,10 @@ impl Cursor {
     #[inline(always)]
     pub fn varint(&mut self, mut number: u32) {
         if DESKTOP && number < 1 << 14 {
-            let two = u32::from(number >= 0x80);
-            let spread = number.wrapping_add(number & 0x3f80) | two << 7;
-            self.store(0, (spread as u16).to_le_bytes());
-            return self.skip(1 + two as usize);
+            let is_short = number < 0x80;
+            let two_bytes = number + (number & 0x3f80) + 0x80;
+            self.store(0, (select_unpredictable(is_short, number, two_bytes) as u16).to_le_bytes());
+            return self.skip(2 - usize::from(is_short));
         }
         while number >= 0x80 {
             self.byte(number as u8 | 0x80);

@@ -114,13 +114,15 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     }
 
     #[inline(never)]
-    fn end_interrupt(&self, outer: u32) {
-        let slowly = || self.append(Head::interrupt_exit(outer).of(outer));
-        let ended = if outer == 0 {
-            self.append_quickly(Head::interrupt_exit(0), 0, &[], slowly)
-        } else {
-            slowly()
-        };
+    fn end_outermost_interrupt(&self) {
+        let head = Head::interrupt_exit(0);
+        let ended = self.append_quickly(head, 0, &[], || self.append(head.of(0)));
+        self.resume_chosen_trace(ended as u16);
+    }
+
+    #[inline(never)]
+    fn end_nested_interrupt(&self, outer: u32) {
+        let ended = self.append(Head::interrupt_exit(outer).of(outer));
         self.resume_chosen_trace(ended as u16);
     }
 
@@ -202,7 +204,10 @@ impl<L: Lock, C: Clock> Target for Ring<L, C> {
 
     #[inline(always)]
     fn exit_interrupt(&self, interrupted: Interrupted) {
-        self.end_interrupt(interrupted.outer);
+        match interrupted.outer {
+            0 => self.end_outermost_interrupt(),
+            outer => self.end_nested_interrupt(outer),
+        }
     }
 
     fn warn(&self, trouble: Trouble) {
