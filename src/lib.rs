@@ -1,6 +1,7 @@
 //! Records method calls as [bxes](https://github.com/PM-IDE/bxes) process-mining logs.
 //!
-//! An [`Encoder`] joins three things: an output ([`Frames`] or [`Parts`]), a [`Clock`], and
+//! Firmware uses the `recorder` module, whose macros any task or interrupt can call. Where one thread
+//! owns the log, an [`Encoder`] joins three things: an output ([`Frames`] or [`Parts`]), a [`Clock`], and
 //! [`Tables`] that remember which names and values were sent already. `host-tools assemble`
 //! turns what the output wrote into a complete log.
 //!

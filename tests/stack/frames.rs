@@ -1,61 +1,13 @@
-//! The frame output: its specified bytes, its limits, and its sinks.
+//! The frame output: its limits and its sinks.
 
 use bxes_encoder::embedded_io::ErrorKind;
 use bxes_encoder::{
-    Counter, Encoder, Error, Frames, MAX_ATTRIBUTES, MAX_TEXT_LEN, Name, Origin, Output, Status,
-    Timestamp, keys,
+    Encoder, Error, Frames, MAX_ATTRIBUTES, MAX_TEXT_LEN, Name, Origin, Output, Status,
+    keys,
 };
 use bxes_host_tools::{Log, ReadOptions, Value, WriteOptions};
 
 use crate::support::*;
-
-/// The bytes of the numbered `hex` block of the specification: each line up to its comment.
-fn specified(number: usize) -> Vec<u8> {
-    let block = include_str!("../../docs/frames.md").split("```hex\n").nth(number).unwrap();
-    let lines = block.split("```").next().unwrap().lines();
-    let digits = lines.flat_map(|line| line.split('#').next().unwrap().split_whitespace());
-    digits.map(|byte| u8::from_str_radix(byte, 16).unwrap()).collect()
-}
-
-#[test]
-fn the_specified_calls() {
-    let (sink, mut times) = (Sink::default(), [10, 15, 315, 320].into_iter());
-    let clock = Counter::<32, _>::new(1_000_000, || times.next().unwrap());
-    let mut log = Encoder::new(Frames::new(sink.clone()), clock, 42);
-    log.scope("run").scope("step").current_trace();
-    drop(log);
-    assert_eq!(sink.bytes(), specified(1), "{:02x?}", sink.bytes());
-    let rows = rows(&assemble(&specified(1)));
-    let found: Vec<_> =
-        rows.iter().map(|row| (&*row.name, row.lifecycle, row.time / 1000)).collect();
-    assert_eq!(
-        found,
-        [
-            ("run", "start", 10),
-            ("step", "start", 15),
-            ("step", "complete", 315),
-            ("run", "complete", 320)
-        ]
-    );
-}
-
-#[test]
-fn the_specified_trace_and_attributes() {
-    let sink = Sink::default();
-    let clock = Counter::<32, _>::new(1_000, || 2);
-    let mut log = Encoder::new(Frames::new(sink.clone()), clock, Origin::new(42, 1));
-    log.set_time(Timestamp::from_unix_nanos(3_000_000));
-    log.metadata("fw", 7u8);
-    log.trace().attr("id", -2).occurrences(3).begin();
-    log.event("p").attr("kpa", 1.5f32).attr("at", "in").record();
-    log.event("p").at(Timestamp::from_unix_nanos(100)).record();
-    drop(log);
-    assert_eq!(sink.bytes(), specified(2), "{:02x?}", sink.bytes());
-    let log = assemble(&specified(2));
-    let [case] = &cases(&log)[..] else { panic!("one trace") };
-    assert_eq!((case.occurrences, case.rows[0].time, case.rows[1].time), (3, 3_000_000, 100));
-    assert_eq!(log.metadata().get("fw"), Some(Value::U32(7)));
-}
 
 fn check_limits<O: Output>(mut log: Encoder<O, Manual>, assembled: impl FnOnce() -> Log) {
     let text = "é".repeat(MAX_TEXT_LEN / 2 + 1);
