@@ -31,7 +31,9 @@
 //! | `std` | `alloc`, `SystemClock`, `Frames::create`, `Parts::create`, `fresh_run_id` |
 //! | `defmt` | `defmt::Format` for the public types, and `DefmtSink` |
 //! | `recorder` | the interrupt-safe `recorder` over `critical-section`, and its macros |
-//! | `rtos-trace` | `recorder`, and `rtos_trace_hooks!`, which traces Embassy's executor |
+//! | `embassy` | `recorder`, and `embassy_hooks!`, which traces Embassy's executors |
+//! | `rtos-trace` | `recorder`, and `rtos_trace_hooks!`, for whatever calls the `rtos-trace` crate |
+//! | `rtt` | `RttSink`, over a channel of `rtt-target` |
 //! | `tracing` | `std`, and a layer for the `tracing` crate |
 //! | `async` | draining a recorder or a [`queue`] into an `embedded-io-async` sink |
 #![no_std]
@@ -63,6 +65,8 @@ pub mod queue;
 #[cfg(feature = "recorder")]
 pub mod recorder;
 pub mod rtos;
+#[cfg(feature = "rtt")]
+mod rtt_sink;
 mod sink;
 #[cfg(feature = "recorder")]
 mod site;
@@ -90,6 +94,8 @@ pub use lifecycle::{Braf, Lifecycle, Standard};
 pub use name::{Module, Name};
 pub use output::Output;
 pub use parts::Parts;
+#[cfg(feature = "rtt")]
+pub use rtt_sink::RttSink;
 pub use status::{Counters, Error, Status};
 #[cfg(feature = "alloc")]
 pub use tables::Growable;

@@ -104,6 +104,7 @@ impl<'a> Task<'a> {
 /// What an interrupt broke into, for `interrupt_exit` to go back to.
 #[derive(Clone, Copy, Debug)]
 #[must_use = "`interrupt_exit` needs this"]
+#[repr(transparent)]
 pub struct Interrupted {
     /// The interrupt that was being handled, or 0.
     pub(crate) outer: u32,
@@ -187,7 +188,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
 
     /// `task` finished what it was released for.
     pub fn task_complete(&mut self, task: &Task) -> Status {
-        self.brief(Head::builtin(Builtin::Complete, 1).numbered().of(task.id.into()))
+        self.brief(Head::builtin(Builtin::Complete as u8, 1).numbered().of(task.id.into()))
     }
 
     /// `from` sends `message` to `to`. The host pairs sends and receives in order.

@@ -1,55 +1,17 @@
-"""The example firmware under QEMU, against a model of what it does."""
+"""The Rust example firmware under QEMU, against a model of what it does."""
 
+import json
 import os
+import random
 import re
 import subprocess
-from functools import cache
 from itertools import pairwise
 
 import pytest
+from boards import call, firmware, plant, plant_events, rtos, stats, traces
 from conftest import ROOT, dump, host, run
 
 CORES = ["m3", "m0"]
-
-
-@cache
-def firmware(program, core):
-    run("scripts/firmware", program, core)
-    return ROOT / f"demo/{program}-{core}"
-
-
-def traces(folder):
-    """Each trace's events by its name, as (name, lifecycle, attributes)."""
-    log = folder / "run.bxes"
-    names = {it["trace"]: it["attributes"].get("concept:name") for it in dump(log, kind="trace")}
-    found = {name: [] for name in names.values()}
-    for event in dump(log):
-        found[names[event["trace"]]].append((event["name"], event["lifecycle"], event["attributes"]))
-    return found
-
-
-def call(name, *inside):
-    return [(name, "start", {}), *inside, (name, "complete", {})]
-
-
-def rtos(name, **attributes):
-    return (f"rtos:{name}", None, {f"rtos:{key}": value for key, value in attributes.items()})
-
-
-def plant(steps):
-    """Each control step's pressure before and after, its duty, and its events."""
-    kpa = 0
-    for _ in range(steps):
-        duty = max(0, min(100, 400 - kpa))
-        saturated = [("saturated", None, {"pump": "main", "duty": 100})] * (duty == 100)
-        reading = call("read_pressure", ("kpa", None, {"value": kpa}))
-        after = kpa + (duty >> 2) - (kpa >> 6)
-        yield kpa, after, duty, call("control_step", *reading, *call("regulate"), *call("drive_pump", *saturated))
-        kpa = after
-
-
-def plant_events(steps):
-    return [event for *_, events in plant(steps) for event in events]
 
 
 @pytest.mark.parametrize("core", CORES)
@@ -122,21 +84,81 @@ def test_frames_come_out_of_a_defmt_capture(core, tmp_path):
     assert 0 < report["lost_events"] < 300 and report["lost_events"] + report["events"] == len(plant_events(200))
 
 
-def test_embassy_tasks_get_their_own_calls():
-    found = traces(firmware("embassy", "m3"))
-    calls = {name: [event for event in events if not event[0].startswith("rtos:")] for name, events in found.items()}
-    assert calls == {"control": [*plant_events(200), ("done", None, {})], "blink": call("led_on") * 10, "drain": [], None: []}
-    assert sum(event[0] == "rtos:switch" for event in found["control"]) == 201
+@pytest.mark.parametrize("program", ["defmt", "defmt-raw"])
+def test_damage_to_a_defmt_capture_stays_local_and_is_reported(program, tmp_path):
+    folder, whole, chance = firmware(program), len(plant_events(200)), random.Random(1)
+    capture, lossy = (folder / "uart.bin").read_bytes(), 0
+    for turn in range(100):
+        at = chance.randrange(len(capture) // 4, len(capture) * 3 // 4)
+        changed = bytes([capture[at] ^ 1 << chance.randrange(8)]) * (turn % 2)
+        (tmp_path / "damaged").write_bytes(capture[:at] + changed + capture[at + 1 :])
+        [report] = dump(tmp_path / "damaged", "--elf", folder / "firmware.elf", kind="report")
+        assert report["lost_events"] < 300 and report["lost_events"] + report["events"] == whole, turn
+        assert report["warnings"] or not report["lost_events"]
+        lossy += report["lost_events"] > 0
+    assert lossy > 30
 
 
-def test_c_firmware():
-    folder = firmware("c", "m3")
+@pytest.mark.parametrize("program", ["defmt", "defmt-raw"])
+def test_collect_finds_no_damage_in_an_intact_defmt_capture(program, tmp_path):
+    folder = firmware(program)
+    command = [ROOT / "target/debug/host-tools", "collect", "-", "-o", tmp_path, "--rotate", "2000", "--json"]
+    done = subprocess.run(command, input=(folder / "uart.bin").read_bytes(), capture_output=True, check=True)
+    report = json.loads(done.stdout)
+    assert (report["events"], report["lost_events"], report["damaged_bytes"]) == (len(plant_events(200)), 0, 0)
+    elf = ["--strict", "--elf", folder / "firmware.elf"]
+    assert len(list(tmp_path.iterdir())) > 2 and dump(tmp_path, *elf) == dump(folder / "uart.bin", *elf)
+
+
+def own_events(folder):
+    return {name: [it for it in events if not it[0].startswith("rtos:")] for name, events in traces(folder).items()}
+
+
+@pytest.mark.parametrize("program", ["embassy", "rtos-trace"])
+def test_embassy_tasks_have_names_and_resume_after_an_interrupt_executor(program):
+    folder = firmware(program)
+    steps = [events + call("raise_alarm") * (step % 50 == 0) for step, (*_, events) in enumerate(plant(200))]
+    assert own_events(folder) == {
+        "main": [("booted", None, {})],
+        "control": [*(event for step in steps for event in step), ("done", None, {})],
+        "blink": call("led_on") * 10,
+        "alarm": call("sound") * 4,
+        None: [],
+    }
+    found = stats(folder)
+    switches = {task["name"]: task["switches"] for task in found["tasks"]}
+    assert (switches["control"], switches["alarm"], switches["blink"]) == (201 + 4, 1 + 4, 11)
+    times = {it["name"]: it for it in found["functions"]}
+    assert times["raise_alarm"]["total_ns"] - times["raise_alarm"]["running_ns"] > times["sound"]["total_ns"]
+    # Only Embassy's own hooks tell of a task's end.
+    assert (traces(folder)["blink"][-1][0] == "rtos:complete") == (program == "embassy")
+
+
+def test_rtic_tasks_nest():
+    folder = firmware("rtic")
+    assert own_events(folder) == {"control": plant_events(200), "button": call("debounce") * 200}
+    tasks = {task["name"]: task for task in stats(folder)["tasks"]}
+    assert tasks["control"]["switches"] == tasks["button"]["switches"] == 200
+    assert 0 < tasks["control"]["wait_max_ns"] < 50_000
+
+
+def test_a_probe_reads_the_rtt_channel_while_the_firmware_runs():
+    folder = firmware("rtt")
     host("verify", folder / "uart.bin")
-    control = []
-    for kpa, _, duty, _ in plant(200):
-        drive = {"kpa": kpa, "duty": duty, "gain": 0.25, "pump": "main", "saturated": duty == 100}
-        control += call("control_step", *call("regulate"), ("drive", None, drive))
-    assert traces(folder) == {"control": control, None: [("idle", None, {})] * 200}
+    assert traces(folder) == {None: plant_events(200)}
+
+
+def test_the_manuals_first_program_links(tmp_path):
+    page = (ROOT / "docs/porting.md").read_text()
+    dependencies, program = (page.split(f"```{kind}\n")[1].split("```")[0] for kind in ("toml", "rust"))
+    package = '[package]\nname = "pasted"\nedition = "2024"\n[workspace]\n'
+    (tmp_path / "Cargo.toml").write_text(package + dependencies.replace('version = "0.1"', f'path = "{ROOT}"', 1))
+    (tmp_path / "src").mkdir()
+    (tmp_path / "src/main.rs").write_text(program)
+    (tmp_path / "build.rs").write_text((ROOT / "agent-example/firmware/build.rs").read_text())
+    build = ["build", "--release", "--manifest-path", tmp_path / "Cargo.toml", "--target-dir", "target/firmware"]
+    run("scripts/cross", "thumbv7m-none-eabi", *build)
+    assert "RECORDER" in run("arm-none-eabi-nm", "target/firmware/thumbv7m-none-eabi/release/pasted")
 
 
 def panics_or_formats(program, core):
@@ -147,7 +169,7 @@ def panics_or_formats(program, core):
 
 
 def test_recording_links_no_panic_or_formatting_code():
-    for program, core in [("control", "m3"), ("control", "m0"), ("crash", "m3"), ("crash", "m0"), ("c", "m3")]:
+    for program, core in [("control", "m3"), ("control", "m0"), ("crash", "m3"), ("crash", "m0"), ("c", "m3"), ("c-recorder", "m3"), ("freertos-tour", "m3")]:
         assert panics_or_formats(program, core) == [], (program, core)
     assert panics_or_formats("embassy", "m3"), "this one unwraps, so the check must notice"
 

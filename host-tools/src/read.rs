@@ -21,7 +21,7 @@ struct Assembly<'a> {
     builder: Builder,
     captures: Captures,
     parts: bxes::Seen,
-    defmt: Vec<defmt_decoder::Table>,
+    defmt: Vec<defmt::Channel>,
     /// The bxes dialect of each input that was a log, if it has one.
     dialects: Vec<Option<Dialect>>,
     xes_inputs: usize,
@@ -64,7 +64,7 @@ impl<'a> Assembly<'a> {
         let (captures, parts, dialects) = Default::default();
         let mut builder = Builder::new(options.limits);
         builder.symbols = Symbols::new(options)?;
-        let defmt = defmt::tables(&options.elf)?;
+        let defmt = defmt::channels(&options.elf)?;
         Ok(Self {
             options,
             builder,
@@ -85,7 +85,7 @@ impl<'a> Assembly<'a> {
         let (head, mut dialect) = (input.peek(HEAD), None);
         // What `collect` stored came from a peer, which must not pass it off as another format.
         let collected = !named && path.extension().is_some_and(|extension| extension == "frames");
-        let defmt = self.defmt.iter().find(|table| Unwrapped::is_in(table, head));
+        let defmt = self.defmt.iter().copied().find(|&channel| Unwrapped::is_in(channel, head));
         let head = if collected { &[] } else { head };
         let (is_xes, is_bxes) = (xes::looks_like(head), bxes::looks_like(head));
         let is_packed = head.starts_with(GZIP_MAGIC) || head.starts_with(ZIP_MAGIC);
@@ -106,9 +106,9 @@ impl<'a> Assembly<'a> {
                 return Ok(false);
             }
             bxes::read_file(builder, entry, *dialect.insert(Dialect::Ficus), path)?;
-        } else if let Some(table) = defmt {
+        } else if let Some(channel) = defmt {
             self.captures.scan(
-                Input::new(Unwrapped::new(table, input)),
+                Input::new(Unwrapped::new(channel, input)),
                 path,
                 named,
                 &mut builder.report,

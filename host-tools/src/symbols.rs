@@ -1,6 +1,7 @@
-//! From code addresses to function names.
+//! From addresses to the names of functions and tasks.
 
 use std::fs::File;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use hashbrown::HashMap;
@@ -30,6 +31,8 @@ struct Image {
     mask: u64,
     /// Each function's start, size and mangled name, by start.
     functions: Vec<(u64, u64, String)>,
+    /// Where each of Embassy's tasks keeps its state, and the task's name.
+    tasks: Vec<(Range<u64>, String)>,
 }
 
 impl Image {
@@ -57,6 +60,11 @@ impl Image {
             (*start, *size == 0, name.len(), name.clone())
         });
         functions.dedup_by_key(|function| function.0);
+        let task = |symbol: object::Symbol<_>| {
+            let name = task_of_pool(symbol.name().ok()?)?;
+            Some((symbol.address()..symbol.address().saturating_add(symbol.size()), name))
+        };
+        let tasks = file.symbols().filter_map(task).collect();
         let build_id = file.build_id().ok().flatten().unwrap_or_default().into();
         Ok(Self {
             path: path.into(),
@@ -64,6 +72,7 @@ impl Image {
             fixed: file.kind() == ObjectKind::Executable,
             mask,
             functions,
+            tasks,
         })
     }
 
@@ -74,6 +83,17 @@ impl Image {
         let (start, size, name) = &self.functions[below];
         (address - start < (*size).max(1)).then(|| demangle(name))
     }
+}
+
+/// Embassy's macros put a static named `POOL` in the function of each task.
+fn task_of_pool(symbol: &str) -> Option<String> {
+    if !symbol.contains("4POOL") {
+        return None;
+    }
+    let path = demangle(symbol);
+    let (function, _) = path.rsplit_once("::POOL")?;
+    let name = function.rsplit("::").next()?;
+    Some(if name == "__embassy_main" { "main" } else { name }.into())
 }
 
 fn demangle(name: &str) -> String {
@@ -186,6 +206,19 @@ impl Symbols {
             }
             format!("{}+{offset:#x}", path.file_name().unwrap_or_default().display())
         })
+    }
+
+    /// The name that the given files agree on, for the task whose state is at `address`.
+    pub(crate) fn task(&self, address: u64, report: &mut Report) -> Option<String> {
+        let tasks = self.images[..self.given].iter().flat_map(|image| &image.tasks);
+        let mut names = tasks.filter(|(place, _)| place.contains(&address)).map(|(_, name)| name);
+        let name = names.next().filter(|first| names.all(|name| name == *first));
+        if name.is_none() {
+            report.note(
+                "some tasks go by their addresses; give the one program they are from with --elf",
+            );
+        }
+        name.cloned()
     }
 
     /// The name that the given files agree on, for an address that no module was described for.

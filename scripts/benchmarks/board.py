@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, pairwise
 from pathlib import Path
 
 from .measure import HERE, ROOT, Word, require, run
@@ -18,10 +19,10 @@ def build_rust(folder: Path, level: str) -> Path:
     return out / TARGET / "release"
 
 
-def trace(elf: Path, folder: Path, arguments: Sequence[int] = (), options: Sequence[Word] = ()) -> Path:
+def trace(elf: Path, folder: Path, arguments: Sequence[int] = (), options: Sequence[Word] = (), serial: str = "null") -> Path:
     """Runs a program, and returns a log with a line for each instruction."""
     log = folder / "trace.log"
-    board = ["-M", "lm3s6965evb", "-nographic", "-monitor", "none", "-serial", "null", "-kernel", str(elf)]
+    board = ["-M", "lm3s6965evb", "-nographic", "-monitor", "none", "-serial", serial, "-kernel", str(elf)]
     for index, number in enumerate(arguments):
         board += ["-device", f"loader,addr={0x20008000 + 4 * index},data={number},data-len=4"]
     stepping = ["-singlestep"] if "-singlestep" in run("qemu-system-arm", "-help") else ["-accel", "tcg,one-insn-per-tb=on"]
@@ -37,7 +38,10 @@ def count(log: Path) -> int:
 def addresses(log: Path) -> Iterator[int]:
     """The address of each instruction that ran."""
     with log.open() as lines:
-        yield from (int(line.split("/", 2)[1], 16) for line in lines if line.startswith("Trace"))
+        # An instruction that an interrupt or a device's register made QEMU start over is logged twice.
+        for line, following in pairwise(chain(lines, [""])):
+            if line.startswith("Trace") and not following.startswith(("Stopped", "cpu_io_recompile")):
+                yield int(line.split("/", 2)[1], 16)
 
 
 def sizes(elf: Path) -> tuple[int, int]:

@@ -1,10 +1,10 @@
-"""Firmware on QEMU's Cortex-M3, in instructions: scripts/bench firmware [calls|mix|examples]..."""
+"""Firmware on QEMU's Cortex-M3, in instructions: scripts/bench firmware [calls|mix|freertos|examples]..."""
 
 import sys
 from itertools import takewhile
 from pathlib import Path
 
-from . import board, calls, mix
+from . import board, calls, freertos, mix
 from .measure import HERE, ROOT, build, compare, figure, install, require, run, scratch
 
 # Their difference spans two repeats of the definitions.
@@ -75,14 +75,14 @@ def measure_examples(folder: Path) -> None:
 
 
 def main() -> None:
-    wanted = sys.argv[2:] or ["calls", "mix", "examples"]
+    wanted = sys.argv[2:] or ["calls", "mix", "freertos", "examples"]
     build()
     install("apt", "qemu-system-arm", "gcc-arm-none-eabi", "libnewlib-arm-none-eabi")
     with scratch() as folder:
-        small, fast = board.build_rust(folder, "s"), board.build_rust(folder, "3")
-        if "calls" in wanted:
-            measure_calls(folder, small, fast)
-        if "mix" in wanted:
-            mix.measure(folder, small, fast)
+        for name, measure in (("calls", measure_calls), ("mix", mix.measure)):
+            if name in wanted:
+                measure(folder, board.build_rust(folder, "s"), board.build_rust(folder, "3"))
+        if "freertos" in wanted:
+            freertos.measure(folder)
         if "examples" in wanted:
             measure_examples(folder)

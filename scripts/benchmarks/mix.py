@@ -22,8 +22,8 @@ class Part:
 
 
 PARTS = (
-    Part("nested, 48 names", 0, 3_500, 3.4),
-    Part("nested, 200 names", 1, 7_000, 4.2),
+    Part("nested, 48 names", 0, 5_000, 3.4),
+    Part("nested, 200 names", 1, 11_500, 4.2),
     Part("reading", 2, 12_000, 7.0),
     Part("3 attributes", 3, 12_000, 9.5),
     Part("task switch", 4, 12_000, 5.0),

@@ -208,7 +208,9 @@ impl<C: Clock> RingRecorder<C, Drained> {
     #[inline(always)]
     pub fn start(&self, clock: C, origin: impl Into<Origin>) -> bool {
         // SAFETY: the macro made the memory for this ring alone, and the mode never changes.
-        ENABLED && unsafe { self.ring.start(self.memory, self.len, clock, origin.into()) }
+        let is_new =
+            ENABLED && unsafe { self.ring.start(self.memory, self.len, clock, origin.into()) };
+        is_new.then(super::started).is_some()
     }
 
     /// Sends full frames, and all else that is a sixteenth of a second old, and flushes `sink` if
@@ -300,7 +302,9 @@ impl<C: Clock> RingRecorder<C, Flight> {
     pub fn start(&self, clock: C, origin: impl Into<Origin>) -> bool {
         let origin = origin.into();
         // SAFETY: the macro made the memory for this ring alone, and the mode never changes.
-        ENABLED && unsafe { self.ring.start_flight(self.settled_memory(), self.len, clock, origin) }
+        let is_new = ENABLED
+            && unsafe { self.ring.start_flight(self.settled_memory(), self.len, clock, origin) };
+        is_new.then(super::started).is_some()
     }
 
     /// For fault and panic handlers: puts everything in the ring with its check, the handler's own

@@ -21,6 +21,9 @@ use crate::wire::brief::Head;
 use crate::wire::value::{to_word, type_of};
 use crate::wire::warnings::Trouble;
 
+/// [`Target::row`] takes words below this.
+pub const SMALL_WORD: u32 = Head::SMALL;
+
 /// What the macros and the RTOS ports ask of a recorder.
 pub trait Target {
     /// A call's edge.
@@ -29,7 +32,7 @@ pub trait Target {
     fn call_by_name(&self, name: &'static str, edge: Edge);
     /// An event with one value, which is a word. `types` are marked ones.
     fn reading(&self, site: &'static EventSite, types: u32, word: u32);
-    /// The same with up to three values, which are all below 2¹⁴.
+    /// The same with up to three values, which are all [small](SMALL_WORD).
     fn row(&self, site: &'static EventSite, types: u32, words: &[u32]);
     /// The same with any words.
     fn any_row(&self, site: &'static EventSite, types: u32, words: &[u32]);
@@ -89,7 +92,7 @@ pub fn event(site: &'static EventSite, values: &[Value]) {
     match pack(values) {
         Some((types, [word, ..])) if values.len() == 1 => _bxes_2_reading(site, types, word),
         Some((types, words @ [first, second, third])) => {
-            let is_small = first | second | third < Head::SMALL;
+            let is_small = first | second | third < SMALL_WORD;
             let record = if is_small { _bxes_2_row } else { _bxes_2_any_row };
             record(site, types, &words[..values.len()]);
         }

@@ -33,7 +33,12 @@
 
 mod aside;
 mod declare;
+#[cfg(feature = "embassy")]
+#[doc(hidden)]
+pub mod embassy;
 mod encoder_sites;
+#[cfg(any(feature = "embassy", feature = "rtos-trace"))]
+mod executor;
 mod gate;
 mod handle;
 #[doc(hidden)]
@@ -60,6 +65,13 @@ pub const ENABLED: bool = match option_env!("BXES_RECORDER") {
         _ => panic!("BXES_RECORDER must be `on` or `off`"),
     },
 };
+
+/// Runs once a recorder has started.
+#[inline(always)]
+fn started() {
+    #[cfg(any(feature = "embassy", feature = "rtos-trace"))]
+    executor::recorder_started();
+}
 
 static SWITCHED_OFF: AtomicU32 = AtomicU32::new(0);
 

@@ -8,20 +8,22 @@ use heapless::{LinearMap, Vec};
 pub use rtos_trace::global_trace;
 use rtos_trace::{RtosTrace, TaskInfo};
 
+use super::executor::{Description, Executors, Numbering};
 use super::internal::{Edge, Target};
 use crate::rtos::{Interrupted, Task, TaskKind};
 use crate::wire::warnings::Trouble;
 
 /// The hooks do not say which interrupt it is.
 const INTERRUPT: Task = Task::new(u16::MAX, "interrupt", TaskKind::Interrupt, 0);
-/// Ids count down from here, out of the way of those that the firmware chooses.
-const FIRST_ID: u16 = u16::MAX - 1;
 
 #[derive(Clone, Copy)]
 pub enum Hook {
-    Describe(u32, &'static str, u32),
+    /// The recorder has started.
+    Start,
+    Describe(u32, Info),
     Terminate(u32),
-    Run(Option<u32>),
+    Run(u32),
+    Stop,
     Ready(u32),
     InterruptEnter,
     InterruptExit,
@@ -31,9 +33,42 @@ pub enum Hook {
     MarkerEnd(u32),
 }
 
+/// What the hooks say of a task.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Info {
+    name: &'static str,
+    priority: u32,
+    is_stackless: bool,
+}
+
+impl Info {
+    fn new(name: &'static str, priority: u32, is_stackless: bool) -> Self {
+        // Embassy ends names with a zero, and has this one for all tasks that have none.
+        let name = Some(name.trim_end_matches('\0')).filter(|&name| name != "unnamed task");
+        Self { name: name.unwrap_or(""), priority, is_stackless }
+    }
+}
+
+impl Description for Info {
+    const NONE: Self = Self { name: "", priority: 0, is_stackless: false };
+    const NUMBERING: Numbering = Numbering::Downwards;
+
+    fn name(self) -> &'static str {
+        self.name
+    }
+
+    fn priority(self) -> u32 {
+        self.priority
+    }
+
+    fn nests(self) -> bool {
+        self.is_stackless
+    }
+}
+
+static TASKS: Executors<Info> = Executors::new();
+
 struct State {
-    tasks: LinearMap<u32, Task<'static>, 32>,
-    declared: u16,
     markers: LinearMap<u32, &'static str, 16>,
     interrupts: Vec<Interrupted, 8>,
     /// Interrupts that are nested deeper than those.
@@ -42,74 +77,71 @@ struct State {
 }
 
 static STATE: Mutex<RefCell<State>> = Mutex::new(RefCell::new(State {
-    tasks: LinearMap::new(),
-    declared: 0,
     markers: LinearMap::new(),
     interrupts: Vec::new(),
     deeper: 0,
     interrupt_declared: false,
 }));
 
-impl State {
-    /// A task that was never described, or has no place in the table, counts as idle.
-    fn task(&self, id: u32) -> Task<'static> {
-        self.tasks.get(&id).copied().unwrap_or(Task::IDLE)
+/// Runs `change` with interrupts off, and has the host warn if a handler has broken into another.
+fn with_state<R>(target: &impl Target, change: impl FnOnce(&mut State) -> R) -> Option<R> {
+    let result = critical_section::with(|section| {
+        STATE.borrow(section).try_borrow_mut().ok().map(|mut state| change(&mut state))
+    });
+    if result.is_none() {
+        target.warn(Trouble::StepLost);
     }
-
-    fn marker(&self, id: u32) -> &'static str {
-        self.markers.get(&id).unwrap_or(&"marker")
-    }
-
-    fn apply(&mut self, target: &impl Target, hook: Hook) {
-        match hook {
-            Hook::Describe(id, name, priority) => {
-                let known = self.tasks.get(&id).map(|task| task.id);
-                let number = known.unwrap_or(FIRST_ID - self.declared);
-                let task = Task::new(number, name.trim_end_matches('\0'), TaskKind::Task, priority);
-                if self.declared < FIRST_ID / 2
-                    && self.tasks.insert(id, task).is_ok_and(|old| old != Some(task))
-                {
-                    self.declared += u16::from(known.is_none());
-                    target.declare(&task);
-                }
-            }
-            Hook::Terminate(id) => {
-                if let Some(task) = self.tasks.remove(&id) {
-                    target.complete(task.id);
-                    target.retire(task.id);
-                }
-            }
-            Hook::Run(id) => {
-                let task = id.map_or(Task::IDLE, |id| self.task(id));
-                target.switch(task.id, task.priority);
-            }
-            Hook::Ready(id) => target.release(self.task(id).id),
-            Hook::InterruptEnter if self.interrupts.is_full() => self.deeper += 1,
-            Hook::InterruptEnter => {
-                if !core::mem::replace(&mut self.interrupt_declared, true) {
-                    target.declare(&INTERRUPT);
-                }
-                let _ = self.interrupts.push(target.enter_interrupt(INTERRUPT.id));
-            }
-            Hook::InterruptExit if self.deeper > 0 => self.deeper -= 1,
-            Hook::InterruptExit => _ = self.interrupts.pop().map(|it| target.exit_interrupt(it)),
-            Hook::NameMarker(id, name) => _ = self.markers.insert(id, name.trim_end_matches('\0')),
-            Hook::Marker(id) => {
-                let site = crate::__event_site!(true, "", "rtos:marker");
-                target.values(site, Some(self.marker(id)), &[id.into()]);
-            }
-            Hook::MarkerBegin(id) => target.call_by_name(self.marker(id), Edge::Enter),
-            Hook::MarkerEnd(id) => target.call_by_name(self.marker(id), Edge::Exit),
-        }
-    }
+    result
 }
 
+fn marker(target: &impl Target, id: u32) -> &'static str {
+    with_state(target, |state| state.markers.get(&id).copied()).flatten().unwrap_or("marker")
+}
+
+fn enter_interrupt(target: &impl Target) {
+    let is_declared = |state: &mut State| core::mem::replace(&mut state.interrupt_declared, true);
+    if target.is_ready() && with_state(target, is_declared) == Some(false) {
+        target.declare(&INTERRUPT);
+    }
+    with_state(target, |state| {
+        if state.interrupts.is_full() {
+            state.deeper += 1;
+        } else {
+            let _ = state.interrupts.push(target.enter_interrupt(INTERRUPT.id));
+        }
+    });
+}
+
+fn exit_interrupt(target: &impl Target) {
+    with_state(target, |state| {
+        if state.deeper > 0 {
+            state.deeper -= 1;
+        } else if let Some(interrupted) = state.interrupts.pop() {
+            target.exit_interrupt(interrupted);
+        }
+    });
+}
+
+#[inline(never)]
 pub fn record(target: &impl Target, hook: Hook) {
-    if super::ENABLED {
-        critical_section::with(|section| match STATE.borrow(section).try_borrow_mut() {
-            Ok(mut state) => state.apply(target, hook),
-            Err(_) => target.warn(Trouble::StepLost),
-        });
+    match hook {
+        Hook::Start => TASKS.catch_up(target),
+        Hook::Describe(key, info) => TASKS.describe(target, key, info),
+        Hook::Terminate(key) => TASKS.remove(target, key),
+        Hook::Run(key) => TASKS.run(target, key),
+        Hook::Stop => TASKS.stop(target),
+        Hook::Ready(key) => TASKS.release(target, key),
+        Hook::InterruptEnter => enter_interrupt(target),
+        Hook::InterruptExit => exit_interrupt(target),
+        Hook::NameMarker(id, name) => {
+            with_state(target, |state| state.markers.insert(id, name.trim_end_matches('\0')));
+        }
+        Hook::Marker(id) => {
+            let site = crate::__event_site!(true, "", "rtos:marker");
+            target.values(site, Some(marker(target, id)), &[id.into()]);
+        }
+        Hook::MarkerBegin(id) => target.call_by_name(marker(target, id), Edge::Enter),
+        Hook::MarkerEnd(id) => target.call_by_name(marker(target, id), Edge::Exit),
     }
 }
 
@@ -123,7 +155,10 @@ macro_rules! forward {
     ($($name:ident($($argument:ident: $type:ty),*) $(=> $hook:expr)?;)*) => {$(
         #[allow(unused_variables)]
         fn $name($($argument: $type),*) {
-            $(F::forward($hook);)?
+            $(if super::ENABLED {
+                super::executor::at_start(|| F::forward(Hook::Start));
+                F::forward($hook);
+            })?
         }
     )*};
 }
@@ -136,11 +171,11 @@ impl<F: Forward> RtosTrace for Hooks<F> {
         task_new(id: u32);
         task_ready_end(id: u32);
         system_idle();
-        task_send_info(id: u32, info: TaskInfo) => Hook::Describe(id, info.name, info.priority);
-        task_new_stackless(id: u32, name: &'static str, priority: u32) => Hook::Describe(id, name, priority);
+        task_send_info(id: u32, info: TaskInfo) => Hook::Describe(id, Info::new(info.name, info.priority, info.stack_size == 0));
+        task_new_stackless(id: u32, name: &'static str, priority: u32) => Hook::Describe(id, Info::new(name, priority, true));
         task_terminate(id: u32) => Hook::Terminate(id);
-        task_exec_begin(id: u32) => Hook::Run(Some(id));
-        task_exec_end() => Hook::Run(None);
+        task_exec_begin(id: u32) => Hook::Run(id);
+        task_exec_end() => Hook::Stop;
         task_ready_begin(id: u32) => Hook::Ready(id);
         isr_enter() => Hook::InterruptEnter;
         isr_exit() => Hook::InterruptExit;
@@ -152,10 +187,11 @@ impl<F: Forward> RtosTrace for Hooks<F> {
     }
 }
 
-/// Sends the hooks of the `rtos-trace` crate, which Embassy's executor calls, to the recorder:
+/// Sends the hooks of the `rtos-trace` crate to the recorder:
 /// `rtos_trace_hooks!(RECORDER);`
 ///
-/// Up to 32 tasks at a time get a trace each, and up to 16 markers keep their names.
+/// Up to 64 tasks at a time get a trace each, on one core, and up to 16 markers keep their names. A
+/// task without a stack that preempts another hands the processor back to it.
 #[macro_export]
 macro_rules! rtos_trace_hooks {
     ($recorder:path) => {

@@ -76,6 +76,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
             self.gate.set(Phase::READY);
             self.catch_up();
         });
+        super::started();
         true
     }
 

@@ -10,7 +10,6 @@
 
 use core::mem::MaybeUninit;
 
-use super::builtin::Builtin;
 use super::cursor::{Cursor, MOST_VARINT};
 use super::record::{ID_BITS, RETYPED};
 use super::tag;
@@ -163,10 +162,10 @@ impl Head {
         Self::new(tag as u16).setting(Sets::Entered)
     }
 
-    /// An event of a built-in site, with `count` numbers in its tail.
+    /// An event of the built-in site `number`, with `count` numbers in its tail.
     #[inline(always)]
-    pub const fn builtin(builtin: Builtin, count: usize) -> Self {
-        Self::new(tag::BUILTIN_ROW as u16 | ((builtin as u16) << 2 | count as u16) << 8)
+    pub const fn builtin(number: u8, count: usize) -> Self {
+        Self::new(tag::BUILTIN_ROW as u16 | ((number as u16) << 2 | count as u16) << 8)
     }
 
     #[inline(always)]

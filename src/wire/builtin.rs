@@ -1,9 +1,10 @@
 //! The sites that every host knows, so that their events need no definition.
 
 use super::classic::{STRING, U32, U64};
+use super::kernel;
 use crate::rtos::{self, BUDGET, MACHINE, MESSAGE, RECEIVER, SENDER, TASK};
 
-/// A built-in site, by its number on the wire.
+/// A built-in site, by its number on the wire. Those of [`kernel`] follow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
 pub enum Builtin {
@@ -27,6 +28,8 @@ pub enum Meaning {
     Event(&'static str),
     /// An event of this name, in the trace of the task that is its first value.
     OfTask(&'static str),
+    /// An event of this name, of the task or interrupt that runs and in its own trace.
+    OfActor(&'static str),
 }
 
 /// A value's key and type id.
@@ -45,6 +48,6 @@ pub fn describe(number: u32) -> Option<(Meaning, &'static [Field])> {
         (Builtin::Receive, Meaning::Event(rtos::RECEIVE), LETTER),
         (Builtin::State, Meaning::Event(rtos::STATE), &[(MACHINE, STRING), (rtos::STATE, STRING)]),
     ];
-    let &(_, meaning, fields) = ALL.iter().find(|(builtin, ..)| *builtin as u32 == number)?;
-    Some((meaning, fields))
+    let own = ALL.iter().find(|(builtin, ..)| *builtin as u32 == number);
+    own.map(|&(_, meaning, fields)| (meaning, fields)).or_else(|| kernel::describe(number))
 }

@@ -78,6 +78,16 @@ pub(crate) fn task<R>(task: &Task, since: u64, take: impl FnOnce(Long) -> R) -> 
     take(Long { tag: tag::TASK, pieces: &[head.written(), task.name.as_bytes()] })
 }
 
+/// Gives `take` the description of a kernel's object. One with a name replaces any before it.
+#[cfg(feature = "recorder")]
+#[inline(always)]
+pub(crate) fn object<R>(id: u32, kind: u8, name: &[u8], take: impl FnOnce(Long) -> R) -> R {
+    let mut head = [0; 12];
+    let mut head = Writer::new(&mut head);
+    head.varint(id.into()).byte(kind);
+    take(Long { tag: tag::OBJECT, pieces: &[head.written(), name] })
+}
+
 /// A module's map number, start, end, bias and build id, in postcard. Its path follows.
 type ModuleHead<'a> = (u32, u64, u64, u64, &'a [u8]);
 /// A site's id, whether its first value is its name, and its types. Its name and keys follow.
@@ -139,6 +149,12 @@ pub enum Definition<'a> {
         since: u64,
         name: &'a [u8],
     },
+    /// `kind` is an index of [`OBJECT_KINDS`](super::kernel::OBJECT_KINDS).
+    Object {
+        id: u32,
+        kind: u8,
+        name: &'a [u8],
+    },
     /// A kind from a later release, which readers skip.
     Other,
 }
@@ -175,6 +191,9 @@ impl<'a> Definition<'a> {
                 let ((id, kind, priority, since), name) =
                     postcard::take_from_bytes::<TaskHead>(body).ok()?;
                 Self::Task { id, kind, priority, since, name }
+            }
+            tag::OBJECT => {
+                Self::Object { id: bytes.varint32()?, kind: bytes.byte()?, name: bytes.0 }
             }
             _ => Self::Other,
         })

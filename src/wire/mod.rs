@@ -12,6 +12,7 @@ pub(crate) mod cursor;
 pub mod definition;
 pub mod dump;
 pub mod frame;
+pub mod kernel;
 pub mod record;
 pub(crate) mod short;
 pub mod tag;

@@ -42,6 +42,7 @@ pub const OCCURRENCES: u8 = 0xf3;
 pub const MODULE: u8 = 0xf4;
 pub const SITE: u8 = 0xf5;
 pub const TASK: u8 = 0xf6;
+pub const OBJECT: u8 = 0xf7;
 pub const LAST_LONG: u8 = 0xf7;
 
 pub const NESTED_EXIT: u8 = 0xf8;

@@ -6,5 +6,6 @@ mod support;
 
 mod draining;
 mod faults;
+mod kernel;
 mod recording;
 mod rig;

@@ -2,8 +2,7 @@
 
 use bxes_encoder::embedded_io::ErrorKind;
 use bxes_encoder::{
-    Encoder, Error, Frames, MAX_ATTRIBUTES, MAX_TEXT_LEN, Name, Origin, Output, Status,
-    keys,
+    Encoder, Error, Frames, MAX_ATTRIBUTES, MAX_TEXT_LEN, Name, Origin, Output, Status, keys,
 };
 use bxes_host_tools::{Log, ReadOptions, Value, WriteOptions};
 

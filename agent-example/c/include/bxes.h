@@ -1,4 +1,5 @@
-/* bxes-encoder for C firmware. It writes frames of 256 bytes for `host-tools assemble`.
+/* An encoder of one's own, which needs no lock. It writes frames of 256 bytes straight to a callback.
+ * Firmware with tasks or interrupts is better off with bxes_recorder.h.
  *
  * Calls on one encoder must not overlap: give each interrupt level its own, or mask interrupts.
  * Strings are UTF-8. A `name` or an attribute's `key` is found by its address, so it must never
@@ -6,23 +7,13 @@
 #ifndef BXES_H
 #define BXES_H
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
 #include <string.h>
+
+#include "bxes_types.h"
 
 #ifdef __cplusplus
 extern "C" {
 #endif
-
-/* A refused event is counted and marked in the log, so a status is safe to ignore. */
-typedef int32_t bxes_status;
-#define BXES_OK 0
-#define BXES_SINK_BUSY 1           /* the write callback fails or takes nothing */
-#define BXES_TOO_LONG 2            /* a string has more than 65,535 bytes */
-#define BXES_TOO_MANY_ATTRIBUTES 3 /* more than 64 */
-#define BXES_EXHAUSTED 4           /* the stream has used up its ids */
-#define BXES_INVALID 5             /* a null pointer, a bad setting, or no bxes_init before */
 
 /* The encoder's memory, which is yours: usually a static variable. It must not move. */
 typedef struct {
@@ -53,18 +44,11 @@ typedef struct {
     } value;
 } bxes_attribute;
 
-#define BXES_INT(key, number) {(key), 1, {.i64 = (number)}}
-#define BXES_UINT(key, number) {(key), 3, {.u64 = (number)}}
-#define BXES_DOUBLE(key, number) {(key), 5, {.f64 = (number)}}
+#define BXES_INT(key, number) {(key), 1, {.i64 = (int64_t)(number)}}
+#define BXES_UINT(key, number) {(key), 3, {.u64 = (uint64_t)(number)}}
+#define BXES_DOUBLE(key, number) {(key), 5, {.f64 = (double)(number)}}
 #define BXES_STRING(key, text) {(key), 6, {.string = (text)}}
 #define BXES_BOOL(key, truth) {(key), 7, {.u64 = (truth) ? 1u : 0u}}
-
-typedef struct {
-    uint64_t written, dropped, evicted, bytes;
-} bxes_counters;
-
-/* Zero is the stream's own trace. */
-typedef uint32_t bxes_trace;
 
 bxes_status bxes_init(bxes_encoder *encoder, const bxes_config *config);
 

@@ -1,4 +1,4 @@
-//! The types of `include/bxes.h`.
+//! The types of `include/bxes.h`, some of which the recorder shares.
 
 use core::convert::Infallible;
 use core::ffi::{CStr, c_char, c_void};
@@ -8,12 +8,13 @@ use bxes_encoder::embedded_io::{ErrorType, Write};
 use bxes_encoder::{Clock, Encoder, Frames, Status, Value};
 
 pub const OK: i32 = 0;
+pub const SINK_BUSY: i32 = 1;
 pub const INVALID: i32 = 5;
 
 pub fn code(status: Status) -> i32 {
     match status {
         Status::Recorded => OK,
-        Status::SinkBusy => 1,
+        Status::SinkBusy => SINK_BUSY,
         Status::TooLong => 2,
         Status::TooManyAttributes => 3,
         Status::Exhausted => 4,
@@ -48,7 +49,7 @@ impl Memory {
     }
 }
 
-type WriteCallback = extern "C" fn(*mut c_void, *const u8, usize) -> i32;
+pub type WriteCallback = extern "C" fn(*mut c_void, *const u8, usize) -> i32;
 type ClockCallback = extern "C" fn(*mut c_void) -> u64;
 
 /// `bxes_config`.
@@ -76,8 +77,8 @@ impl Config {
 }
 
 pub struct Sink {
-    write: WriteCallback,
-    context: *mut c_void,
+    pub write: WriteCallback,
+    pub context: *mut c_void,
 }
 
 impl ErrorType for Sink {

@@ -164,7 +164,7 @@ impl Write for Uart {
     }
 }
 
-#[cfg(feature = "embassy")]
+#[cfg(feature = "executor")]
 impl embedded_io_async::Write for Uart {
     async fn write(&mut self, bytes: &[u8]) -> Result<usize, Infallible> {
         Write::write(self, bytes)

@@ -164,10 +164,13 @@ impl<'a, C: Counts> Stack<'a, C> {
     /// Follows any event, and returns its depth: 1 at the top, and a call's edges at the depth of
     /// that call.
     pub(crate) fn event(&mut self, event: Event, visitor: &mut impl Visitor) -> usize {
+        self.event_at(event, event.head.time.map_or(i64::MIN, |time| time.nearest_i64()), visitor)
+    }
+
+    /// The same by another clock.
+    pub(crate) fn event_at(&mut self, event: Event, now: i64, visitor: &mut impl Visitor) -> usize {
         let head = event.head;
-        if let Some(time) = head.time {
-            self.now = self.now.max(time.nearest_i64());
-        }
+        self.now = self.now.max(now);
         let lifecycle = lifecycle(self.dictionary, event);
         let (start, exit) = (lifecycle == Lifecycle::START, lifecycle == Lifecycle::COMPLETE);
         let timed = head.name.filter(|_| head.time.is_some() && (start || exit));

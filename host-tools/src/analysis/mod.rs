@@ -1,12 +1,18 @@
 //! What a log's events mean: calls, schedules and their statistics.
 
 mod calls;
+mod cast;
 mod histogram;
+mod mail;
+mod processor;
 mod schedule;
 mod stats;
 mod table;
+mod tasks;
+mod waits;
 
 pub(crate) use calls::{Call, Stack, Visitor, walk};
-pub(crate) use schedule::{Moment, Place, TaskNames, schedule};
+pub(crate) use cast::{Actor, Cast, Place};
+pub(crate) use schedule::{Moment, schedule};
 pub use stats::Stats;
 pub(crate) use table::Span;

@@ -1,14 +1,14 @@
 //! Where the time went, and which paths were taken.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
 
 use bxes_encoder::keys;
 use hashbrown::HashMap;
 use serde::Serialize;
 
 use super::histogram::Histogram;
-use super::{Call, Moment, Stack, TaskNames, Visitor, schedule, walk};
+use super::tasks::{Running, Task, tasks};
+use super::{Call, Stack, Visitor, walk};
 use crate::model::{Head, PairId, ValueId};
 use crate::{Log, Report, Result, Trace};
 
@@ -29,6 +29,9 @@ pub(crate) struct Function {
     pub(crate) p90_ns: Option<u64>,
     pub(crate) p99_ns: Option<u64>,
     pub(crate) max_ns: Option<u64>,
+    /// The total and the longest, without other tasks and interrupts. They need a scheduler's events.
+    pub(crate) running_ns: Option<u64>,
+    pub(crate) running_max_ns: Option<u64>,
     pub(crate) recursive: u64,
     pub(crate) unfinished: u64,
     /// `complete` events that no `start` came before.
@@ -44,19 +47,6 @@ pub(crate) struct Path {
     pub(crate) length: u64,
     /// The first few.
     pub(crate) activities: Vec<String>,
-}
-
-#[derive(Clone, Debug, Default, Serialize)]
-pub(crate) struct Task {
-    pub(crate) run: String,
-    pub(crate) id: u64,
-    pub(crate) name: String,
-    /// Without the time in interrupts.
-    pub(crate) run_ns: u64,
-    /// How often it got the processor.
-    pub(crate) switches: u64,
-    pub(crate) releases: u64,
-    pub(crate) missed_budgets: u64,
 }
 
 /// A log's statistics. `Display` gives tables, and `Serialize` the fields in `docs/analysis.md`.
@@ -162,7 +152,7 @@ fn activities(log: &Log, trace: Trace) -> Result<Vec<String>> {
         .collect())
 }
 
-fn function(name: &str, tally: &Tally) -> Function {
+fn function(name: &str, tally: &Tally, running: Option<&Running>) -> Function {
     let (durations, finished) = (&tally.durations, tally.durations.count());
     Function {
         name: name.into(),
@@ -174,36 +164,13 @@ fn function(name: &str, tally: &Tally) -> Function {
         p90_ns: durations.percentile(90),
         p99_ns: durations.percentile(99),
         max_ns: (finished > 0).then_some(durations.most),
+        running_ns: running.map(|it| it.total),
+        running_max_ns: running.and_then(|it| it.most),
         recursive: tally.recursive,
         unfinished: tally.unfinished,
         unstarted: tally.unstarted,
         events: tally.events,
     }
-}
-
-fn tasks(log: &Log) -> Result<Vec<Task>> {
-    let mut tasks: BTreeMap<String, BTreeMap<u64, Task>> = BTreeMap::new();
-    schedule(log, |place, moment| {
-        let (Moment::Ran { task, .. } | Moment::Released { task } | Moment::Missed { task, .. }) =
-            moment
-        else {
-            return;
-        };
-        let task = tasks.entry(place.run.clone()).or_default().entry(task).or_default();
-        match moment {
-            Moment::Ran { start, end, interrupted, .. } => {
-                add(&mut task.run_ns, end.abs_diff(start).saturating_sub(interrupted), 1);
-                task.switches += 1;
-            }
-            Moment::Released { .. } => task.releases += 1,
-            _ => task.missed_budgets += 1,
-        }
-    })?;
-    let names = TaskNames::new(log);
-    let all = tasks
-        .into_iter()
-        .flat_map(|(run, tasks)| tasks.into_iter().map(move |(id, task)| (run.clone(), id, task)));
-    Ok(all.map(|(run, id, task)| Task { name: names.get(&run, id), run, id, ..task }).collect())
 }
 
 impl Log {
@@ -234,10 +201,10 @@ impl Log {
             },
         )?;
 
-        let named = names.iter().map(|&name| self.dictionary.text(name)).zip(&counter.tallies);
-        let mut functions: Vec<_> = named
-            .filter(|(name, _)| *name != keys::GAP)
-            .map(|(name, it)| function(name, it))
+        let (tasks, running) = tasks(self)?;
+        let mut functions: Vec<_> = (names.iter().zip(&counter.tallies))
+            .map(|(name, it)| function(self.dictionary.text(*name), it, running.get(name)))
+            .filter(|it| it.name != keys::GAP)
             .collect();
         functions.sort_by_cached_key(|it| {
             (
@@ -258,12 +225,6 @@ impl Log {
         // An assembled log knows its losses from its markers alone.
         let mut report = self.report.clone();
         report.lost_events = report.lost_events.max(self.uses.marked_losses);
-        Ok(Stats {
-            report,
-            functions,
-            distinct_variants: paths.len() as u64,
-            top_variants,
-            tasks: tasks(self)?,
-        })
+        Ok(Stats { report, functions, distinct_variants: paths.len() as u64, top_variants, tasks })
     }
 }

@@ -4,6 +4,7 @@ use std::fmt::{self, Display};
 
 use super::Stats;
 use super::stats::Function;
+use super::tasks::{Blocked, Task};
 use crate::dump::Harmless;
 
 /// Nanoseconds, to three digits in a fitting unit.
@@ -45,13 +46,88 @@ impl Function {
     }
 }
 
+impl Task {
+    /// Where it ran.
+    pub(crate) fn place(&self) -> String {
+        match self.stream.as_str() {
+            "" | "0" => format!("run {}", self.run),
+            stream => format!("run {}, stream {stream}", self.run),
+        }
+    }
+}
+
+impl Blocked {
+    /// The object, and who held it for how long.
+    pub(crate) fn cause(&self) -> String {
+        let holders: Vec<_> = self
+            .holders
+            .iter()
+            .map(|it| format!("{} {}", it.task, Span(Some(it.total_ns))))
+            .collect();
+        let held = if holders.is_empty() {
+            String::new()
+        } else {
+            format!(", held by {}", holders.join(", "))
+        };
+        let kind = if self.object.starts_with(&self.kind) {
+            String::new()
+        } else {
+            format!("{} ", self.kind)
+        };
+        format!("{kind}{}{held}", self.object)
+    }
+}
+
 impl Stats {
+    pub(crate) fn has_running_times(&self) -> bool {
+        !self.tasks.is_empty()
+    }
+
+    /// Each task with each object that it was blocked on.
+    pub(crate) fn blocks(&self) -> impl Iterator<Item = (&Task, &Blocked)> {
+        self.tasks.iter().flat_map(|task| task.blocked.iter().map(move |blocked| (task, blocked)))
+    }
+
+    fn tasks(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if !self.tasks.is_empty() {
+            writeln!(
+                f,
+                "\n  run time   switches   releases     missed      share   p50 wait   max wait  task"
+            )?;
+        }
+        for it in &self.tasks {
+            write!(f, "{:>10} {:10} {:10} ", Span(Some(it.run_ns)), it.switches, it.releases)?;
+            write!(f, "{:10} {:9.1}% ", it.missed_budgets, 100.0 * it.share)?;
+            write!(f, "{:>10} {:>10}  ", Span(it.wait_p50_ns), Span(it.wait_max_ns))?;
+            writeln!(f, "{} ({})", Harmless(&it.name), Harmless(&it.place()))?;
+        }
+        if self.blocks().next().is_some() {
+            writeln!(f, "\n   blocked      times        max  task and object")?;
+        }
+        for (task, it) in self.blocks() {
+            write!(
+                f,
+                "{:>10} {:10} {:>10}  ",
+                Span(Some(it.total_ns)),
+                it.times,
+                Span(Some(it.max_ns))
+            )?;
+            writeln!(f, "{} on {}", Harmless(&task.name), Harmless(&it.cause()))?;
+        }
+        Ok(())
+    }
+
     fn calls(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (index, it) in self.functions.iter().filter(|it| it.calls > 0).enumerate() {
             if index == 0 {
+                write!(
+                    f,
+                    "\n     calls      total       self        p50        p90        p99        max"
+                )?;
                 writeln!(
                     f,
-                    "\n     calls      total       self        p50        p90        p99        max  function"
+                    "{}  function",
+                    if self.has_running_times() { "    running  max. run." } else { "" }
                 )?;
             }
             write!(f, "{:10}", it.calls)?;
@@ -59,6 +135,9 @@ impl Stats {
                 [Some(it.total_ns), Some(it.self_ns), it.p50_ns, it.p90_ns, it.p99_ns, it.max_ns]
             {
                 write!(f, " {:>10}", Span(time))?;
+            }
+            if self.has_running_times() {
+                write!(f, " {:>10} {:>10}", Span(it.running_ns), Span(it.running_max_ns))?;
             }
             match it.flags().as_str() {
                 "" => writeln!(f, "  {}", Harmless(&it.name))?,
@@ -77,27 +156,7 @@ impl Display for Stats {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}", self.report)?;
         self.calls(f)?;
-        for (index, it) in self.tasks.iter().enumerate() {
-            let heading = if index == 0 {
-                "\n  run time   switches   releases     missed  task\n"
-            } else {
-                ""
-            };
-            write!(
-                f,
-                "{heading}{:>10} {:10} {:10} ",
-                Span(Some(it.run_ns)),
-                it.switches,
-                it.releases
-            )?;
-            writeln!(
-                f,
-                "{:10}  {} (run {})",
-                it.missed_budgets,
-                Harmless(&it.name),
-                Harmless(&it.run)
-            )?;
-        }
+        self.tasks(f)?;
         writeln!(
             f,
             "\n    traces     length  variant ({} of {})",

@@ -10,7 +10,7 @@ use super::assumed::{EventClass, MAGIC, VERSION};
 use super::custom::{TypeWriter, put_counted, put_words};
 use super::write_artifacts::{States, artifacts};
 use super::{HEADER_LEN, IMPORTER, TRACE};
-use crate::analysis::{Moment, Place, schedule};
+use crate::analysis::{Cast, Moment, Place, schedule};
 use crate::dump::transition;
 use crate::model::LIFECYCLE_KEY;
 use crate::{Event, Log, Report, Result, Value, WriteOptions};
@@ -36,10 +36,10 @@ struct Derived {
 impl Derived {
     fn new(log: &Log, files: &BTreeMap<Place, u32>) -> Result<Self> {
         let mut derived = Self::default();
-        schedule(log, |place, moment| match moment {
-            Moment::Ran { task: task @ 1.., start, end, interrupted, is_interrupt } => {
+        schedule(log, &Cast::new(log), |place, moment| match moment {
+            Moment::Ran { task, start, end, interrupted, is_interrupt } if task.id != 0 => {
                 let (total, length) = (
-                    derived.executions.entry((files[place], task as u32)).or_default(),
+                    derived.executions.entry((files[place], task.id as u32)).or_default(),
                     end.saturating_sub(start),
                 );
                 *total = total.saturating_add(length.saturating_sub_unsigned(interrupted).max(0));

@@ -286,6 +286,12 @@ pub struct Collect {
     /// The serial port's speed
     #[arg(long, default_value_t = 115_200, requires = "serial")]
     baud: u32,
+    /// The serial port's DTR line. USB devices often send only while it is on
+    #[arg(long, default_value = "on", requires = "serial")]
+    dtr: Line,
+    /// The serial port's RTS line [default: as the system sets it]
+    #[arg(long, requires = "serial")]
+    rts: Option<Line>,
     /// Start a new file after this many bytes
     #[arg(long, value_name = "BYTES", default_value_t = 64 << 20, value_parser = clap::value_parser!(u64).range(1..))]
     rotate: u64,
@@ -303,11 +309,18 @@ pub struct Collect {
     pub json: bool,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Line {
+    On,
+    Off,
+}
+
 impl Collect {
     pub fn options(&self) -> collect::Options {
         let link = match &self.link {
             LinkArgs { serial: Some(device), .. } => {
-                Link::Serial { device: device.clone(), baud: self.baud }
+                let (dtr, rts) = (self.dtr == Line::On, self.rts.map(|rts| rts == Line::On));
+                Link::Serial(collect::Serial { device: device.clone(), baud: self.baud, dtr, rts })
             }
             LinkArgs { listen: Some(address), .. } => Link::Listen(address.clone()),
             LinkArgs { connect: Some(address), .. } => Link::Connect(address.clone()),

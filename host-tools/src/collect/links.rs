@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::console::Console;
 use super::session::Session;
-use super::{Collector, Link};
+use super::{Collector, Link, Serial};
 use crate::{Error, Result};
 
 /// How long a read waits before the session looks around.
@@ -29,7 +29,7 @@ pub(super) fn follow(collector: &Collector, console: &Console) -> Result<()> {
     };
     match &collector.options.link {
         Link::Stdin => Session::new(collector, console).run(Stdin::new(), || ()),
-        Link::Serial { device, baud } => serial(collector, console, device, *baud),
+        Link::Serial(port) => serial(collector, console, port),
         Link::Connect(given) => {
             let stream = TcpStream::connect(address(given)).map_err(at(given))?;
             stream.set_read_timeout(Some(TICK))?;
@@ -41,8 +41,19 @@ pub(super) fn follow(collector: &Collector, console: &Console) -> Result<()> {
     }
 }
 
-fn serial(collector: &Collector, console: &Console, device: &str, baud: u32) -> Result<()> {
-    let open = || serialport::new(device, baud).timeout(TICK).open();
+fn serial(collector: &Collector, console: &Console, settings: &Serial) -> Result<()> {
+    let Serial { device, baud, dtr, rts } = settings;
+    let open = || -> serialport::Result<_> {
+        let mut port = serialport::new(device, *baud).timeout(TICK).open()?;
+        // A pseudo-terminal has no such lines, which matters only to whoever asked for a change.
+        if port.write_data_terminal_ready(*dtr).is_err() && !dtr {
+            console.say(format!("{device} cannot switch DTR off"));
+        }
+        if rts.is_some_and(|rts| port.write_request_to_send(rts).is_err()) {
+            console.say(format!("{device} cannot set RTS"));
+        }
+        Ok(port)
+    };
     let mut port = Some(open().map_err(|error| Error::from(io::Error::from(error)).at(device))?);
     while !collector.stop.load(Relaxed) {
         if let Some(port) = port {

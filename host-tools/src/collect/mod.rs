@@ -1,6 +1,7 @@
 //! `host-tools collect`: from live links to files that `assemble` takes.
 
 mod console;
+mod defmt;
 mod links;
 mod session;
 mod tail;
@@ -20,9 +21,17 @@ use crate::{Error, Report, Result};
 /// Where the bytes come from.
 pub enum Link {
     Stdin,
-    Serial { device: String, baud: u32 },
+    Serial(Serial),
     Connect(String),
     Listen(String),
+}
+
+pub struct Serial {
+    pub device: String,
+    pub baud: u32,
+    pub dtr: bool,
+    /// `None` leaves it as the system sets it.
+    pub rts: Option<bool>,
 }
 
 pub struct Options {

@@ -9,6 +9,7 @@ use bxes_encoder::wire::frame::Frame;
 
 use super::Collector;
 use super::console::{Console, Voice};
+use super::defmt::Defmt;
 use super::tail::Tail;
 use crate::Result;
 use crate::error::InFile;
@@ -59,6 +60,22 @@ pub(super) struct Session<'a> {
     shown: usize,
     /// The bytes since the last frame are what is left of a damaged one.
     in_damage: bool,
+    /// Bytes that are no frame and no text. In a defmt channel they are other messages, and damage
+    /// shows only as lost events.
+    unexplained: u64,
+    carrier: Carrier,
+    defmt: Defmt,
+    /// The four bytes before those that are scanned next.
+    behind: [u8; 4],
+}
+
+/// How frames travel, which the first one shows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Carrier {
+    Unknown,
+    Plain,
+    RawDefmt,
+    StuffedDefmt,
 }
 
 impl<'a> Session<'a> {
@@ -76,6 +93,10 @@ impl<'a> Session<'a> {
             stored: 0,
             shown: 0,
             in_damage: false,
+            unexplained: 0,
+            carrier: Carrier::Unknown,
+            defmt: Defmt::default(),
+            behind: [0; 4],
         }
     }
 
@@ -90,8 +111,7 @@ impl<'a> Session<'a> {
                 Ok(len @ 1..) => {
                     heard();
                     self.collector.totals.bytes.fetch_add(len as u64, Relaxed);
-                    self.pending.extend_from_slice(&block[..len]);
-                    self.scan(false)?;
+                    self.take(&block[..len])?;
                 }
                 Err(ErrorKind::Interrupted) => {}
                 Err(ErrorKind::TimedOut | ErrorKind::WouldBlock) if stopped.is_none() => {
@@ -105,7 +125,35 @@ impl<'a> Session<'a> {
                 _ => break,
             }
         }
-        self.scan(true)
+        self.scan(true)?;
+        if self.carrier == Carrier::Unknown {
+            self.count_damage();
+        }
+        Ok(())
+    }
+
+    fn take(&mut self, bytes: &[u8]) -> Result<()> {
+        if matches!(self.carrier, Carrier::Unknown | Carrier::StuffedDefmt) {
+            for frame in self.defmt.frames(bytes) {
+                self.carrier = Carrier::StuffedDefmt;
+                self.frame(&frame);
+            }
+        }
+        if self.carrier != Carrier::StuffedDefmt {
+            self.pending.extend_from_slice(bytes);
+            return self.scan(false);
+        }
+        // Each file is read alone, so it must end where a message does.
+        self.pending.clear();
+        self.stored = 0;
+        self.shown = 0;
+        for message in bytes.split_inclusive(|&byte| byte == 0) {
+            self.files.append(message)?;
+            if message.ends_with(&[0]) && self.files.len >= self.collector.options.rotate {
+                self.files.rotate();
+            }
+        }
+        Ok(())
     }
 
     fn scan(&mut self, at_end: bool) -> Result<()> {
@@ -115,6 +163,11 @@ impl<'a> Session<'a> {
             match Piece::of(rest, at_end) {
                 Piece::Need(_) => break,
                 Piece::Frame(len) => {
+                    if self.carrier == Carrier::Unknown {
+                        // defmt puts the length of a slice before it.
+                        let is_defmt = u32::from_le_bytes(self.behind) as usize == len;
+                        self.carrier = if is_defmt { Carrier::RawDefmt } else { Carrier::Plain };
+                    }
                     self.frame(&rest[..len]);
                     at += len;
                 }
@@ -132,12 +185,22 @@ impl<'a> Session<'a> {
                     self.in_damage &= !rest[..len].ends_with(b"\n");
                 }
             }
-            if at >= self.stored
+            for &byte in &pending[start.max(at.saturating_sub(4))..at] {
+                self.behind.rotate_left(1);
+                self.behind[3] = byte;
+            }
+            // A raw defmt message starts before its frame, so only a frame's end is a place to cut.
+            let may_cut = self.carrier != Carrier::RawDefmt || !self.in_damage;
+            if may_cut
+                && at >= self.stored
                 && self.files.len + (at - self.stored) as u64 >= self.collector.options.rotate
             {
                 self.files.append(&pending[std::mem::replace(&mut self.stored, at)..at])?;
                 self.files.rotate();
             }
+        }
+        if self.carrier == Carrier::Plain {
+            self.count_damage();
         }
         self.files.append(&pending[self.stored..])?;
         pending.drain(..at);
@@ -146,9 +209,13 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
+    fn count_damage(&mut self) {
+        self.collector.totals.damaged.fetch_add(std::mem::take(&mut self.unexplained), Relaxed);
+    }
+
     fn damage(&mut self, len: usize) -> usize {
         self.in_damage = true;
-        self.collector.totals.damaged.fetch_add(len as u64, Relaxed);
+        self.unexplained += len as u64;
         len
     }
 

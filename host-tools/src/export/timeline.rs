@@ -9,7 +9,7 @@ use bxes_encoder::{keys, rtos};
 use hashbrown::HashMap;
 use serde::Serialize;
 
-use crate::analysis::{Call, Moment, Place, TaskNames, Visitor, schedule, walk};
+use crate::analysis::{Call, Cast, Moment, Place, Visitor, schedule, walk};
 use crate::dump::Object;
 use crate::files::Output;
 use crate::model::{Head, PairId, ValueId};
@@ -166,8 +166,8 @@ fn tasks(
     processes: &HashMap<String, usize>,
 ) -> Result<()> {
     let (log, mut extra, mut arrows, mut written) = (timeline.log, HashMap::new(), 0, Ok(()));
-    let names = TaskNames::new(log);
-    schedule(log, |place, moment| {
+    let cast = Cast::new(log);
+    schedule(log, &cast, |place, moment| {
         let mut track = |timeline: &mut Timeline, what: &str| {
             let next = (processes[&place.run], tracks.len() + extra.len() + 1);
             let title = format!("core {} {what}", place.stream);
@@ -178,19 +178,18 @@ fn tasks(
             timeline.track(track);
         };
         match moment {
-            Moment::Ran { task: task @ 1.., start, end, is_interrupt, .. } => {
+            Moment::Ran { task, start, end, is_interrupt, .. } if task.id != 0 => {
                 track(timeline, if is_interrupt { "interrupts" } else { "tasks" });
                 timeline.open(b'X', start);
                 timeline.out.put(",\"dur\":");
                 timeline.micros(end.abs_diff(start));
-                timeline.field("name", names.get(&place.run, task));
+                timeline.field("name", cast.name(place, task));
                 timeline.close(&[]);
             }
             Moment::Missed { task, deadline } => {
                 track(timeline, "tasks");
                 timeline.open(b'i', deadline);
-                timeline
-                    .field("name", format!("{} misses its budget", names.get(&place.run, task)));
+                timeline.field("name", format!("{} misses its budget", cast.name(place, task)));
                 timeline.close(&[]);
             }
             Moment::Message { sent, received } => {

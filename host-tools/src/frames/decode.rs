@@ -313,6 +313,9 @@ impl Captures {
     ) -> Result<()> {
         let (run, stream) = (format!("{:x}", boot.key.run), boot.key.stream);
         definitions.name_addresses(|module, address| builder.function(module, address));
+        definitions.name_tasks(&mut builder.dictionary, |address| {
+            builder.symbols.task(address, &mut builder.report)
+        });
         definitions.tasks.settle();
         let metadata = definitions.properties.remove(&0).unwrap_or_default();
         let origin = builder.runs.stream(&mut builder.dictionary, &run, stream, &metadata);

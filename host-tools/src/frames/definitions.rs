@@ -8,11 +8,11 @@ use bxes_encoder::wire::definition::{Definition, SEPARATOR};
 use bxes_encoder::wire::frame::{self, Frame};
 use bxes_encoder::wire::record::{Of, Record};
 use bxes_encoder::wire::value::{Carried, UNTYPED};
-use bxes_encoder::wire::{Reader, tag};
+use bxes_encoder::wire::{Reader, kernel, tag};
 use bxes_encoder::{MAX_ATTRIBUTES, keys, rtos};
 use hashbrown::{HashMap, HashSet};
 
-use super::ids::{Field, Ids, Meaning, Naming, Site};
+use super::ids::{Field, Ids, Meaning, Naming, Object, Site};
 use super::tasks::{Description, Tasks};
 use crate::Value;
 use crate::model::{Dictionary, PairId, ValueId};
@@ -50,6 +50,7 @@ pub(crate) struct Definitions {
     /// Each trace's occurrences.
     pub(super) traces: BTreeMap<u64, u32>,
     pub(super) tasks: Tasks,
+    pub(super) objects: HashMap<u32, Object>,
     /// The first anchor, which also dates the frames before it.
     pub(crate) anchor: Option<i64>,
     /// An id was defined in two ways, which one boot never does.
@@ -157,6 +158,15 @@ impl Definitions {
                 self.tasks.set_priority(id, since, priority);
                 self.tasks.add(id, task.describe(since, last_seen, dictionary));
             }
+            Some(Definition::Object { id, kind, name }) => {
+                let kind = kernel::OBJECT_KINDS.get(usize::from(kind)).unwrap_or(&"object");
+                let name = match name {
+                    [] if self.objects.contains_key(&id) => return,
+                    [] => dictionary.intern_text(&format!("{kind} {id}")),
+                    name => self.text(name, dictionary),
+                };
+                self.objects.insert(id, Object { name, kind: dictionary.intern_text(kind) });
+            }
             Some(Definition::Property { trace, key, value }) => {
                 let value = match value {
                     Carried::Plain(value) => dictionary.intern(value.into()),
@@ -211,6 +221,22 @@ impl Definitions {
     pub(super) fn module(&self, code: Code) -> Option<&Module> {
         let (_, module) = self.modules.range(Code { address: 0, ..code }..=code).next_back()?;
         (code.address < module.end).then_some(module)
+    }
+
+    /// Renames each task that goes by its address, if `name` knows that.
+    pub(super) fn name_tasks(
+        &mut self,
+        dictionary: &mut Dictionary,
+        mut name: impl FnMut(u64) -> Option<String>,
+    ) {
+        for task in self.tasks.descriptions_mut() {
+            let (_, Value::Str(given)) = dictionary.entry(task.identity[0]) else { continue };
+            let digits = given.strip_prefix(kernel::TASK_AT);
+            let address = digits.and_then(|digits| u64::from_str_radix(digits, 16).ok());
+            if let Some(name) = address.and_then(&mut name) {
+                task.pairs[0] = dictionary.attribute(keys::NAME, Value::Str(&name));
+            }
+        }
     }
 
     /// Replaces every address that has an id with the value that `name` gives it.

@@ -2,16 +2,16 @@
 
 use std::rc::Rc;
 
-use bxes_encoder::wire::Reader;
 use bxes_encoder::wire::builtin::{self, Meaning as Builtin};
 use bxes_encoder::wire::frame::Frame;
 use bxes_encoder::wire::record::{Chunk, Of};
 use bxes_encoder::wire::value::{Carried, Strings, from_word};
+use bxes_encoder::wire::{Reader, kernel};
 use bxes_encoder::{MAX_ATTRIBUTES, rtos};
 use hashbrown::HashMap;
 
 use super::definitions::{Code, Definitions};
-use super::ids::{Field, Meaning, Naming, Site};
+use super::ids::{Field, Meaning, Naming, Object, Site};
 use super::pieces::Pieces;
 use super::playhead::{Label, Playhead, Step, What, When, trace_of};
 use super::tasks::Coverage;
@@ -112,6 +112,8 @@ pub(crate) struct Expander {
     /// The names and keys of the scheduler's events.
     words: HashMap<&'static str, ValueId>,
     functions: HashMap<Code, ValueId>,
+    /// Those that a kernel has changed, by task.
+    priorities: HashMap<u32, u32>,
     pub(super) coverage: Coverage,
     /// Uses of something whose definition never arrived.
     pub(super) unknown: u64,
@@ -203,7 +205,7 @@ impl Expander {
                 return self.site_event(
                     of,
                     Raw::Words { words: &words[..count], types },
-                    trace,
+                    playhead,
                     known,
                     lexicon,
                 );
@@ -213,7 +215,7 @@ impl Expander {
                 return self.site_event(
                     of,
                     Raw::Bytes { bytes: Reader(&bytes), typed },
-                    trace,
+                    playhead,
                     known,
                     lexicon,
                 );
@@ -228,7 +230,8 @@ impl Expander {
         if let What::Switch { from, priority, .. } = what {
             self.add_number(rtos::FROM, from.into(), dictionary);
             let declared = || known.tasks.priority(task, playhead.position - 1, self.coverage);
-            if let Some(priority) = priority.or_else(declared) {
+            let changed = self.priorities.get(&u32::from(task)).copied();
+            if let Some(priority) = priority.or(changed).or_else(declared) {
                 self.add_number(rtos::PRIORITY, priority, dictionary);
             }
         }
@@ -255,7 +258,7 @@ impl Expander {
         let (meaning, fields) = builtin::describe(number)?;
         let naming = match meaning {
             Builtin::Enter | Builtin::Exit => Naming::FirstValue,
-            Builtin::Event(name) | Builtin::OfTask(name) => {
+            Builtin::Event(name) | Builtin::OfTask(name) | Builtin::OfActor(name) => {
                 Naming::Fixed(dictionary.intern_text(name))
             }
         };
@@ -270,10 +273,11 @@ impl Expander {
         &mut self,
         of: Of,
         mut raw: Raw,
-        trace: u64,
+        playhead: &Playhead,
         known: &mut Definitions,
         lexicon: &mut impl Lexicon,
     ) -> Result<Event, Expanded> {
+        let mut trace = playhead.trace;
         let (id, builtin, site) = match of {
             Of::Site(id) | Of::Retyped { id, .. } => (id, None, known.ids.sites.get(&id).cloned()),
             Of::Builtin(number) => {
@@ -291,7 +295,11 @@ impl Expander {
             Some(Builtin::Exit) => Lifecycle::COMPLETE,
             _ => Lifecycle::NONE,
         };
-        let (mut name, mut trace) = (site.naming, trace);
+        if let Some(Builtin::OfActor(_)) = builtin {
+            trace = trace_of(playhead.actor());
+            self.add_number(rtos::TASK, playhead.actor().into(), lexicon.dictionary());
+        }
+        let mut name = site.naming;
         for (index, field) in site.fields.iter().enumerate() {
             let carried = raw.read(index, field.kind).ok_or(Expanded::Misfit)?;
             if let (0, Some(Builtin::OfTask(_))) = (index, builtin) {
@@ -311,11 +319,47 @@ impl Expander {
                 }
             }
         }
+        if let (Of::Builtin(number), Raw::Words { words, .. }) = (of, &raw) {
+            self.follow_kernel(number, words, known, lexicon.dictionary());
+        }
         match name {
             Naming::Fixed(name) if raw.ends_after(site.fields.len()) => {
                 Ok(Event { trace, name, lifecycle })
             }
             _ => Err(Expanded::Misfit),
+        }
+    }
+
+    /// Names the object of a kernel's event, and notes what the event does to a task's priority.
+    fn follow_kernel(
+        &mut self,
+        number: u32,
+        words: &[u32],
+        known: &Definitions,
+        dictionary: &mut Dictionary,
+    ) {
+        let Some((meaning, fields)) = kernel::describe(number) else { return };
+        match (fields, words) {
+            ([(kernel::OBJECT, _)], [id]) => {
+                let object = known.objects.get(id).copied().unwrap_or_else(|| {
+                    self.unknown += 1;
+                    let name = dictionary.intern_text(&format!("<unknown object {id}>"));
+                    Object { name, kind: dictionary.intern_text("object") }
+                });
+                for (key, value) in
+                    [(kernel::OBJECT_NAME, object.name), (kernel::OBJECT_KIND, object.kind)]
+                {
+                    let key = self.word(key, dictionary);
+                    self.pairs.push(dictionary.intern_pair(key, value));
+                }
+            }
+            ([_, (rtos::PRIORITY, _)], &[task, priority]) => {
+                _ = self.priorities.insert(task, priority)
+            }
+            (_, [task]) if meaning == Builtin::OfTask(kernel::CREATE) => {
+                _ = self.priorities.remove(task)
+            }
+            _ => {}
         }
     }
 

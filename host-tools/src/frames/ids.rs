@@ -108,6 +108,13 @@ pub(super) struct Site {
     pub(super) fields: Vec<Field>,
 }
 
+/// A kernel's queue, mutex or the like.
+#[derive(Clone, Copy)]
+pub(super) struct Object {
+    pub(super) name: ValueId,
+    pub(super) kind: ValueId,
+}
+
 #[derive(Default)]
 pub(super) struct Ids {
     pub(super) texts: Texts,

@@ -117,6 +117,11 @@ impl<'a> Playhead<'a> {
         What::Named { label, lifecycle, attributes: 0 }
     }
 
+    /// The interrupt or else the task whose code runs.
+    pub(super) fn actor(&self) -> u16 {
+        if self.interrupt == 0 { self.running } else { self.interrupt }
+    }
+
     /// Returns the interrupt that was being handled until now.
     fn handle_interrupt(&mut self, interrupt: u16) -> u16 {
         self.trace = trace_of(if interrupt == 0 { self.running } else { interrupt });

@@ -9,7 +9,7 @@ pub(super) struct Description {
     pub(super) since: u64,
     /// The attributes that make it another task if they change: its name and its kind.
     pub(super) identity: [PairId; 2],
-    /// All of its trace's attributes.
+    /// All of its trace's attributes, the name first.
     pub(super) pairs: Vec<PairId>,
     /// The sequence number of the last frame that had it.
     pub(super) last_seen: u64,
@@ -74,6 +74,10 @@ impl Tasks {
 
     pub(super) fn of(&self, id: u16) -> &[Description] {
         self.descriptions.get(&id).map_or(&[], Vec::as_slice)
+    }
+
+    pub(super) fn descriptions_mut(&mut self) -> impl Iterator<Item = &mut Description> {
+        self.descriptions.values_mut().flatten()
     }
 
     pub(super) fn ids(&self) -> impl Iterator<Item = u16> {

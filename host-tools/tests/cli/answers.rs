@@ -153,11 +153,16 @@ pub fn scheduled() -> Vec<u8> {
 #[test]
 fn tasks_get_run_times_missed_budgets_slices_and_arrows() {
     let folder = Folder::with("in", scheduled());
-    let task = |id, name, millis: u64, releases, missed| json!({"run": "1", "id": id, "name": name, "run_ns": millis * MS, "switches": 2, "releases": releases, "missed_budgets": missed});
+    let stats = folder.json("stats in");
+    let tasks = |field| each(stats["tasks"].as_array().unwrap(), field);
+    assert_eq!(tasks("run"), json!(["1", "1", "1"]));
+    assert_eq!([tasks("id"), tasks("name")], [json!([0, 1, 2]), json!(["idle", "pump", "timer"])]);
     assert_eq!(
-        folder.json("stats in")["tasks"],
-        json!([task(0, "idle", 2, 0, 0), task(1, "pump", 12, 2, 1), task(2, "timer", 4, 0, 0)])
+        [tasks("run_ns"), tasks("switches")],
+        [json!([2 * MS, 12 * MS, 4 * MS]), json!([2, 2, 2])]
     );
+    assert_eq!([tasks("releases"), tasks("missed_budgets")], [json!([0, 2, 0]), json!([0, 1, 0])]);
+    assert_eq!(tasks("share"), json!([2.0 / 18.0, 12.0 / 18.0, 4.0 / 18.0]));
 
     let events = timeline(&folder);
     let track = |event: &Value| {

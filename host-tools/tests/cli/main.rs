@@ -15,6 +15,7 @@ mod collect;
 mod limits;
 #[cfg(feature = "proio")]
 mod proio;
+mod schedules;
 mod shaping;
 mod support;
 #[cfg(feature = "xbin")]

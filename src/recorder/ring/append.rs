@@ -41,34 +41,58 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         otherwise: impl FnOnce() -> u32,
     ) -> u32 {
         let held = Held::take(&self.lock);
-        if let Some(quick_len) = self.gate.try_shut() {
-            // SAFETY: the gate was open, and both are last used before it opens again.
-            let (state, clock) = unsafe { self.parts() };
-            self.lock.touch(state.pages.open.cast());
-            let (page, fill) = (state.pages.open, state.fill());
-            if fill.len() <= quick_len
-                && let Some(delta) = self.time.pass_quickly(&mut state.wraps, clock)
-            {
-                let start = page.cast::<u8>().wrapping_add(fill.len());
-                // SAFETY: up to that length, the open page has room for any record without a tail.
-                let mut out = unsafe { Cursor::new(start, Head::MOST_WITH_WORDS) };
-                let entered = state.context[Sets::Entered as usize];
-                if head.is_exit() && entered == head.first().into() && delta < RETURN_DELTAS {
-                    Return.put(&mut out, delta);
-                } else {
-                    head.put_with_words(&mut out, number, words, delta);
-                }
-                // SAFETY: it is the open page.
-                unsafe { commit(page, fill.plus(out.distance_from(start), head.events())) };
-                let before =
-                    if head.sets() == Sets::Nothing { 0 } else { state.set(head.sets(), number) };
-                self.gate.open(quick_len);
-                return self.finish(head, before, held);
-            }
-            self.gate.open(quick_len);
+        // SAFETY: the lock is held.
+        if let Some(before) = unsafe { self.try_append(head, number, words) } {
+            return self.finish(head, before, held);
         }
         drop(held);
         otherwise()
+    }
+
+    /// The same without taking the lock. Returns false if it gives up.
+    ///
+    /// # Safety
+    /// The lock is held.
+    #[inline(always)]
+    pub(super) unsafe fn append_under_lock(&self, head: Head, number: u32) -> bool {
+        // SAFETY: the caller promises this.
+        let is_done = unsafe { self.try_append(head, number, &[]) }.is_some();
+        if is_done && self.attention.load(Relaxed) {
+            self.finish_with_attention(!head.is_quiet(), 0, self.lock.acquire());
+        }
+        is_done
+    }
+
+    /// # Safety
+    /// The lock is held.
+    #[inline(always)]
+    unsafe fn try_append(&self, head: Head, number: u32, words: &[u32]) -> Option<u32> {
+        let quick_len = self.gate.try_shut()?;
+        // SAFETY: the gate was open, and both are last used before it opens again.
+        let (state, clock) = unsafe { self.parts() };
+        self.lock.touch(state.pages.open.cast());
+        let (page, fill) = (state.pages.open, state.fill());
+        if fill.len() <= quick_len
+            && let Some(delta) = self.time.pass_quickly(&mut state.wraps, clock)
+        {
+            let start = page.cast::<u8>().wrapping_add(fill.len());
+            // SAFETY: up to that length, the open page has room for any record without a tail.
+            let mut out = unsafe { Cursor::new(start, Head::MOST_WITH_WORDS) };
+            let entered = state.context[Sets::Entered as usize];
+            if head.is_exit() && entered == head.first().into() && delta < RETURN_DELTAS {
+                Return.put(&mut out, delta);
+            } else {
+                head.put_with_words(&mut out, number, words, delta);
+            }
+            // SAFETY: it is the open page.
+            unsafe { commit(page, fill.plus(out.distance_from(start), head.events())) };
+            let before =
+                if head.sets() == Sets::Nothing { 0 } else { state.set(head.sets(), number) };
+            self.gate.open(quick_len);
+            return Some(before);
+        }
+        self.gate.open(quick_len);
+        None
     }
 
     /// The same for an event of the scheduler, whose number mostly fits its second byte.

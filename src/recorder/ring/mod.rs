@@ -8,7 +8,7 @@
 //! |---|---|
 //! | `append`, `deferred` | Appending a record, now or after the one that a handler broke into |
 //! | `step`, `state`, `pages` | What the lock guards, and other work under it |
-//! | `events`, `scheduler`, `traces`, `time` | What can be recorded |
+//! | `events`, `scheduler`, `kernel`, `traces`, `time` | What can be recorded |
 //! | `notes`, `texts` | Metadata, tasks and run-time strings, in pages taken from the ring |
 //! | `drain`, `outbox`, `wake` | Making frames of pages and definitions, and sending them |
 //! | `flight` | Checking pages in place of sending them |
@@ -22,6 +22,7 @@ mod deferred;
 mod drain;
 mod events;
 mod flight;
+mod kernel;
 mod notes;
 mod outbox;
 mod pages;

@@ -28,13 +28,14 @@ const FREE: u8 = 0;
 const FILLED: u8 = 1;
 /// The host has it. In a flight recorder: it had ended when the ring last came round.
 const SENT: u8 = 2;
-/// Its task or trace is gone.
+/// Its task, object or trace is gone.
 const ENDED: u8 = 4;
 
 /// Whose a note is.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Owner {
     Task(u16),
+    Object(u32),
     Trace(u64),
 }
 
@@ -225,9 +226,10 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// Lets the notes of `owner` go, once the host has no more need of them.
     #[inline(never)]
     pub(super) fn end_notes(&self, owner: Owner) {
-        let (is_task, number) = match owner {
-            Owner::Task(task) => (true, task.into()),
-            Owner::Trace(trace) => (false, trace),
+        let (tags, number) = match owner {
+            Owner::Task(task) => (tag::TASK..=tag::TASK, task.into()),
+            Owner::Object(object) => (tag::OBJECT..=tag::OBJECT, object.into()),
+            Owner::Trace(trace) => (tag::PROPERTY..=tag::OCCURRENCES, trace),
         };
         let mut prefix = [0; 10];
         let mut prefix = Writer::new(&mut prefix);
@@ -243,10 +245,8 @@ impl<L: Lock, C: Clock> Ring<L, C> {
             };
             // SAFETY: it is filled, and freeing it takes the lock.
             let (tag, body) = unsafe { note.content() };
-            let is_of_trace = matches!(tag, tag::PROPERTY | tag::OCCURRENCES);
-            let is_of_kind = if is_task { tag == tag::TASK } else { is_of_trace };
             // No varint is the start of another.
-            if is_of_kind && body.iter().zip(prefix.written()).all(|(a, b)| a == b) {
+            if tags.contains(&tag) && body.iter().zip(prefix.written()).all(|(a, b)| a == b) {
                 let state = note.state(&step);
                 note.set_state(&mut step, state | ENDED);
                 step.notes_changed = true;

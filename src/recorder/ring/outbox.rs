@@ -23,7 +23,7 @@ pub(super) const SENDS_A_SECOND: u32 = 16;
 const REPEAT_SECONDS: u64 = 4;
 /// They also come again after this many bytes, plus [`REPEAT_SHARE`] times their own.
 const REPEAT_BYTES: u32 = 32 * 1024;
-const REPEAT_SHARE: u32 = 16;
+const REPEAT_SHARE: u32 = 32;
 
 /// The drain reads the clock this often in a second, if it is called that often.
 const LOOKS_A_SECOND: u32 = 32;
@@ -166,6 +166,8 @@ impl<'a, L: Lock, C: Clock> Pass<'a, L, C> {
         outbox.allowance = state.pages.count;
         outbox.has_defined_all = false;
         outbox.sweep_again |= core::mem::take(&mut state.notes_changed);
+        let first_note = state.first_place();
+        drop(step);
 
         let sent = outbox.framer.bytes_sent() as u32;
         let is_stale = now.wrapping_sub(outbox.repeat_ticks) / REPEAT_SECONDS >= hz.into();
@@ -175,11 +177,10 @@ impl<'a, L: Lock, C: Clock> Pass<'a, L, C> {
             outbox.repeating = sent != 0;
             outbox.framer.flag(frame::FRESH);
             outbox.sites = Sites::START;
-            outbox.notes = state.first_place();
+            outbox.notes = first_note;
             outbox.repeat_ticks = now;
             outbox.repeat_bytes = sent.wrapping_add(REPEAT_BYTES);
         }
-        drop(step);
         if elapsed >= quarter_wrap {
             ring.keep_time();
         }

@@ -63,8 +63,8 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[inline(always)]
     pub fn builtin(&self, builtin: Builtin, words: &[u32]) {
         match *words {
-            [word] => self.builtin_with_one(Head::builtin(builtin, 1).first(), word),
-            _ => self.append_words(Head::builtin(builtin, words.len().min(3)), 0, words),
+            [word] => self.builtin_with_one(Head::builtin(builtin as u8, 1).first(), word),
+            _ => self.append_words(Head::builtin(builtin as u8, words.len().min(3)), 0, words),
         }
     }
 
@@ -84,7 +84,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     }
 
     #[inline(never)]
-    fn builtin_with_one(&self, first: u16, word: u32) {
+    pub(super) fn builtin_with_one(&self, first: u16, word: u32) {
         self.append_numbered(first, word);
     }
 
@@ -99,7 +99,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     }
 
     #[inline(never)]
-    fn switch_to_any(&self, task: u16) -> u32 {
+    pub(super) fn switch_to_any(&self, task: u16) -> u32 {
         self.append_scheduling(Head::FAR_SWITCH, task.into())
     }
 
@@ -129,7 +129,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// Lets whoever now runs go on with the trace that it had chosen. `ended` is a task or an
     /// interrupt whose choice ends, or 0.
     #[inline(always)]
-    fn resume_chosen_trace(&self, ended: u16) {
+    pub(super) fn resume_chosen_trace(&self, ended: u16) {
         let resume = self.after_scheduling.load(Relaxed);
         if !resume.is_null() {
             // SAFETY: only such a function is stored there.

@@ -79,6 +79,14 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         self.append(Head::ADVANCE.of(0));
     }
 
+    /// Reads the clock, for one that must be read often. It records nothing while it need not.
+    #[inline(always)]
+    pub fn look_at_clock(&self) {
+        if self.step().is_some_and(|mut step| step.read_clock().elapsed >= 1 << 30) {
+            self.keep_time();
+        }
+    }
+
     /// The divisions that follow this take too long for the lock.
     fn moment(&self) -> Option<Moment> {
         self.keep_time();

@@ -26,6 +26,8 @@ fn main() -> ! {
     board::exit(RECORDER.flush(&mut DefmtSink::new()).is_ok())
 }
 
+defmt::timestamp!("{=u32}", 7);
+
 /// Stands in for the logger that the firmware has already, such as `defmt-rtt`.
 #[defmt::global_logger]
 struct UartLogger;

@@ -1,28 +1,67 @@
-//! Embassy's executor, traced through `rtos-trace`, with a task that drains the ring.
+//! Embassy with a thread executor and an interrupt executor, and a task that drains the ring.
+//! It is traced through Embassy's own hooks, or with the feature `rtos-trace` through that crate.
 #![no_std]
 #![no_main]
 
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use bxes_encoder::{event, recorder, rtos_trace_hooks, scope};
-use cortex_m_rt::entry;
-use embassy_executor::{Executor, SpawnToken};
+use bxes_encoder::{event, recorder, scope};
+use cortex_m::interrupt::InterruptNumber;
+use cortex_m_rt::exception;
+use embassy_executor::{InterruptExecutor, Spawner};
 use embassy_futures::yield_now;
+use embassy_sync::blocking_mutex::raw::CriticalSectionRawMutex;
+use embassy_sync::signal::Signal;
 use firmware_example::board::{self, SysTick, Uart};
 use firmware_example::plant::Tank;
 
 firmware_example::fail_on_panic!();
 
-recorder!(RECORDER: SysTick, 2048);
-rtos_trace_hooks!(RECORDER);
+recorder!(RECORDER: SysTick, 4096);
+#[cfg(feature = "embassy")]
+bxes_encoder::embassy_hooks!(RECORDER);
+#[cfg(feature = "rtos-trace")]
+bxes_encoder::rtos_trace_hooks!(RECORDER);
 
+static URGENT: InterruptExecutor = InterruptExecutor::new();
+static ALARM: Signal<CriticalSectionRawMutex, ()> = Signal::new();
 static DONE: AtomicBool = AtomicBool::new(false);
+
+/// An interrupt that nothing else uses. A real project takes it from its HAL.
+#[derive(Clone, Copy)]
+struct Spare;
+
+// SAFETY: the board has this interrupt.
+unsafe impl InterruptNumber for Spare {
+    fn number(self) -> u16 {
+        0
+    }
+}
+
+#[exception]
+unsafe fn DefaultHandler(_: i16) {
+    // SAFETY: only the executor's interrupt is on, and only once it has started.
+    unsafe { URGENT.on_interrupt() }
+}
+
+#[embassy_executor::task]
+async fn alarm() {
+    loop {
+        ALARM.wait().await;
+        scope!("sound");
+    }
+}
 
 #[embassy_executor::task]
 async fn control() {
     let mut tank = Tank::default();
-    for _ in 0..200 {
+    for step in 0..200 {
         tank.control_step();
+        if step % 50 == 0 {
+            scope!("raise_alarm");
+            ALARM.signal(());
+            cortex_m::asm::isb();
+        }
         yield_now().await;
     }
     DONE.store(true, Relaxed);
@@ -37,31 +76,18 @@ async fn blink() {
     }
 }
 
-#[embassy_executor::task]
-async fn drain() {
+#[embassy_executor::main]
+async fn main(spawner: Spawner) {
+    RECORDER.start(SysTick::start(), 1);
+    event!("booted");
+    URGENT.start(Spare).spawn(alarm().unwrap());
+    spawner.spawn(control().unwrap());
+    spawner.spawn(blink().unwrap());
+
     let mut uart = Uart::start();
     while !DONE.load(Relaxed) {
         RECORDER.wait().await;
         let _ = RECORDER.drain_async(&mut uart).await;
     }
     board::exit(RECORDER.drain_async(&mut uart).await.is_ok())
-}
-
-fn named<S>(name: &'static str, task: SpawnToken<S>) -> SpawnToken<S> {
-    task.metadata().set_name(name);
-    task
-}
-
-#[entry]
-fn main() -> ! {
-    // The recorder starts first, so that it hears of the tasks.
-    RECORDER.start(SysTick::start(), 1);
-    let Some(executor) = cortex_m::singleton!(: Executor = Executor::new()) else {
-        board::exit(false)
-    };
-    executor.run(|spawner| {
-        spawner.spawn(named("control", control().unwrap()));
-        spawner.spawn(named("blink", blink().unwrap()));
-        spawner.spawn(named("drain", drain().unwrap()));
-    })
 }

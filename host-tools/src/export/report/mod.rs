@@ -135,19 +135,29 @@ fn span(nanos: Option<u64>) -> (u64, String) {
 }
 
 fn functions(stats: &Stats, out: &mut Output) -> Result<()> {
+    let headings = [
+        "Function",
+        "Calls",
+        "Total",
+        "Self",
+        "Median",
+        "90%",
+        "99%",
+        "Longest",
+        "Running",
+        "Longest running",
+    ];
+    let headings = &headings[..headings.len() - if stats.has_running_times() { 0 } else { 2 }];
     let rows: Vec<_> = (stats.functions.iter().filter(|it| it.calls > 0))
         .map(|it| {
             let times =
                 [Some(it.total_ns), Some(it.self_ns), it.p50_ns, it.p90_ns, it.p99_ns, it.max_ns];
-            (&*it.name, [counts(it.calls)].into_iter().chain(times.map(span)).collect(), it.flags())
+            let times = times.into_iter().chain([it.running_ns, it.running_max_ns]).map(span);
+            let cells = [counts(it.calls)].into_iter().chain(times).take(headings.len() - 1);
+            (&*it.name, cells.collect(), it.flags())
         })
         .collect();
-    table(
-        out,
-        "Functions",
-        &["Function", "Calls", "Total", "Self", "Median", "90%", "99%", "Longest"],
-        &rows,
-    )
+    table(out, "Functions", headings, &rows)
 }
 
 fn tasks_and_events(stats: &Stats, out: &mut Output) -> Result<()> {
@@ -158,11 +168,31 @@ fn tasks_and_events(stats: &Stats, out: &mut Output) -> Result<()> {
                 counts(it.switches),
                 counts(it.releases),
                 counts(it.missed_budgets),
+                ((1e6 * it.share) as u64, format!("{:.1}%", 100.0 * it.share)),
+                span(it.wait_p50_ns),
+                span(it.wait_max_ns),
             ];
-            (&*it.name, cells, format!("run {}", it.run))
+            (&*it.name, cells, it.place())
         })
         .collect();
-    table(out, "Tasks", &["Task", "Run time", "Switches", "Releases", "Missed budgets"], &tasks)?;
+    let headings = [
+        "Task",
+        "Run time",
+        "Switches",
+        "Releases",
+        "Missed budgets",
+        "Share",
+        "Median wait",
+        "Longest wait",
+    ];
+    table(out, "Tasks", &headings, &tasks)?;
+    let blocks: Vec<_> = (stats.blocks())
+        .map(|(task, it)| {
+            let cells = vec![span(Some(it.total_ns)), counts(it.times), span(Some(it.max_ns))];
+            (&*task.name, cells, format!("on {}", it.cause()))
+        })
+        .collect();
+    table(out, "Blocking", &["Task", "Blocked", "Times", "Longest"], &blocks)?;
     let events = stats.functions.iter().filter(|it| it.instants() > 0);
     let events: Vec<_> =
         events.map(|it| (&*it.name, vec![counts(it.instants())], String::new())).collect();

@@ -1,19 +1,8 @@
-/* A pump's control loop in C, traced over the UART of QEMU's Cortex-M3 board. */
+/* A pump's control loop in C, traced by an encoder of its own over the UART of QEMU's Cortex-M3 board. */
+#include "board.h"
 #include "bxes.h"
 
-#define REGISTER(address) (*(volatile uint32_t *)(address))
-
 static bxes_encoder trace;
-
-static int32_t uart_write(void *context, const uint8_t *bytes, size_t length) {
-    (void)context;
-    for (size_t sent = 0; sent < length; sent++) {
-        while (REGISTER(0x4000c018) & 0x20) {
-        }
-        REGISTER(0x4000c000) = bytes[sent];
-    }
-    return (int32_t)length;
-}
 
 static uint64_t systick(void *context) {
     (void)context;

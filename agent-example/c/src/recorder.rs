@@ -1,0 +1,154 @@
+//! Starting, draining and salvaging the recorder of `include/bxes_recorder.h`.
+
+use core::ffi::c_void;
+use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::{AtomicPtr, AtomicU8};
+
+use bxes_encoder::Timestamp;
+use bxes_encoder::recorder::internal::{MIN_MEMORY, Ring, earlier_mark};
+
+use crate::port::{Port, PortClock, PortLock};
+use crate::types::{INVALID, OK, SINK_BUSY, Sink, WriteCallback};
+
+pub static RING: Ring<PortLock, PortClock> = Ring::new(PortLock::new());
+
+const DRAINED: u8 = 1;
+const FLIGHT: u8 = 2;
+/// One of those, once it has started.
+static MODE: AtomicU8 = AtomicU8::new(0);
+
+/// The part of some memory that is aligned for a ring, if that is enough.
+#[inline(always)]
+fn aligned(memory: *mut u8, size: usize) -> Option<(*mut u8, usize)> {
+    let skipped = memory.addr().wrapping_neg() % 8;
+    let len = size.checked_sub(skipped).filter(|&len| len >= MIN_MEMORY && !memory.is_null())?;
+    Some((memory.wrapping_add(skipped), len))
+}
+
+#[inline(always)]
+fn start(memory: *mut u8, size: usize, port: Option<&Port>, mode: u8) -> Option<()> {
+    let (port, (memory, len)) = (port?, aligned(memory, size)?);
+    let clock = port.clock()?;
+    // SAFETY: the caller gives the memory for good, and the mode keeps a flight recorder undrained.
+    let is_new = RING.lock().set(port)
+        && unsafe {
+            if mode == FLIGHT {
+                RING.start_flight(memory, len, clock, port.origin())
+            } else {
+                RING.start(memory, len, clock, port.origin())
+            }
+        };
+    is_new.then(|| MODE.store(mode, Relaxed))
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn bxes_recorder_start(
+    memory: *mut u8,
+    size: usize,
+    port: Option<&Port>,
+) -> i32 {
+    start(memory, size, port, DRAINED).map_or(INVALID, |()| OK)
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn bxes_flight_start(
+    memory: *mut u8,
+    size: usize,
+    port: Option<&Port>,
+) -> i32 {
+    start(memory, size, port, FLIGHT).map_or(INVALID, |()| OK)
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn bxes_flight_has_previous(memory: *mut u8, size: usize) -> bool {
+    let Some((memory, len)) = aligned(memory, size).filter(|_| MODE.load(Relaxed) == 0) else {
+        return false;
+    };
+    // SAFETY: the caller promises the memory, and nothing records yet.
+    earlier_mark(unsafe { core::slice::from_raw_parts(memory, len) }).is_some()
+}
+
+/// `None` unless the recorder is one that is drained.
+#[inline(always)]
+fn sink(write: Option<WriteCallback>, context: *mut c_void) -> Option<Sink> {
+    write.filter(|_| MODE.load(Relaxed) == DRAINED).map(|write| Sink { write, context })
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn bxes_recorder_drain(write: Option<WriteCallback>, context: *mut c_void) -> i32 {
+    let Some(mut sink) = sink(write, context) else { return INVALID };
+    // SAFETY: it is no flight recorder.
+    unsafe { RING.drain(&mut sink) }.map_or(SINK_BUSY, |()| OK)
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn bxes_recorder_flush(write: Option<WriteCallback>, context: *mut c_void) -> i32 {
+    let Some(mut sink) = sink(write, context) else { return INVALID };
+    // SAFETY: it is no flight recorder.
+    unsafe { RING.flush(&mut sink) }.map_or(SINK_BUSY, |()| OK)
+}
+
+type Then = Option<extern "C" fn()>;
+
+/// What runs after a salvage.
+static THEN: AtomicPtr<()> = AtomicPtr::new(core::ptr::null_mut());
+
+fn keep(then: Then) -> fn() -> ! {
+    THEN.store(then.map_or(core::ptr::null_mut(), |then| then as *mut ()), Relaxed);
+    || {
+        // SAFETY: it is null, or else such a function.
+        if let Some(then) = unsafe { core::mem::transmute::<*mut (), Then>(THEN.load(Relaxed)) } {
+            then();
+        }
+        loop {
+            core::hint::spin_loop();
+        }
+    }
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn bxes_recorder_salvage(
+    write: Option<WriteCallback>,
+    context: *mut c_void,
+    then: Then,
+) -> ! {
+    let then = keep(then);
+    let Some(mut sink) = sink(write, context) else { then() };
+    // SAFETY: it is no flight recorder, and it has one core.
+    unsafe { RING.salvage(&mut sink, then) }
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn bxes_flight_salvage(then: Then) -> ! {
+    let then = keep(then);
+    // SAFETY: it is a flight recorder.
+    if MODE.load(Relaxed) == FLIGHT { unsafe { RING.salvage_flight(then) } } else { then() }
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn bxes_recorder_keep_time() {
+    RING.look_at_clock();
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn bxes_recorder_set_time(nanos: i64) {
+    RING.set_time(Timestamp::from_unix_nanos(nanos));
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn bxes_recorder_set_clock_rate(hz: u32) -> i32 {
+    if hz == 0 {
+        return INVALID;
+    }
+    RING.set_clock_rate(hz);
+    OK
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn bxes_recorder_get_counters(into: *mut [u64; 4]) -> i32 {
+    let Some(into) = core::ptr::NonNull::new(into) else { return INVALID };
+    let counters = RING.counters();
+    // SAFETY: the caller promises a place for them.
+    unsafe { into.write([counters.written, counters.dropped, counters.evicted, counters.bytes]) };
+    OK
+}
