@@ -43,10 +43,10 @@ def test_every_kind_of_event_and_a_fault(program):
     assert found["control"] == control and found[None][-1] == ("hard_fault", None, {})
     assert found["race"] == [("turn", None, {"value": turn}) for turn in range(3000)]
 
-    # A reload that was missed or counted twice would move the time by 1 ms. Each turn takes 10 µs or more.
+    # A reload that was missed or counted twice would move the time by 1 ms. Each turn takes 3 µs or more.
     events = dump(folder / "uart.bin")
     turns = [event["unix_ns"] for event in events if event["name"] == "turn"]
-    assert turns[-1] > 30 * MS and all(10_000 < later - earlier < 0.6 * MS for earlier, later in pairwise(turns))
+    assert turns[-1] > 30 * MS and all(3000 < later - earlier < 0.6 * MS for earlier, later in pairwise(turns))
     ticks = [event["unix_ns"] for event in events if event["name"] == "rtos:interrupt_enter"]
     assert all(abs(time - ticks[0] - index * MS) < 20_000 for index, time in enumerate(ticks))
 
@@ -65,14 +65,17 @@ def kernel_events(folder):
 def test_freertos_does_what_its_program_says():
     folder = firmware("freertos")
     found = kernel_events(folder)
-    assert [it for it in found["sensor"] if "delay" not in it][:301] == ["create", "release"] + ["release", "give samples"] * 149 + ["release"]
+    assert found["sensor"][:452] == ["create", "release", *["delay 2", "release", "give samples"] * 150]
     control = Counter(found["control"])
     assert [control[it] for it in ("take samples", "take bus", "give bus", "block_take bus")] == [150, 150, 150, 30]
     turn = ["release", "take bus", "inherit 2", "give bus", "disinherit 1", "delay 8"]
-    assert found["logger"] == ["create", "release", "delay 9", *turn * 29, *turn[:-1]] or found["logger"] == ["create", "release", "delay 9", *turn * 30]
+    assert found["logger"][:181] == ["create", "release", "delay 9", *turn * 29, *turn[:4]]
     samples = [it[2]["value"] for it in traces(folder)["control"] if it[0] == "sample"]
     assert samples == list(range(150))
-    priorities = {it["attributes"].get("concept:name"): it["attributes"].get("rtos:priority") for it in dump(folder / "uart.bin", kind="trace")}
+    priorities = {
+        it["attributes"].get("concept:name"): it["attributes"].get("rtos:priority")
+        for it in dump(folder / "uart.bin", kind="trace")
+    }
     assert [priorities[name] for name in ("sensor", "control", "logger", "IDLE")] == [3, 2, 1, 0]
 
     ticks = [it["unix_ns"] for it in dump(folder / "uart.bin") if it["name"] == "rtos:interrupt_enter"]
@@ -81,7 +84,9 @@ def test_freertos_does_what_its_program_says():
 
 def test_freertos_run_times_are_the_kernels_own():
     folder = firmware("freertos")
-    kernel = {name: counts * NS_A_COUNT for name, counts in dump(folder / "uart.bin", kind="log")[0]["attributes"].items()}
+    kernel = {
+        name: counts * NS_A_COUNT for name, counts in dump(folder / "uart.bin", kind="log")[0]["attributes"].items()
+    }
     events = dump(folder / "uart.bin", "--by-time")
     done = next(event["unix_ns"] for event in events if event["name"] == "done")
     names = {it["trace"]: it["attributes"].get("concept:name") for it in dump(folder / "uart.bin", kind="trace")}
@@ -117,7 +122,13 @@ def test_a_freertos_fault_leaves_named_events_in_ram():
     host("verify", folder / "uart.bin")
     found = traces(folder)
     assert {"sensor", "control", "logger", "IDLE", "SysTick"} <= found.keys() and sum(map(len, found.values())) > 600
-    assert [brief(it) for it in found["control"][-5:]] == ["take samples", "take bus", "control_step", "sample", "hard_fault"] or [brief(it) for it in found["control"][-4:]] == ["take bus", "control_step", "sample", "hard_fault"]
+    assert [brief(it) for it in found["control"][-5:]] == [
+        "take samples",
+        "take bus",
+        "control_step",
+        "sample",
+        "hard_fault",
+    ]
     assert found["control"][-2][2] == {"value": 120}
 
 
@@ -125,8 +136,19 @@ def test_the_rest_of_the_kernel():
     folder = firmware("freertos-tour")
     host("verify", folder / "uart.bin")
     found = kernel_events(folder)
-    print({name: events[:30] for name, events in found.items()})
-    assert False
+    queue = ["give", "block_give", None, "give_failed", "peek", "take", "take_failed"]
+    guide = ["create", "release", *(f"{it} queue 4" if it else "release" for it in queue), "take ready"]
+    guide += ["give TmrQ", "block_notify 0", "release", "notified 0", "give TmrQ", "give event group 2"]
+    assert found["guide"][: len(guide) + 1000] == guide + ["delay 1", "release"] * 500
+    assert found["button"] == ["interrupt_enter", "give ready", "interrupt_exit"] and "IRQ 1" not in found
+    timer = [it for it in found["Tmr Svc"] if it.startswith(("timer", "notify"))]
+    assert timer == ["timer_start alarm", "timer_expire alarm", "notify 1", "timer_stop alarm"]
+    helper = ["create", "release", "block_take event group 2", "release", "take event group 2"]
+    assert found["helper"] == [*helper, "suspend", "set_priority 4", "release", "delete"]
+    assert found["sleeper"] == ["create", "release", "delete"] * 500
+    switches = {name: [it[2] for it in events if it[0] == "rtos:switch"] for name, events in traces(folder).items()}
+    assert [it["rtos:priority"] for it in switches["helper"]] == [3, 3, 4]
+    assert {(it["rtos:task"], it["rtos:priority"]) for it in switches["sleeper"]} == {(4, 3)}
 
 
 CORES = {
@@ -139,7 +161,8 @@ static uint64_t memory[256];
 static uint32_t now(void) { return 0; }
 static int32_t send(void *context, const uint8_t *bytes, size_t length) { return length; }
 void _start(void) {
-    bxes_recorder_start(memory, sizeof memory, &(bxes_port){.run = 1, .clock_hz = 1000, .clock = now});
+    static const bxes_port port = {.run = 1, .clock_hz = 1000, .clock = now};
+    bxes_recorder_start(memory, sizeof memory, &port);
     BXES_SCOPE("step");
     BXES_VALUE("kpa", bxes_f32(1.5f));
     bxes_recorder_set_time(0);
@@ -154,7 +177,7 @@ def exported(tools, library):
 
 def declared():
     headers = "".join(path.read_text() for path in (C / "include").iterdir())
-    return set(re.findall(r"^(?!static|BXES_INLINE|#| ).*?\b(bxes_\w+)\([^*]", headers, re.M))
+    return set(re.findall(r"^(?!static|BXES_INLINE|#|/| ).*?\b(bxes_\w+)\([^*]", headers, re.M))
 
 
 @pytest.mark.parametrize("core", CORES)

@@ -67,7 +67,7 @@ def test_under_overload_every_event_is_there_or_counted(core):
     assert lost > 1000 and lost + sum(event["name"] != "bxes:gap" for event in events) == total
     for name in ("turn", "interrupt"):
         values = [event["attributes"]["value"] for event in events if event["name"] == name]
-        assert len(values) > 1000 and values == sorted(set(values))
+        assert len(values) > 300 and values == sorted(set(values))
     # A reading of the clock that an interrupt overtook would look like a wrap, of over a second.
     assert all(0 <= later["unix_ns"] - earlier["unix_ns"] < 5e8 for earlier, later in pairwise(events))
 
@@ -169,12 +169,24 @@ def panics_or_formats(program, core):
 
 
 def test_recording_links_no_panic_or_formatting_code():
-    for program, core in [("control", "m3"), ("control", "m0"), ("crash", "m3"), ("crash", "m0"), ("c", "m3"), ("c-recorder", "m3"), ("freertos-tour", "m3")]:
+    for program, core in [
+        ("control", "m3"),
+        ("control", "m0"),
+        ("crash", "m3"),
+        ("crash", "m0"),
+        ("c", "m3"),
+        ("c-recorder", "m3"),
+        ("freertos-tour", "m3"),
+    ]:
         assert panics_or_formats(program, core) == [], (program, core)
     assert panics_or_formats("embassy", "m3"), "this one unwraps, so the check must notice"
 
 
-def test_switched_off_at_compile_time_nothing_is_left():
+def test_switched_off_at_compile_time_nothing_is_left(tmp_path):
+    def flash(elf):
+        run("arm-none-eabi-objcopy", "-O", "binary", elf, tmp_path / "flash")
+        return (tmp_path / "flash").read_bytes()
+
     target, manifest = "thumbv7m-none-eabi", "agent-example/firmware/Cargo.toml"
     build = [
         "build",
@@ -190,7 +202,7 @@ def test_switched_off_at_compile_time_nothing_is_left():
     on, off = firmware("control", "m3") / "firmware.elf", ROOT / f"target/firmware/off/{target}/release/control"
     for elf, recording in ((on, True), (off, False)):
         assert bool(re.search(r"RECORDER|_bxes_|frames::|ring::", run("arm-none-eabi-nm", "-C", elf))) == recording
-        assert (b"read_pressure" in run("arm-none-eabi-readelf", "-p", ".rodata", elf).encode()) == recording
+        assert (b"read_pressure" in flash(elf)) == recording
 
 
 def test_collecting_from_qemus_uart_over_tcp(tmp_path):

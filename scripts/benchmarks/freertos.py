@@ -65,7 +65,9 @@ def switches(elf: Path, log: Path) -> list[int]:
 def longest_lock(elf: Path, log: Path) -> int:
     """The most instructions in a row under the tracer's own lock, from the first switch on."""
     code = functions(elf)
-    own = [place for name, place in code.items() if re.search("bxes_freertos_(un)?lock|SEGGER|SYSVIEW|^_[A-Z][a-z]", name)]
+    own = [
+        place for name, place in code.items() if re.search("bxes_freertos_(un)?lock|SEGGER|SYSVIEW|^_[A-Z][a-z]", name)
+    ]
     reads, writes = (
         {address for address in board.instructions_named(elf, pattern) if any(address in it for it in own)}
         for pattern in (r"mrs\t\w+, BASEPRI", r"msr\tBASEPRI")
@@ -117,7 +119,8 @@ def figures(folder: Path, tracer: str, bare: Outcome) -> dict[str, float]:
     flash, ram = board.added(full.elf, bare.elf)
     stacks = [before - after for before, after in zip(bare.unused_stacks, full.unused_stacks, strict=True)]
     return {
-        "instructions added to a switch": sum(full.switches) / len(full.switches) - sum(bare.switches) / len(bare.switches),
+        "instructions added to a switch": sum(full.switches) / len(full.switches)
+        - sum(bare.switches) / len(bare.switches),
         "and to the longest": max(full.switches) - max(bare.switches),
         "bytes a switch": alone.bytes / len(alone.switches),
         "bytes in all": full.bytes,

@@ -160,7 +160,7 @@ fn name_by_number(exception: u32) {
         if (number >= unit || unit == 1)
             && let Some(digit) = name.get_mut(len)
         {
-            *digit = b'0' + (number / unit % 10) as u8;
+            *digit = b'0' + (number.checked_div(unit).unwrap_or(0) % 10) as u8;
             len += 1;
         }
     }
