@@ -70,7 +70,7 @@ fn fly(recorder: &RingRecorder<Timer, Flight>, count: usize, seed: u64) -> Vec<(
                 after(512, name);
                 function(&mut || after(2048, name));
             }
-            ..77 => {
+            54..77 => {
                 after(65_536, "rtos:switch");
                 recorder.task_switch(&task(random.u16(1..=12)));
             }

@@ -264,7 +264,7 @@ impl<W: Write, const N: usize> Record for Frames<W, N> {
     fn end_trace<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
         let ended = self.switch(trace_of(self.buffer.context.actor()));
         // A task's trace, like the stream's own, never ends.
-        if ended % 2 == 0 { Ok(()) } else { self.withdraw(s, ended) }
+        if ended.is_multiple_of(2) { Ok(()) } else { self.withdraw(s, ended) }
     }
 
     fn metadata<T: Tables>(&mut self, s: &mut Stream<T>, key: &str, value: Value) -> Step {

@@ -9,7 +9,7 @@ use crate::{Lifecycle, Timestamp, Value};
 pub const DEFINED: u8 = 11;
 /// In a site's definition: no type is known, so each event states it.
 pub const UNTYPED: u8 = 15;
-/// How many bytes [`put_payload`] may touch.
+/// How many bytes `put_payload` may touch.
 pub const MOST_PAYLOAD: usize = MOST_WIDE_VARINT;
 
 const BRAF_BIT: u8 = 0x20;

@@ -8,6 +8,11 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     while let Some(&[a, b, version, flags, low, high]) = capture[at..].first_chunk() {
         let len = usize::from(u16::from_le_bytes([low, high]));
         match capture.get_mut(at..at + len) {
+            // A flight recorder's mark has no links.
+            Some(mark) if [a, b] == MARKER && len >= 11 && version >= 0x80 => {
+                frame::seal(mark, version, flags);
+                at += len;
+            }
             // The top flag leaves a frame as it is.
             Some(frame) if [a, b] == MARKER && len >= 20 && flags < 0x80 => {
                 frame[7..11].copy_from_slice(&boot.unwrap_or(0u32).to_le_bytes());

@@ -43,10 +43,10 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         if unsafe { (*self.state.get()).context[Sets::RunningTask as usize] } == task.into() {
             return;
         }
+        let is_near = task < tag::NEAR_TASKS;
         // SAFETY: the caller promises this.
-        if task >= tag::NEAR_TASKS
-            || !unsafe { self.append_under_lock(Head::switch(task), task.into()) }
-        {
+        let is_done = is_near && unsafe { self.append_under_lock(Head::switch(task), task.into()) };
+        if !is_done {
             self.switch_to_any(task);
         }
         self.resume_chosen_trace(0);

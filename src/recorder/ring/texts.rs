@@ -52,7 +52,7 @@ struct Table {
 
 impl Table {
     fn seen_before(&self, hash: u32) -> bool {
-        let Some(seen) = self.seen.get((hash as usize & 0xff) * self.seen.len() >> 8) else {
+        let Some(seen) = self.seen.get(((hash as usize & 0xff) * self.seen.len()) >> 8) else {
             return false;
         };
         let before = seen.load(Relaxed);
@@ -121,7 +121,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         };
         let hash = text.hash();
         let (before, from) =
-            entries.split_at_checked((hash as usize >> 16) * entries.len() >> 16)?;
+            entries.split_at_checked(((hash as usize >> 16) * entries.len()) >> 16)?;
         for entry in from.iter().chain(before) {
             let word = entry.word.load(Acquire);
             if word == 0 {
