@@ -122,8 +122,8 @@ impl<W: Write, const N: usize> Frames<W, N> {
         if let Some(Cached { id, stale: false, .. }) = known {
             return Ok(Some(id));
         }
-        let kept = known.is_some() || s.tables.admits_name();
-        if !kept && usage == Usage::IdOrInPlace && matches!(name.0, Kind::Address(..)) {
+        let fits_in_place = usage == Usage::IdOrInPlace && matches!(name.0, Kind::Address(..));
+        if fits_in_place && known.is_none() && !s.tables.admits_name() {
             return Ok(None);
         }
         let id = self.id_for(known);
@@ -133,9 +133,7 @@ impl<W: Write, const N: usize> Frames<W, N> {
                 self.buffer.put_long(&s.setting, long, &mut 0)
             })?,
         }
-        if kept {
-            s.tables.put_name(key, id, known);
-        }
+        s.tables.put_name(key, id, known);
         Ok(Some(id))
     }
 

@@ -4,7 +4,7 @@ use super::ring::{Entry, Key, Ring};
 use super::{Cache, Cached, Content, Notes, Tables, notes};
 use crate::name::NameKey;
 
-/// A full table of names takes one in so many of those that it lacks.
+/// A full table of names takes one in so many of the addresses that it lacks.
 const MISSES_PER_ADMISSION: u8 = 8;
 
 /// Tables that need no allocator.
@@ -19,7 +19,7 @@ const MISSES_PER_ADMISSION: u8 = 8;
 /// Any may be 0: what has no place is defined on every use, and a note is sent only once.
 /// Values never evict `NAMES`. Once `VALUES` is full, a value enters it only when seen twice, so
 /// readings that never repeat push nothing out. Once `NAMES` is full, it takes one in eight of the
-/// names that it lacks, and `Frames` writes the other code addresses in place.
+/// code addresses that it lacks, and `Frames` writes the others in place.
 #[derive(Debug)]
 pub struct Fixed<
     const NAMES: usize = 64,
@@ -34,7 +34,7 @@ pub struct Fixed<
     text_end: u16,
     /// Hashes of values that were turned away.
     seen: [u16; VALUES],
-    /// Names that found the table full.
+    /// Addresses that found the table full.
     misses: u8,
     evicted: u64,
     notes: notes::Storage<NOTES>,

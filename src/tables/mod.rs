@@ -56,8 +56,8 @@ pub trait Cache {
     fn name(&self, key: NameKey) -> Option<Cached>;
     /// Notes that the name's definition was just written. `known` is what `name` said before.
     fn put_name(&mut self, key: NameKey, id: u32, known: Option<Cached>);
-    /// Whether a name that is not in the table gets a place in it. A full table takes few, so that
-    /// a program with more hot names than places still finds most of them.
+    /// Whether an address or a site that is not in the table gets a place. A full table takes few, so that
+    /// a program with more hot ones than places still finds most of them.
     fn admits_name(&mut self) -> bool;
     fn forget_names(&mut self);
     fn forget_contents(&mut self);

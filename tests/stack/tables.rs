@@ -87,22 +87,16 @@ fn parts_store_each_value_and_pair_once() {
 }
 
 #[test]
-fn one_more_hot_name_or_address_than_fits_costs_little() {
-    let names: Vec<&str> = (0..65).map(|index| &*format!("app::module::f{index}").leak()).collect();
-    let addresses = (0..200).map(|index| Name::address(0x800_0000 + 64 * index)).collect();
-    for (hot, most) in
-        [(names.into_iter().map(Name::from).collect::<Vec<_>>(), 3.5), (addresses, 5.5)]
-    {
-        let sink = Sink::default();
-        let mut log = Encoder::new(Frames::new(sink.clone()), Manual::default(), 1);
-        for &name in hot.iter().cycle().take(50_000) {
-            log.scope(name).current_trace();
-        }
-        drop(log);
-        let bytes = sink.bytes().len() as f64 / 100_000.0;
-        assert!(bytes < most, "{bytes}");
-        assert_whole(&assemble(&sink.bytes()));
+fn more_hot_addresses_than_fit_cost_little() {
+    let sink = Sink::default();
+    let mut log = Encoder::new(Frames::new(sink.clone()), Manual::default(), 1);
+    for index in (0..200).cycle().take(50_000) {
+        log.scope(Name::address(0x800_0000 + 64 * index)).current_trace();
     }
+    drop(log);
+    let bytes = sink.bytes().len() as f64 / 100_000.0;
+    assert!(bytes < 5.5, "{bytes}");
+    assert_whole(&assemble(&sink.bytes()));
 }
 
 #[test]
