@@ -151,6 +151,13 @@ def test_the_rest_of_the_kernel():
     assert {(it["rtos:task"], it["rtos:priority"]) for it in switches["sleeper"]} == {(4, 3)}
 
 
+def test_a_narrow_clock_of_ones_own_agrees_with_the_kernels_tick():
+    events = dump(firmware("freertos-tour") / "uart.bin")
+    systick = {"rtos:task": 32 + 15}
+    ticks = [it["unix_ns"] for it in events if it["name"] == "rtos:interrupt_enter" and it["attributes"] == systick]
+    assert len(ticks) > 500 and all(abs(time - ticks[0] - index * MS) < 0.3 * MS for index, time in enumerate(ticks))
+
+
 CORES = {
     "m0": ("arm-none-eabi", "-mcpu=cortex-m0 -mthumb"),
     "m7 with hard float": ("arm-none-eabi", "-mcpu=cortex-m7 -mthumb -mfloat-abi=hard -mfpu=fpv5-d16"),

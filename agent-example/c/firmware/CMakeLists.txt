@@ -39,5 +39,6 @@ if(FREERTOS_KERNEL)
     target_compile_definitions(freertos PRIVATE WITH_STATISTICS)
     freertos_example(freertos-fault ../freertos/workload.c ../freertos/fault.c)
     freertos_example(freertos-tour ../freertos/tour.c)
-    target_compile_definitions(freertos-tour PRIVATE WITH_TIMERS)
+    target_compile_definitions(freertos-tour PRIVATE WITH_TIMERS
+        BXES_CLOCK=watchdog_clock BXES_CLOCK_HZ=BOARD_HZ BXES_CLOCK_PERIOD=65536)
 endif()

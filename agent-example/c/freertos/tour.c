@@ -11,6 +11,9 @@ static TaskHandle_t guide_task;
 static SemaphoreHandle_t ready;
 static EventGroupHandle_t flags;
 
+/* A clock of its own, as tickless idle needs: the low 16 bits of the watchdog, which wrap every 5 ms. */
+uint32_t watchdog_clock(void) { return ~REGISTER(0x40000004) & 0xffff; }
+
 void vApplicationIdleHook(void) { bxes_recorder_drain(uart_write, NULL); }
 
 /* Its entry is not recorded, and so neither is the exit in portYIELD_FROM_ISR. */
@@ -77,6 +80,8 @@ static void guide(void *unused) {
 }
 
 int main(void) {
+    REGISTER(0x40000000) = UINT32_MAX;
+    REGISTER(0x40000008) = 1;
     bxes_freertos_start(trace, sizeof trace, 1);
     bxes_freertos_name_interrupt(0, "button");
     ready = xSemaphoreCreateBinary();

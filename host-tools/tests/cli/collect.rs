@@ -131,6 +131,17 @@ fn a_serial_port_is_raw_shows_its_text_at_once_and_survives_an_unplug() {
 }
 
 #[test]
+fn a_port_without_modem_lines_says_so_to_whoever_sets_them() {
+    let folder = Folder::new();
+    let _device = plug(&folder);
+    let running = Running::start(&folder, "--serial ./tty --dtr off --rts on");
+    wait_for(&running.said, "cannot switch DTR off");
+    wait_for(&running.said, "cannot set RTS");
+    wait_for(&running.said, "reading ./tty");
+    running.interrupt();
+}
+
+#[test]
 fn two_hundred_agents_at_once_beside_a_stalled_and_a_babbling_peer() {
     let captures: Vec<_> = (1..=200).map(|run| numbered(run, 300)).collect();
     let folder = Folder::with("sent", captures.concat());
