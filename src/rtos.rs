@@ -162,7 +162,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
         let row = (Row { name: None, values }, Typing::Builtin);
         let step = self
             .output
-            .begin(&mut self.stream)
+            .prepare(&mut self.stream)
             .and_then(|()| self.output.row(&mut self.stream, builtin as u32, row, ticks));
         self.settle_event(step, ticks)
     }

@@ -112,8 +112,8 @@ impl<'a, W: Write> Patient<'a, W> {
         Self { sink, attempts: Self::ATTEMPTS }
     }
 
-    /// Writes all of `bytes`, unless the sink is dead. Returns whether it did.
-    pub(crate) fn send(&mut self, mut bytes: &[u8]) -> bool {
+    /// Writes all of `bytes`, unless the sink is dead.
+    pub(crate) fn send(&mut self, mut bytes: &[u8]) {
         while !bytes.is_empty() && self.attempts > 0 {
             self.attempts -= 1;
             if let Ok(count @ 1..) = self.sink.write(bytes) {
@@ -121,7 +121,6 @@ impl<'a, W: Write> Patient<'a, W> {
                 self.attempts = Self::ATTEMPTS;
             }
         }
-        bytes.is_empty()
     }
 
     pub(crate) fn flush(&mut self) {

@@ -18,7 +18,7 @@ const LAST_ID: u32 = 1 << (ID_BITS - 1);
 impl<W: Write, const N: usize> Frames<W, N> {
     /// Runs before each event or note off the hot path, so that none straddles what it starts.
     #[inline(always)]
-    pub(super) fn prepare<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
+    pub(crate) fn prepare<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
         if self.buffer.reviewed { Ok(()) } else { self.review(s) }
     }
 

@@ -73,11 +73,6 @@ impl<W: Write, const N: usize> Frames<W, N> {
         self.put_brief(s, Head::VALUES.and(id, &chunk), ticks)
     }
 
-    /// Runs before an event that takes several steps.
-    pub(crate) fn begin<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
-        self.prepare(s)
-    }
-
     /// Describes a task, in place of any description before.
     pub(crate) fn declare<T: Tables>(&mut self, s: &mut Stream<T>, task: &Task) -> Step {
         output::limited(task.name)?;

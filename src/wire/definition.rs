@@ -155,8 +155,6 @@ pub enum Definition<'a> {
         kind: u8,
         name: &'a [u8],
     },
-    /// A kind from a later release, which readers skip.
-    Other,
 }
 
 impl<'a> Definition<'a> {
@@ -195,7 +193,7 @@ impl<'a> Definition<'a> {
             tag::OBJECT => {
                 Self::Object { id: bytes.varint32()?, kind: bytes.byte()?, name: bytes.0 }
             }
-            _ => Self::Other,
+            _ => return None,
         })
     }
 }

@@ -1,7 +1,7 @@
 //! What flight recorders keep in RAM, for the host to find in a dump.
 
 use super::check::check;
-use super::frame::{CHECK_LEN, PREFIX_LEN, seal};
+use super::frame::{CHECK_LEN, PREFIX_LEN, Start, seal};
 use super::{Reader, Writer};
 use crate::context::trace_of;
 use crate::wire::warnings::Warnings;
@@ -198,10 +198,18 @@ pub struct PageStart {
 }
 
 impl PageStart {
-    /// The number of the trace that the first record goes to: the interrupt's, or else the task's.
+    /// The start of a frame whose first records are the page's.
     #[inline(always)]
-    pub const fn trace(&self) -> u32 {
-        trace_of(if self.interrupt == 0 { self.running } else { self.interrupt })
+    pub fn of_frame(&self, warnings: Warnings) -> Start {
+        let actor = if self.interrupt == 0 { self.running } else { self.interrupt };
+        Start {
+            trace: trace_of(actor).into(),
+            ticks: self.ticks,
+            running: self.running,
+            interrupt: self.interrupt,
+            generation: 0,
+            warnings,
+        }
     }
 }
 

@@ -16,3 +16,9 @@ pub(crate) use cast::{Actor, Cast, Place};
 pub(crate) use schedule::{Moment, schedule};
 pub use stats::Stats;
 pub(crate) use table::Span;
+
+/// Adds `amount` to `total`, `weight` times.
+#[inline(always)]
+fn add(total: &mut u64, amount: u64, weight: u64) {
+    *total = total.saturating_add(amount.saturating_mul(weight));
+}

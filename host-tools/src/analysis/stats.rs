@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::histogram::Histogram;
 use super::tasks::{Running, Task, tasks};
-use super::{Call, Stack, Visitor, walk};
+use super::{Call, Stack, Visitor, add, walk};
 use crate::model::{Head, PairId, ValueId};
 use crate::{Log, Report, Result, Trace};
 
@@ -90,11 +90,6 @@ impl Counter {
         let mixed = u128::from(self.path.0 ^ word) * 0x9e37_79b9_7f4a_7c15;
         self.path = (mixed as u64 ^ (mixed >> 64) as u64, self.path.1 + activities);
     }
-}
-
-#[inline(always)]
-fn add(total: &mut u64, amount: u64, weight: u64) {
-    *total = total.saturating_add(amount.saturating_mul(weight));
 }
 
 impl Visitor for Counter {

@@ -10,7 +10,7 @@ use super::histogram::Histogram;
 use super::processor::Processor;
 use super::schedule::has_schedule;
 use super::waits::Object;
-use super::{Actor, Call, Cast, Moment, Place, Stack, Visitor, schedule};
+use super::{Actor, Call, Cast, Moment, Place, Stack, Visitor, add, schedule};
 use crate::model::{PairId, ValueId};
 use crate::{Event, Log, Result};
 
@@ -62,10 +62,6 @@ pub(super) struct Running {
     pub(super) most: Option<u64>,
 }
 
-fn add(total: &mut u64, amount: u64) {
-    *total = total.saturating_add(amount);
-}
-
 #[derive(Default)]
 struct BlockTally {
     times: u64,
@@ -85,7 +81,7 @@ impl Tally {
     fn count(&mut self, moment: &Moment) {
         match *moment {
             Moment::Ran { start, end, interrupted, .. } => {
-                add(&mut self.task.run_ns, end.abs_diff(start).saturating_sub(interrupted));
+                add(&mut self.task.run_ns, end.abs_diff(start).saturating_sub(interrupted), 1);
                 self.task.switches += 1;
             }
             Moment::Released { .. } => self.task.releases += 1,
@@ -93,11 +89,11 @@ impl Tally {
             Moment::Waited { nanos, .. } => self.waits.add(nanos, 1),
             Moment::Blocked { object, holder, nanos, whole, .. } => {
                 let block = self.blocks.entry(object.clone()).or_default();
-                add(&mut block.total, nanos);
+                add(&mut block.total, nanos, 1);
                 block.times += u64::from(whole.is_some());
                 block.most = block.most.max(whole.unwrap_or(0));
                 if let Some(holder) = holder {
-                    add(block.holders.entry(holder).or_default(), nanos);
+                    add(block.holders.entry(holder).or_default(), nanos, 1);
                 }
             }
             Moment::Message { .. } | Moment::Uninterrupted { .. } | Moment::Other { .. } => {}
@@ -141,7 +137,7 @@ impl Visitor for RunningTimes {
     fn exit(&mut self, call: &Call, _: &[PairId]) {
         let running = self.by_name.entry(call.name).or_default();
         if !call.recursive {
-            add(&mut running.total, call.duration().saturating_mul(self.weight));
+            add(&mut running.total, call.duration(), self.weight);
         }
         if !call.unfinished {
             running.most = running.most.max(Some(call.duration()));

@@ -186,7 +186,7 @@ impl Definitions {
                 let module = Module { end, bias, build_id: build_id.into(), path: path.into() };
                 self.modules.insert(Code { map, address: start }, module);
             }
-            Some(Definition::Other) | None => {}
+            None => {}
         }
     }
 

@@ -9,7 +9,7 @@ use bxes_encoder::wire::dump::{
     self, CHECK_AT, CHECKED_FROM, Mark, NOTES_AT, PageHead, PageStart, RECORDS_AT, Status, frames,
     kind, note, short_check,
 };
-use bxes_encoder::wire::frame::{self, CHECK_LEN, Chain, PREFIX_LEN, SOURCE_AT, Source, Start};
+use bxes_encoder::wire::frame::{self, CHECK_LEN, Chain, PREFIX_LEN, SOURCE_AT, Source};
 use bxes_encoder::wire::record::Record;
 use bxes_encoder::wire::warnings::Warnings;
 use bxes_encoder::wire::{Reader, Writer};
@@ -275,14 +275,7 @@ impl Ring {
         let anchor = self.status.filter(|status| status.anchored != 0).map(|status| status.anchor);
         let source =
             Source { run: self.mark.run, stream: self.mark.stream, hz: page.hz.into(), anchor };
-        let start = Start {
-            trace: page.trace().into(),
-            ticks: page.ticks,
-            running: page.running,
-            interrupt: page.interrupt,
-            generation: 0,
-            warnings: self.status.map_or(Warnings::NONE, |status| status.warnings),
-        };
+        let start = page.of_frame(self.status.map_or(Warnings::NONE, |status| status.warnings));
         let mut out = Writer::new(bytes).after(PREFIX_LEN);
         out.bytes(&chain.links());
         source.write(&mut out);

@@ -12,7 +12,7 @@ use crate::recorder::lock::Lock;
 use crate::site::Sites;
 use crate::wire::definition::Long;
 use crate::wire::dump::{RECORDS_AT, kind};
-use crate::wire::frame::{self, Source, Start};
+use crate::wire::frame::{self, Source};
 use crate::{Clock, timeline};
 
 /// The longest header and the check, less the heads of the two pages that a frame holds.
@@ -232,14 +232,7 @@ impl<'a, L: Lock, C: Clock> Pass<'a, L, C> {
         }
         let Some(step) = ring.step() else { return };
         let page = *step.oldest_start();
-        let start = Start {
-            trace: page.trace().into(),
-            ticks: page.ticks,
-            running: page.running,
-            interrupt: page.interrupt,
-            generation: 0,
-            warnings: step.warnings,
-        };
+        let start = page.of_frame(step.warnings);
         let anchor = step.anchor;
         drop(step);
         if outbox.source.anchor != anchor || outbox.source.hz != page.hz.into() {
