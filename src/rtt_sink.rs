@@ -5,7 +5,7 @@ use core::convert::Infallible;
 use embedded_io::{ErrorType, Write};
 use rtt_target::{ChannelMode, UpChannel};
 
-/// A sink that writes to a channel of `rtt-target`, which should carry nothing else.
+/// A sink that writes to a channel of `rtt-target` 0.6, which should carry nothing else.
 ///
 /// While no probe reads, it takes nothing: a drain then returns [`Stalled`](crate::Error::Stalled),
 /// and goes on at its next call. In the mode `BlockIfFull` it waits instead.

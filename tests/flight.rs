@@ -8,7 +8,7 @@ mod support;
 use std::cell::Cell;
 
 use bxes_encoder::recorder::RingRecorder;
-use bxes_encoder::recorder::internal::{CriticalSection, Memory, Ring};
+use bxes_encoder::recorder::internal::{Choices, CriticalSection, Memory, Ring};
 use bxes_encoder::rtos::{Task, TaskKind};
 use bxes_encoder::{Clock, Origin, event, flight_recorder, recorder::Flight, scope, value};
 
@@ -158,8 +158,11 @@ fn from_start_to_reset() {
 
     // A warm reset clears all but the ring's memory.
     let memory: &Memory<LEN> = Box::leak(Box::new(Memory::new()));
-    let next =
-        RingRecorder::<Timer, Flight>::new(Box::leak(Box::new(Ring::new(CriticalSection))), memory);
+    let next = RingRecorder::<Timer, Flight>::new(
+        Box::leak(Box::new(Ring::new(CriticalSection))),
+        Box::leak(Box::new(Choices::new())),
+        memory,
+    );
     // SAFETY: nothing uses the memory yet.
     #[allow(unsafe_code)]
     unsafe {

@@ -1,4 +1,4 @@
-//! The two ends of a ring of slots. `tests/loom.rs` model-checks this very file, so it takes its
+//! The two ends of a ring of slots. `tests/loom_queue.rs` model-checks this very file, so it takes its
 //! atomics and its cell from `super::sync` and needs nothing else.
 #![allow(unsafe_code)]
 

@@ -63,7 +63,8 @@ macro_rules! __ring_recorder {
             static BXES_MEMORY: bxes_internal::Memory<{ $len }> = bxes_internal::Memory::new();
             static BXES_RING: bxes_internal::Ring<bxes_internal::CriticalSection, $clock> =
                 bxes_internal::Ring::new(bxes_internal::CriticalSection);
-            $crate::recorder::RingRecorder::new(&BXES_RING, &BXES_MEMORY)
+            static BXES_CHOICES: bxes_internal::Choices = bxes_internal::Choices::new();
+            $crate::recorder::RingRecorder::new(&BXES_RING, &BXES_CHOICES, &BXES_MEMORY)
         };
     };
 }

@@ -12,7 +12,7 @@ use embedded_io::Write;
 use super::ENABLED;
 use super::internal::Target;
 use super::lock::CriticalSection;
-use super::ring::{MIN_MEMORY, Ring};
+use super::ring::{Choices, MIN_MEMORY, Ring};
 use crate::rtos::{self, Interrupted, Task};
 use crate::wire::builtin::Builtin;
 use crate::{Clock, Counters, Error, Origin, Status, Timestamp, Trace, Value};
@@ -47,6 +47,7 @@ pub enum Flight {}
 /// `start`.
 pub struct RingRecorder<C: 'static, M = Drained> {
     ring: &'static Ring<CriticalSection, C>,
+    choices: &'static Choices,
     memory: *mut u8,
     len: usize,
     mode: PhantomData<M>,
@@ -56,13 +57,14 @@ pub struct RingRecorder<C: 'static, M = Drained> {
 unsafe impl<C: Send, M> Sync for RingRecorder<C, M> {}
 
 impl<C: Clock, M> RingRecorder<C, M> {
-    /// Only the macros call this, with a ring and a memory that nothing else can name.
+    /// Only the macros call this, with statics that nothing else can name.
     #[doc(hidden)]
     pub const fn new<const LEN: usize>(
         ring: &'static Ring<CriticalSection, C>,
+        choices: &'static Choices,
         memory: &'static Memory<LEN>,
     ) -> Self {
-        Self { ring, memory: memory.0.get().cast(), len: LEN, mode: PhantomData }
+        Self { ring, choices, memory: memory.0.get().cast(), len: LEN, mode: PhantomData }
     }
 
     #[doc(hidden)]
@@ -158,19 +160,19 @@ impl<C: Clock, M> RingRecorder<C, M> {
     /// Process-mining tools take the name as the case id.
     #[inline(always)]
     pub fn begin_trace(&self, name: &str, attributes: &[(&str, Value)]) -> Trace {
-        self.enabled(|ring| ring.begin_trace(name, attributes)).unwrap_or(Trace::OWN)
+        self.enabled(|ring| ring.begin_trace(self.choices, name, attributes)).unwrap_or(Trace::OWN)
     }
 
     /// Sends the caller's later events to `trace`, and returns the trace that they went to.
     #[inline(always)]
     pub fn switch_trace(&self, trace: Trace) -> Trace {
-        self.enabled(|ring| ring.switch_trace(trace)).unwrap_or(Trace::OWN)
+        self.enabled(|ring| ring.switch_trace(self.choices, trace)).unwrap_or(Trace::OWN)
     }
 
     /// Ends the caller's current trace. Its later events go to its own.
     #[inline(always)]
     pub fn end_trace(&self) {
-        self.enabled(Ring::end_trace);
+        self.enabled(|ring| ring.end_trace(self.choices));
     }
 
     /// Reads the clock without recording, so that a silence can outlast the counter's wrap. A drain

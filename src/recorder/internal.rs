@@ -11,7 +11,7 @@ use critical_section::Mutex;
 use super::Category;
 pub use super::handle::Memory;
 pub use super::lock::{CriticalSection, Lock};
-pub use super::ring::{MIN_MEMORY, Ring, earlier_mark};
+pub use super::ring::{Choices, MIN_MEMORY, Ring, earlier_mark};
 use crate::Value;
 pub use crate::output::Edge;
 use crate::rtos::{Interrupted, Task};

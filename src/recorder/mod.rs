@@ -43,6 +43,7 @@ mod gate;
 mod handle;
 #[doc(hidden)]
 pub mod internal;
+mod knocks;
 mod lock;
 mod macros;
 mod ring;

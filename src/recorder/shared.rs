@@ -3,14 +3,14 @@
 
 use core::cell::{Cell, UnsafeCell};
 use core::mem::MaybeUninit;
-use core::sync::atomic::Ordering::Relaxed;
 
 use embedded_io::Write;
 
 use super::ENABLED;
-use super::aside::Aside;
-use super::gate::{Gate, Missed, Phase};
+use super::aside::Calls;
+use super::gate::{Gate, Phase};
 use super::internal::Target;
+use super::knocks::Knocks;
 use super::lock::{CriticalSection, Held, for_good};
 use crate::output::{Edge, Record, Step};
 use crate::queue::Producer;
@@ -30,8 +30,9 @@ use crate::{Clock, Encoder, Frames, Status, Tables, Value};
 #[repr(C)]
 pub struct Recorder<E> {
     gate: Gate,
+    knocks: Knocks,
     encoder: UnsafeCell<MaybeUninit<E>>,
-    aside: Aside,
+    aside: Calls,
     /// The interrupt that was being handled when a replay of the aside began.
     interrupt_before_replay: Cell<u16>,
 }
@@ -47,8 +48,9 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     pub const fn new() -> Self {
         Self {
             gate: Gate::new(),
+            knocks: Knocks::new(),
             encoder: UnsafeCell::new(MaybeUninit::uninit()),
-            aside: Aside::new(),
+            aside: Calls::new(),
             interrupt_before_replay: Cell::new(0),
         }
     }
@@ -98,7 +100,11 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     #[inline(never)]
     fn miss_unknown(&self) {
         let _held = Held::take(&CriticalSection);
-        self.gate.miss(if self.gate.phase().is_busy() { Missed::Event } else { Missed::Step });
+        if self.gate.phase().is_busy() {
+            self.knocks.miss_events(1);
+        } else {
+            self.knocks.miss_step();
+        }
     }
 
     #[inline(always)]
@@ -113,7 +119,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
         // SAFETY: the gate first opens after the encoder is written, and lets one in at a time.
         let result = record(unsafe { (*self.encoder.get()).assume_init_mut() });
         self.gate.set(Phase::READY);
-        if self.gate.attention.load(Relaxed) {
+        if self.knocks.needs_attention() {
             self.catch_up();
         }
         Some(result)
@@ -123,8 +129,8 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     #[inline(always)]
     fn try_defer(&self, call: impl FnOnce(&Self) + Copy + 'static) -> bool {
         let _held = Held::take(&CriticalSection);
-        self.gate.knock();
-        self.gate.phase().is_busy() && self.aside.keep(call)
+        self.knocks.knock();
+        self.gate.phase().is_busy() && self.aside.keep_call(call)
     }
 
     #[inline(always)]
@@ -137,7 +143,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     #[cold]
     #[inline(never)]
     fn miss_event(&self) {
-        critical_section::with(|_| self.gate.miss(Missed::Event));
+        critical_section::with(|_| self.knocks.miss_events(1));
     }
 
     /// Records one event, now or as soon as the gate opens.
@@ -155,12 +161,12 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
         if self.aside.hold(true) {
             return;
         }
-        self.gate.attention.store(false, Relaxed);
-        while self.gate.answer() {
+        self.knocks.set_attention(false);
+        while self.knocks.answer() {
             let before = self.count_missed(None);
             self.interrupt_before_replay.set(before);
             // SAFETY: only `try_defer` keeps calls there, and the hold is ours.
-            unsafe { self.aside.replay(self) };
+            unsafe { self.aside.replay_calls(self) };
             // The exit of a handler's interrupt may be among what had no room.
             self.count_missed(Some(before));
         }
@@ -173,8 +179,8 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
         let count = |log: &mut Log<W, N, C, T>| {
             let interrupt = resumed.unwrap_or(log.output.context().interrupt);
             log.output.force_interrupt(interrupt);
-            log.lose_events(self.gate.take_missed());
-            if self.gate.has_missed_step() {
+            log.lose_events(self.knocks.take_missed());
+            if self.knocks.has_missed_step() {
                 log.output.warn(Trouble::StepLost);
             }
             interrupt
@@ -206,6 +212,16 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
         self.take_over(|_| {}, || {}, then)
     }
 
+    /// Counts what the code was doing that a fault has broken into for good, and opens the gate.
+    fn force_gate(&self) {
+        match self.gate.phase() {
+            Phase::EVENT => self.knocks.miss_events(1),
+            Phase::UNKNOWN => self.knocks.miss_step(),
+            _ => {}
+        }
+        self.gate.set(Phase::READY);
+    }
+
     /// `prepare` gets the sink first, and `finish` runs when that has everything.
     #[inline(always)]
     fn take_over(&self, prepare: impl FnOnce(&mut W), finish: impl FnOnce(), then: fn() -> !) -> ! {
@@ -216,7 +232,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
             if broke_in {
                 // The section keeps other cores out, so the borrower is the code that was broken
                 // into. It never goes on.
-                self.gate.force();
+                self.force_gate();
             }
             self.lock(Phase::CHORE, |log| {
                 prepare(log.sink_mut());

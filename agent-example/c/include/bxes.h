@@ -7,13 +7,40 @@
 #ifndef BXES_H
 #define BXES_H
 
-#include <string.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
 
-#include "bxes_types.h"
+/* A compiler for bare metal may come without a C library. */
+#ifdef __has_include
+#if !__has_include(<string.h>)
+#define BXES_LENGTH_OF __builtin_strlen
+#endif
+#endif
+#ifndef BXES_LENGTH_OF
+#include <string.h>
+#define BXES_LENGTH_OF strlen
+#endif
 
 #ifdef __cplusplus
 extern "C" {
 #endif
+
+/* A refused event is counted and marked in the log, so a status is safe to ignore. */
+typedef int32_t bxes_status;
+#define BXES_OK 0
+#define BXES_SINK_BUSY 1           /* the write callback takes nothing, or the ring has no room */
+#define BXES_TOO_LONG 2            /* a string has more than 65,535 bytes, or a note more than a page */
+#define BXES_TOO_MANY_ATTRIBUTES 3 /* more than 64 */
+#define BXES_EXHAUSTED 4           /* the stream has used up its ids */
+#define BXES_INVALID 5             /* a null pointer, a bad setting, or no start before */
+
+typedef struct {
+    uint64_t written, dropped, evicted, bytes;
+} bxes_counters;
+
+/* Zero is the stream's own trace. */
+typedef uint32_t bxes_trace;
 
 /* The encoder's memory, which is yours: usually a static variable. It must not move. */
 typedef struct {
@@ -57,11 +84,11 @@ bxes_status bxes_exit_n(bxes_encoder *encoder, const char *name, size_t length);
 
 /* The compiler works out the length of a literal. */
 static inline bxes_status bxes_enter(bxes_encoder *encoder, const char *name) {
-    return bxes_enter_n(encoder, name, name ? strlen(name) : 0);
+    return bxes_enter_n(encoder, name, name ? BXES_LENGTH_OF(name) : 0);
 }
 
 static inline bxes_status bxes_exit(bxes_encoder *encoder, const char *name) {
-    return bxes_exit_n(encoder, name, name ? strlen(name) : 0);
+    return bxes_exit_n(encoder, name, name ? BXES_LENGTH_OF(name) : 0);
 }
 
 /* For -finstrument-functions. `host-tools assemble --elf` names the addresses. */

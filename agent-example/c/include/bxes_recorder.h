@@ -5,7 +5,7 @@
 #ifndef BXES_RECORDER_H
 #define BXES_RECORDER_H
 
-#include "bxes_types.h"
+#include "bxes.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -21,7 +21,8 @@ extern "C" {
 
 /* ---- Starting and draining ---- */
 
-/* What the recorder needs of a board. Only `run` and `clock_hz` have no default. */
+/* What the recorder needs of a board. Only `run` and `clock_hz` have no default.
+ * Start from all zeros, since later versions may add fields at its end. */
 typedef struct {
     uint64_t run;    /* different for every boot */
     uint32_t stream; /* different for every core */

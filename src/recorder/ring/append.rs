@@ -1,7 +1,7 @@
 //! The hot path: all that runs with interrupts off for an event.
 
 use core::ptr;
-use core::sync::atomic::Ordering::{Relaxed, Release};
+use core::sync::atomic::Ordering::Release;
 use core::sync::atomic::compiler_fence;
 
 use super::step::Reading;
@@ -57,7 +57,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     pub(super) unsafe fn append_under_lock(&self, head: Head, number: u32) -> bool {
         // SAFETY: the caller promises this.
         let is_done = unsafe { self.try_append(head, number, &[]) }.is_some();
-        if is_done && self.attention.load(Relaxed) {
+        if is_done && self.knocks.needs_attention() {
             self.finish_with_attention(!head.is_quiet(), 0, self.lock.acquire());
         }
         is_done
@@ -145,7 +145,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
                     }
                     let before = step.set(head.sets(), number);
                     drop(step);
-                    if self.attention.load(Relaxed) {
+                    if self.knocks.needs_attention() {
                         self.attend(!head.is_quiet());
                     }
                     return before;
@@ -162,7 +162,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// Lets go of the lock, and returns `before`.
     #[inline(always)]
     fn finish(&self, head: Head, before: u32, held: Held<L>) -> u32 {
-        if self.attention.load(Relaxed) {
+        if self.knocks.needs_attention() {
             return self.finish_with_attention(!head.is_quiet(), before, held.suspend());
         }
         before

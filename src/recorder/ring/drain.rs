@@ -150,12 +150,9 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         // SAFETY: the caller promises the outbox, and the claim outlives the pass.
         let mut pass = unsafe { Pass::new(self) };
         pass.plan(extent);
-        while pass.next_frame() {
-            let (outbox, bytes) = pass.parts();
-            outbox.sink_unflushed = true;
-            outbox
-                .framer
-                .advance(sink::write(sink, outbox.framer.unsent(bytes).unwrap_or_default())?);
+        while let Some(bytes) = pass.next_bytes() {
+            let count = sink::write(sink, bytes)?;
+            pass.mark_sent(count);
         }
         if pass.outbox().sink_unflushed {
             sink::flush(sink)?;

@@ -8,7 +8,7 @@
 //! |---|---|
 //! | `append`, `deferred` | Appending a record, now or after the one that a handler broke into |
 //! | `step`, `state`, `pages` | What the lock guards, and other work under it |
-//! | `events`, `scheduler`, `kernel`, `traces`, `time` | What can be recorded |
+//! | `events`, `scheduler`, `kernel`, `traces`, `choices`, `time` | What can be recorded |
 //! | `notes`, `texts` | Metadata, tasks and run-time strings, in pages taken from the ring |
 //! | `drain`, `outbox`, `wake` | Making frames of pages and definitions, and sending them |
 //! | `flight` | Checking pages in place of sending them |
@@ -18,6 +18,7 @@
 #![allow(unsafe_code)]
 
 mod append;
+mod choices;
 mod deferred;
 mod drain;
 mod events;
@@ -42,11 +43,13 @@ use core::ptr;
 use core::sync::atomic::Ordering::Relaxed;
 use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicU32};
 
+pub use self::choices::Choices;
 pub use self::flight::earlier_mark;
 use self::pages::Layout;
 use self::state::State;
 use self::step::Gate;
 use self::time::Time;
+use super::knocks::Knocks;
 use super::lock::{Held, Lock};
 use crate::wire::frame::Source;
 use crate::{Clock, Counters};
@@ -76,13 +79,12 @@ enum Phase {
 #[repr(C)]
 pub struct Ring<L, C> {
     gate: Gate,
-    /// There is something to do after the next record: `knocked`, or what the hook is for.
-    attention: AtomicBool,
-    /// Something found the gate shut.
-    knocked: AtomicBool,
+    knocks: Knocks,
     phase: Cell<Phase>,
     /// A drain is at work, or a flight recorder's check.
     claimed: AtomicBool,
+    /// How many of the drain's last looks at the clock came soon after a record.
+    idle_looks: AtomicU8,
     time: Time,
     /// The low half of the time of the last record that the drain has seen.
     seen: AtomicU32,
@@ -95,12 +97,6 @@ pub struct Ring<L, C> {
     /// has work now.
     looked: AtomicU32,
     pause: AtomicU32,
-    /// Events that were missed, and are not yet counted in the stream.
-    missed: AtomicU32,
-    /// Something was missed that may have been a note.
-    missed_step: AtomicBool,
-    /// How many of the drain's last looks at the clock came soon after a record.
-    idle_looks: AtomicU8,
     /// The start of the memory: the records that wait, and then the drain's own state.
     memory: Cell<*mut u8>,
     /// A [`Hook`], or null.
@@ -122,8 +118,7 @@ impl<L, C> Ring<L, C> {
     pub const fn new(lock: L) -> Self {
         Self {
             gate: Gate::new(),
-            attention: AtomicBool::new(false),
-            knocked: AtomicBool::new(false),
+            knocks: Knocks::new(),
             phase: Cell::new(Phase::Unstarted),
             claimed: AtomicBool::new(false),
             pause: AtomicU32::new(0),
@@ -134,8 +129,6 @@ impl<L, C> Ring<L, C> {
             state: UnsafeCell::new(State::new()),
             lock,
             clock: UnsafeCell::new(MaybeUninit::uninit()),
-            missed: AtomicU32::new(0),
-            missed_step: AtomicBool::new(false),
             idle_looks: AtomicU8::new(0),
             memory: Cell::new(ptr::null_mut()),
             hook: AtomicPtr::new(ptr::null_mut()),
@@ -203,7 +196,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         self.pause.store(0, Relaxed);
         self.trusted_until.store(self.time.low_half(), Relaxed);
         if !self.hook.load(Relaxed).is_null() {
-            self.attention.store(true, Relaxed);
+            self.knocks.set_attention(true);
         }
     }
 

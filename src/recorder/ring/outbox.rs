@@ -111,7 +111,7 @@ impl<'a, L: Lock, C: Clock> Pass<'a, L, C> {
 
     /// The outbox and the bytes of its frame.
     #[inline(always)]
-    pub(super) fn parts(&mut self) -> (&mut Outbox, &mut [u8]) {
+    fn parts(&mut self) -> (&mut Outbox, &mut [u8]) {
         // SAFETY: the claim gives one at a time both.
         unsafe {
             let bytes =
@@ -186,9 +186,26 @@ impl<'a, L: Lock, C: Clock> Pass<'a, L, C> {
         }
     }
 
+    /// What the sink is to get next, until the pass is over.
+    #[inline(always)]
+    pub(super) fn next_bytes(&mut self) -> Option<&[u8]> {
+        if !self.next_frame() {
+            return None;
+        }
+        let (outbox, bytes) = self.parts();
+        outbox.sink_unflushed = true;
+        Some(outbox.framer.unsent(bytes).unwrap_or_default())
+    }
+
+    /// The sink took `count` of those bytes.
+    #[inline(always)]
+    pub(super) fn mark_sent(&mut self, count: usize) {
+        self.outbox().framer.advance(count);
+    }
+
     /// Works until a frame is sealed, and returns false if the pass is over first.
     #[inline(always)]
-    pub(super) fn next_frame(&mut self) -> bool {
+    fn next_frame(&mut self) -> bool {
         while !self.outbox().framer.is_sealed() {
             let outbox = self.outbox();
             let pages_go_first = outbox.repeating && outbox.done == 0 && outbox.allowance > 0;

@@ -59,11 +59,10 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     pub(super) fn take_over(&self, mut finish: impl FnMut(Claimer), then: fn() -> !) -> ! {
         let Some(held) = self.lock_for_good() else { then() };
         let Some(deferred) = self.deferred() else { then() };
-        deferred.is_held.set(true);
+        deferred.hold(true);
         let was_shut = !self.gate.is_open();
         if was_shut && self.phase.get() == Phase::Running {
-            self.missed.store(self.missed.load(Relaxed).wrapping_add(1), Relaxed);
-            self.knock();
+            self.knocks.miss_events(1);
         }
         if was_shut {
             // Whoever shut the gate never goes on.
@@ -77,7 +76,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
             if let Some(mut step) = self.step() {
                 step.restart();
             }
-            deferred.is_held.set(false);
+            deferred.hold(false);
             self.catch_up();
             finish(Claimer::None);
             self.claimed.store(false, Relaxed);
@@ -108,12 +107,11 @@ impl<L: Lock, C: Clock> Ring<L, C> {
 #[inline(never)]
 fn send_patiently<L: Lock, C: Clock, W: Write>(pass: &mut Pass<L, C>, sink: &mut Patient<W>) {
     pass.plan(Extent::All);
-    while pass.next_frame() {
-        let (outbox, bytes) = pass.parts();
-        let rest = outbox.framer.unsent(bytes).unwrap_or_default();
+    while let Some(bytes) = pass.next_bytes() {
         // A frame that a dead sink refuses is passed over, so that this ends.
-        sink.send(rest);
-        outbox.framer.advance(rest.len());
+        let count = bytes.len();
+        sink.send(bytes);
+        pass.mark_sent(count);
     }
     sink.flush();
 }

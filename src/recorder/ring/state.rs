@@ -3,10 +3,11 @@
 use core::sync::atomic::Ordering::Release;
 use core::sync::atomic::compiler_fence;
 
+use super::choices::Choices;
 use super::pages::{Layout, Pages};
 use super::time::Time;
 use crate::Clock;
-use crate::context::{Cases, Declared, TraceIds};
+use crate::context::Declared;
 use crate::timeline::Wraps;
 use crate::wire::brief::{NOT_ENTERED, Sets};
 use crate::wire::dump::{PageFill, PageHead, PageStart, RECORDS_AT, kind};
@@ -41,8 +42,8 @@ pub(super) struct State {
     /// No more run-time texts get an id, because there is no room or a table is being made.
     pub(super) table_closed: bool,
     pub(super) tickets: u32,
-    pub(super) traces: TraceIds,
-    pub(super) cases: Cases,
+    /// Set once a trace is chosen.
+    pub(super) choices: Option<&'static Choices>,
     #[cfg(feature = "async")]
     pub(super) waker: Option<core::task::Waker>,
     /// The thread that has the claim.
@@ -70,8 +71,7 @@ impl State {
             listening: false,
             table_closed: false,
             tickets: 0,
-            traces: TraceIds::new(),
-            cases: Cases::new(),
+            choices: None,
             #[cfg(feature = "async")]
             waker: None,
             #[cfg(feature = "std")]

@@ -155,7 +155,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         self.lock.touch(state.pages.open.cast());
         self.phase.set(Phase::Running);
         self.gate.open(state.pages.page_len - Head::MOST_WITH_WORDS);
-        if self.knocked.load(Relaxed) {
+        if self.knocks.has_knock() {
             self.catch_up();
         }
     }
@@ -164,8 +164,8 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[inline(always)]
     pub(super) fn or_missed<T>(&self, result: Option<T>) -> Option<T> {
         if result.is_none() {
-            self.missed_step.store(true, Relaxed);
-            self.knock();
+            self.knocks.miss_step();
+            self.make_due();
         }
         result
     }
@@ -175,7 +175,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[inline(never)]
     pub(super) fn attend(&self, is_worth_waking: bool) {
         let Some(step) = self.step() else { return };
-        self.attention.store(cfg!(feature = "async") && step.listening, Relaxed);
+        self.knocks.set_attention(cfg!(feature = "async") && step.listening);
         drop(step);
         // SAFETY: it is null, or else only a hook is stored there.
         let hook = unsafe { transmute::<*mut (), Option<Hook<L, C>>>(self.hook.load(Relaxed)) };

@@ -19,7 +19,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         if let Some(mut step) = self.step() {
             step.listening = true;
             self.set_hook(Self::wake_if_worth_it);
-            self.attention.store(true, Relaxed);
+            self.knocks.set_attention(true);
         }
     }
 
@@ -77,11 +77,9 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         // SAFETY: the caller promises the outbox, and the claim outlives the pass.
         let mut pass = unsafe { Pass::new(self) };
         pass.plan(Extent::All);
-        while pass.next_frame() {
-            let (outbox, bytes) = pass.parts();
-            outbox.sink_unflushed = true;
-            let rest = outbox.framer.unsent(bytes).unwrap_or_default();
-            outbox.framer.advance(sink::write_async(sink, rest).await?);
+        while let Some(bytes) = pass.next_bytes() {
+            let count = sink::write_async(sink, bytes).await?;
+            pass.mark_sent(count);
         }
         if pass.outbox().sink_unflushed {
             sink::flush_async(sink).await?;

@@ -1,0 +1,90 @@
+//! What found a recorder's gate shut.
+//!
+//! A lock does not keep out a fault or an NMI, so a recorder's state is also behind a gate. Each field
+//! here has one writer at a time, who holds the lock, so none needs compare-and-swap.
+
+use core::sync::atomic::Ordering::{Relaxed, SeqCst};
+use core::sync::atomic::{AtomicBool, AtomicU32, compiler_fence};
+
+#[repr(C)]
+pub(crate) struct Knocks {
+    /// There is something to do after the next event: a knock to answer, or whatever the recorder adds.
+    attention: AtomicBool,
+    knocked: AtomicBool,
+    /// Something was missed that may have been a note or an event.
+    missed_step: AtomicBool,
+    /// Events that were missed, and how many of those are counted in the stream.
+    missed: AtomicU32,
+    counted: AtomicU32,
+}
+
+impl Knocks {
+    pub(crate) const fn new() -> Self {
+        Self {
+            attention: AtomicBool::new(false),
+            knocked: AtomicBool::new(false),
+            missed_step: AtomicBool::new(false),
+            missed: AtomicU32::new(0),
+            counted: AtomicU32::new(0),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn needs_attention(&self) -> bool {
+        self.attention.load(Relaxed)
+    }
+
+    #[inline(always)]
+    pub(crate) fn set_attention(&self, is_needed: bool) {
+        self.attention.store(is_needed, Relaxed);
+    }
+
+    #[inline(always)]
+    pub(crate) fn knock(&self) {
+        self.knocked.store(true, Relaxed);
+        self.set_attention(true);
+    }
+
+    #[inline(always)]
+    pub(crate) fn has_knock(&self) -> bool {
+        self.knocked.load(Relaxed)
+    }
+
+    /// Returns whether there was a knock, and forgets it.
+    #[inline(always)]
+    pub(crate) fn answer(&self) -> bool {
+        let knocked = self.has_knock();
+        if knocked {
+            self.knocked.store(false, Relaxed);
+            compiler_fence(SeqCst);
+        }
+        knocked
+    }
+
+    #[inline(always)]
+    pub(crate) fn miss_events(&self, count: u32) {
+        self.missed.store(self.missed.load(Relaxed).wrapping_add(count), Relaxed);
+        self.knock();
+    }
+
+    #[inline(always)]
+    pub(crate) fn miss_step(&self) {
+        self.missed_step.store(true, Relaxed);
+        self.knock();
+    }
+
+    /// The events that were missed since the last call.
+    #[inline(always)]
+    pub(crate) fn take_missed(&self) -> u32 {
+        let missed = self.missed.load(Relaxed);
+        let news = missed.wrapping_sub(self.counted.load(Relaxed));
+        self.counted.store(missed, Relaxed);
+        news
+    }
+
+    /// Whether a step was ever missed.
+    #[inline(always)]
+    pub(crate) fn has_missed_step(&self) -> bool {
+        self.missed_step.load(Relaxed)
+    }
+}
