@@ -25,41 +25,29 @@
 )]
 
 mod analysis;
-#[cfg(feature = "bbbin")]
-mod bbbin;
-mod bxes;
 // These two are the command line's own, and no part of the stable interface.
 #[cfg(feature = "archive")]
 #[doc(hidden)]
 pub mod archive;
+mod bytes;
 #[doc(hidden)]
 pub mod collect;
-mod dump;
 mod error;
 mod export;
-mod files;
-mod frames;
+mod formats;
+mod input;
 mod model;
+mod open;
 mod options;
 mod progress;
-#[cfg(feature = "proio")]
-mod proio;
-mod read;
-mod report;
-mod shape;
+mod save;
 mod symbols;
-mod write;
-#[cfg(feature = "xbin")]
-mod xbin;
-mod xes;
 
-pub use analysis::Stats;
+pub use analysis::{Bound, CaseBy, Shape, Stats};
 pub use bxes_encoder::{Braf, Lifecycle, Standard};
 pub use error::{Error, ErrorKind, Result};
-pub use model::{Attributes, Drivers, Event, Events, Log, Moves, Time, Trace, Value};
+pub use model::{Attributes, Drivers, Event, Events, Log, Moves, Report, Time, Trace, Value};
 pub use options::{
     Compression, Dialect, Format, Limits, ReadOptions, TimePrecision, Variants, WriteOptions,
 };
 pub use progress::Progress;
-pub use report::Report;
-pub use shape::{Bound, CaseBy, Shape};

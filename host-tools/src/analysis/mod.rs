@@ -6,16 +6,16 @@ mod histogram;
 mod mail;
 mod processor;
 mod schedule;
-mod stats;
-mod table;
-mod tasks;
+mod shape;
+pub(crate) mod stats;
+pub(crate) mod tasks;
 mod waits;
 
 pub(crate) use calls::{Call, Stack, Visitor, walk};
 pub(crate) use cast::{Actor, Cast, Place};
 pub(crate) use schedule::{Moment, schedule};
+pub use shape::{Bound, CaseBy, Shape};
 pub use stats::Stats;
-pub(crate) use table::Span;
 
 /// Adds `amount` to `total`, `weight` times.
 #[inline(always)]

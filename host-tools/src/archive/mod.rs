@@ -14,9 +14,11 @@ use self::catalog::{CAPTURE, Catalog, FILE, FOLDER, LOG, MEMBERS, OTHER, PART};
 pub use self::catalog::{Entry, Labels};
 pub(crate) use self::store::is_archive;
 use self::store::{Store, read_checked};
+use crate::bytes::Target;
 use crate::error::InFile;
-use crate::files::{self, Found, Target};
-use crate::{Bound, Error, ErrorKind, Log, ReadOptions, Report, Result, Time, bxes};
+use crate::formats::bxes;
+use crate::input::{self, Found};
+use crate::{Bound, Error, ErrorKind, Log, ReadOptions, Report, Result, Time};
 
 /// Adds `new` to what the store has, and commits the items that this changes.
 fn commit(store: Store, new: Catalog, merging: bool) -> Result<usize> {
@@ -95,7 +97,7 @@ fn add_one(
 /// Stores each file once. Returns how many items are new or changed, and any remarks.
 pub fn add(archive: &Path, inputs: &[PathBuf], labels: &Labels) -> Result<(usize, Report)> {
     let (found, _) =
-        files::search(&inputs.iter().map(|it| &**it).collect::<Vec<_>>(), Some(archive))?;
+        input::search(&inputs.iter().map(|it| &**it).collect::<Vec<_>>(), Some(archive))?;
     let (store, mut catalog, mut report) =
         (Store::open_to_write(archive)?, Catalog::default(), Report::default());
     found.iter().try_for_each(|found| add_one(&store, &mut catalog, found, labels, &mut report))?;

@@ -12,8 +12,8 @@ use std::path::{Path, PathBuf};
 use sha2::{Digest, Sha256};
 
 use super::bigtent::{self, Cluster, Index, Item, Location};
+use crate::bytes::{Input, Staged};
 use crate::error::InFile;
-use crate::files::{Input, Staged};
 use crate::model::hex;
 use crate::{Error, Result};
 

@@ -7,7 +7,7 @@ use std::thread::Scope;
 use std::time::{Duration, Instant};
 
 use super::{Collector, Link};
-use crate::frames::is_text;
+use crate::formats::frames::is_text;
 
 /// How many bytes of text one connection may show in a second.
 const TEXT_RATE: usize = 64 << 10;

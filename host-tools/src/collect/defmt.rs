@@ -1,7 +1,7 @@
 //! Finding frames in a live defmt channel, with no ELF file to say which messages hold them.
 
-use crate::frames::Piece;
-use crate::frames::defmt::{MOST_MESSAGE, payload, unstuffed};
+use crate::formats::frames::Piece;
+use crate::input::defmt::{MOST_MESSAGE, payload, unstuffed};
 
 #[derive(Default)]
 pub(super) struct Defmt {

@@ -15,7 +15,7 @@ use hashbrown::HashMap;
 
 use self::console::Console;
 use crate::error::InFile;
-use crate::frames::Key;
+use crate::formats::frames::Key;
 use crate::{Error, Report, Result};
 
 /// Where the bytes come from.

@@ -13,7 +13,7 @@ use super::defmt::Defmt;
 use super::tail::Tail;
 use crate::Result;
 use crate::error::InFile;
-use crate::frames::{End, Key, Piece, is_text};
+use crate::formats::frames::{End, Key, Piece, is_text};
 
 /// After a stop, what has arrived is still read, for at most this long.
 const GRACE: Duration = Duration::from_secs(2);

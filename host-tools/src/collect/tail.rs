@@ -5,8 +5,8 @@ use std::io::Write;
 use bxes_encoder::wire::frame::{self, Frame};
 use hashbrown::HashMap;
 
-use crate::dump::{Harmless, put_attributes, transition};
-use crate::frames::{Definitions, Expanded, Expander, Key, Timebase};
+use crate::export::text::{Harmless, put_attributes, transition};
+use crate::formats::frames::{Definitions, Expanded, Expander, Key, Timebase};
 use crate::model::{Attributes, Dictionary};
 
 /// After this many bytes of frames it starts over, and learns the names again from their repeats.

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use super::columns::Table;
-use crate::files::Output;
+use crate::bytes::Output;
 use crate::{Log, Report, Result, TimePrecision, Value};
 
 /// Writes a cell and a comma. Returns whether a spreadsheet would have run it as a formula.

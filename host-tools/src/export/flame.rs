@@ -5,8 +5,8 @@ use std::io::Write;
 use hashbrown::HashMap;
 
 use crate::analysis::{Call, Visitor, walk};
-use crate::dump::Harmless;
-use crate::files::Output;
+use crate::bytes::Output;
+use crate::export::text::Harmless;
 use crate::model::{PairId, ValueId};
 use crate::{Log, Report, Result};
 

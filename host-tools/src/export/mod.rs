@@ -3,7 +3,9 @@
 mod columns;
 pub(crate) mod csv;
 pub(crate) mod flame;
+pub(crate) mod page;
 #[cfg(feature = "parquet")]
 pub(crate) mod parquet;
-pub(crate) mod report;
+mod tables;
+pub(crate) mod text;
 pub(crate) mod timeline;

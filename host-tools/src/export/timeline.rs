@@ -10,8 +10,8 @@ use hashbrown::HashMap;
 use serde::Serialize;
 
 use crate::analysis::{Call, Cast, Moment, Place, Visitor, schedule, walk};
-use crate::dump::Object;
-use crate::files::Output;
+use crate::bytes::Output;
+use crate::export::text::Object;
 use crate::model::{Head, PairId, ValueId};
 use crate::{Attributes, Lifecycle, Log, Report, Result, Trace, Value};
 

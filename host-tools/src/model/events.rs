@@ -9,7 +9,7 @@ use bxes_encoder::wire::{Reader, unzigzag, zigzag};
 
 use super::spool::Chunks;
 use super::{Dictionary, PairId, Time, Value, ValueId};
-use crate::files::put_varint;
+use crate::bytes::put_varint;
 use crate::{Error, Lifecycle, Result};
 
 /// The most edges that are read in one go.

@@ -1,0 +1,324 @@
+//! Flight recorders in a dump of memory.
+//!
+//! A ring of frames is scanned like any capture, and only examined for damage here. A ring of pages
+//! is turned into the frames that a drain would have made of it.
+
+use std::fmt::Display;
+
+use bxes_encoder::wire::dump::{
+    self, CHECK_AT, CHECKED_FROM, Mark, NOTES_AT, PageHead, PageStart, RECORDS_AT, Status, frames,
+    kind, note, short_check,
+};
+use bxes_encoder::wire::frame::{self, CHECK_LEN, Chain, PREFIX_LEN, SOURCE_AT, Source};
+use bxes_encoder::wire::record::Record;
+use bxes_encoder::wire::warnings::Warnings;
+use bxes_encoder::wire::{Reader, Writer};
+
+use super::scanner::Piece;
+use crate::bytes::Input;
+use crate::{Report, Result};
+
+/// No more of a ring is looked at.
+const MOST_BYTES: usize = 64 << 20;
+
+/// What is wrong inside the rings of one dump.
+#[derive(Default)]
+pub(super) struct Findings {
+    damaged: u64,
+    /// Events in pages that have no check yet.
+    unchecked: u64,
+    cut_short: bool,
+    overrun: bool,
+    /// Marks of rings of frames, and how many of them have a sound state behind them.
+    marks: u32,
+    sound_marks: u32,
+}
+
+impl Findings {
+    pub(super) fn tell(&self, path: &impl Display, report: &mut Report) {
+        report.damaged_bytes += self.damaged;
+        report.warn_count(self.damaged, format_args!("{path}: bytes of the ring that are damaged"));
+        report.note_count(
+            self.unchecked,
+            format_args!("{path}: newest events that have no check, since `salvage` did not run"),
+        );
+        if self.cut_short {
+            report.warn(format_args!("{path}: the dump ends inside the ring"));
+        }
+        if self.overrun {
+            report.warn(format_args!("{path}: frames were larger than the ring, and are lost"));
+        }
+        if self.marks > 0 && self.sound_marks == 0 {
+            report.warn(format_args!(
+                "{path}: the ring's state is damaged, so frames may be missing"
+            ));
+        }
+    }
+}
+
+/// The bytes of `frames` that are no intact frame, zeros at the end aside.
+fn noise_in(mut frames: &[u8]) -> u64 {
+    let mut noise = 0;
+    while frames.iter().any(|&byte| byte != 0) {
+        let len = match Piece::of(frames, true) {
+            Piece::Frame(len) => len,
+            Piece::Noise(len) => {
+                noise += len;
+                len
+            }
+            _ => {
+                noise += 1;
+                1
+            }
+        };
+        frames = &frames[len..];
+    }
+    noise as u64
+}
+
+/// Looks for damage in the ring of frames whose mark, of `mark_len` bytes, `input` is at. Returns
+/// how many bytes it looked at.
+pub(super) fn examine_frames(input: &mut Input, mark_len: usize, findings: &mut Findings) -> usize {
+    let head = input.peek(frames::HEAD_LEN);
+    findings.marks += 1;
+    // The device's stack may hold a copy of the mark, but no state behind it.
+    let state = frames::read_state(head.get(mark_len..).unwrap_or_default());
+    let (Some(mark), [Some(_), Some(next)]) = (frames::Mark::parse(&head[..mark_len]), state)
+    else {
+        return 0;
+    };
+    findings.sound_marks += 1;
+    findings.overrun |= mark.overrun;
+    let len = (mark.len as usize).min(MOST_BYTES);
+    let ring = input.peek(len);
+    findings.cut_short |= ring.len() < len;
+    let ring = &ring[..len.min(ring.len())];
+    let (newer, older) = ring.split_at((next as usize).min(ring.len()));
+    let newer = newer.get(frames::HEAD_LEN..).unwrap_or_default();
+    // The newest frames end where the next would start, so zeros there are damage too.
+    let zeros = newer.iter().rev().take_while(|&&byte| byte == 0).count();
+    findings.damaged += noise_in(newer).max(if zeros > CHECK_LEN { zeros as u64 } else { 0 });
+    // The newest frame has overwritten the start of an older one, whose rest is no damage.
+    let is_frame = |&at: &usize| matches!(Piece::of(&older[at..], true), Piece::Frame(_));
+    if let Some(oldest) = memchr::memmem::find_iter(older, &frame::MARKER).find(is_frame) {
+        findings.damaged += noise_in(&older[oldest..]);
+    }
+    ring.len()
+}
+
+/// `None` if `records` are not whole ones. This is all that tests a page without a check.
+fn count_events(records: &[u8]) -> Option<usize> {
+    let (mut bytes, mut count) = (Reader(records), 0);
+    while !bytes.0.is_empty() {
+        match Record::read(&mut bytes, frame::VERSION)? {
+            Record::Long { .. } => return None,
+            Record::Piece { .. } | Record::Trace(_) | Record::Advance(_) => {}
+            _ => count += 1,
+        }
+    }
+    Some(count)
+}
+
+/// A page of records.
+struct Page {
+    start: PageStart,
+    has_events: bool,
+    records: Vec<u8>,
+}
+
+impl Page {
+    /// A page without events has the position of the next.
+    fn place(&self) -> (u64, bool, u64) {
+        (self.start.position, self.has_events, self.start.ticks)
+    }
+}
+
+/// What one or more dumps have of one boot's ring of pages.
+struct Ring {
+    mark: Mark,
+    status: Option<Status>,
+    pages: Vec<Page>,
+    /// Each as a long record.
+    notes: Vec<Vec<u8>>,
+}
+
+impl Ring {
+    fn read(mark: Mark, memory: &[u8], findings: &mut Findings) -> Self {
+        let status = Status::parse(memory.get(dump::MARK_LEN..).unwrap_or_default());
+        if status.is_none() {
+            findings.damaged += size_of::<Status>() as u64;
+        }
+        let mut ring = Self { mark, status, pages: Vec::new(), notes: Vec::new() };
+        let pages = memory.get(4 * usize::from(mark.first_page)..).unwrap_or_default();
+        for page in pages.chunks_exact(usize::from(mark.page_len).max(RECORDS_AT)) {
+            if ring.read_page(page, findings).is_none() {
+                findings.damaged += page.len() as u64;
+            }
+        }
+        ring
+    }
+
+    /// `None` if the page is damaged.
+    fn read_page(&mut self, page: &[u8], findings: &mut Findings) -> Option<()> {
+        let mut head = PageHead::parse(page)?;
+        let filled = page.get(..head.fill.len())?;
+        match head.fill.kind() {
+            kind::UNUSED if filled.is_empty() => return Some(()),
+            kind::TABLE => return Some(()),
+            kind::NOTES => return self.read_notes(filled.get(NOTES_AT..)?, findings),
+            kind::RECORDS | kind::CONTINUED => findings.unchecked += u64::from(head.fill.events()),
+            kind::CHECKED => {
+                let mut checked = filled.to_vec();
+                checked.get_mut(RECORDS_AT - 2..RECORDS_AT)?.fill(0);
+                if u64::from(short_check(&checked[CHECKED_FROM..]))
+                    != head.start.position >> CHECK_AT
+                {
+                    return None;
+                }
+                head.start.position %= 1 << CHECK_AT;
+            }
+            _ => return None,
+        }
+        let records = filled.get(RECORDS_AT..)?;
+        if records.len() > frame::MAX_LEN / 2
+            || count_events(records)? != usize::from(head.fill.events())
+        {
+            return None;
+        }
+        self.pages.push(Page {
+            start: head.start,
+            has_events: head.fill.events() > 0,
+            records: records.to_vec(),
+        });
+        Some(())
+    }
+
+    fn read_notes(&mut self, mut notes: &[u8], findings: &mut Findings) -> Option<()> {
+        while let Some(&size) = notes.get(note::SIZE) {
+            let note = notes.split_off(..usize::from(size)).filter(|it| it.len() >= note::BODY)?;
+            let check = u16::from_le_bytes([note[note::CHECK], note[note::CHECK + 1]]);
+            let checked = note.get(note::TAG..note::BODY + usize::from(note[note::LEN]));
+            match checked.filter(|checked| short_check(checked) == check) {
+                Some([tag, len, body @ ..]) => {
+                    let mut record = vec![*tag];
+                    crate::bytes::put_varint(&mut record, (*len).into());
+                    record.extend_from_slice(body);
+                    self.notes.push(record);
+                }
+                _ if note[note::STATE] == note::FILLING => {}
+                _ => findings.damaged += u64::from(size),
+            }
+        }
+        Some(())
+    }
+
+    /// Whether both are dumps of one boot, which a page that they share proves.
+    fn overlaps(&self, other: &Self) -> bool {
+        let is_shared = |ours: &Page| {
+            other.pages.iter().any(|theirs| {
+                let len = ours.records.len().min(theirs.records.len());
+                len > 0
+                    && ours.place() == theirs.place()
+                    && ours.records[..len] == theirs.records[..len]
+            })
+        };
+        self.mark == other.mark && self.pages.iter().any(is_shared)
+    }
+
+    fn merge(&mut self, mut other: Self) {
+        let end = |ring: &Self| ring.pages.iter().map(Page::place).max();
+        if end(&other) > end(self) {
+            self.status = other.status;
+        }
+        self.pages.append(&mut other.pages);
+        self.notes.append(&mut other.notes);
+    }
+
+    /// Puts the pages in order. Of a page that was dumped twice it keeps the fuller copy.
+    fn sort(&mut self) {
+        self.pages.sort_by_key(|page| (page.place(), std::cmp::Reverse(page.records.len())));
+        self.pages.dedup_by(|later, earlier| {
+            later.place() == earlier.place() && earlier.records.starts_with(&later.records)
+        });
+        // A page that was still empty in an earlier dump is among the others by now.
+        let last = self.pages.last().map(|page| page.start.position);
+        self.pages.retain(|page| !page.records.is_empty() || Some(page.start.position) == last);
+    }
+
+    fn frames(mut self, add: &mut impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        self.sort();
+        let Some(first) = self.pages.first() else { return Ok(()) };
+        let notes = self.notes.iter().map(|note| (first, &note[..], frame::DEFINES));
+        let pages = self.pages.iter().map(|page| (page, &page.records[..], 0));
+        let mut chain = Chain::default();
+        for (page, records, flags) in notes.chain(pages) {
+            chain.position = page.start.position;
+            let mut bytes = vec![0; SOURCE_AT + 128 + records.len()];
+            chain.link = self.frame(&mut bytes, &chain, &page.start, (records, flags));
+            if chain.sequence == 0 {
+                chain.boot = chain.link;
+            }
+            chain.sequence += 1;
+            add(&bytes)?;
+        }
+        Ok(())
+    }
+
+    /// Makes `bytes` a frame, and returns its check.
+    fn frame(
+        &self,
+        bytes: &mut Vec<u8>,
+        chain: &Chain,
+        page: &PageStart,
+        (records, flags): (&[u8], u8),
+    ) -> u32 {
+        let anchor = self.status.filter(|status| status.anchored != 0).map(|status| status.anchor);
+        let source =
+            Source { run: self.mark.run, stream: self.mark.stream, hz: page.hz.into(), anchor };
+        let start = page.of_frame(self.status.map_or(Warnings::NONE, |status| status.warnings));
+        let mut out = Writer::new(bytes).after(PREFIX_LEN);
+        out.bytes(&chain.links());
+        source.write(&mut out);
+        let anchored = if anchor.is_some() { frame::ANCHORED } else { 0 };
+        let flags = flags | frame::FLUSHED | anchored | start.write(chain, &mut out);
+        let len = out.bytes(records).len() + CHECK_LEN;
+        bytes.truncate(len);
+        frame::seal(bytes, frame::VERSION, flags)
+    }
+}
+
+/// The rings of pages in all inputs.
+#[derive(Default)]
+pub(super) struct Dumps(Vec<Ring>);
+
+impl std::fmt::Debug for Dumps {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_list().entries(self.0.iter().map(|ring| ring.mark)).finish()
+    }
+}
+
+impl Dumps {
+    /// Reads the ring whose mark, of `mark_len` bytes, `input` is at. Returns the ring's length.
+    pub(super) fn read(
+        &mut self,
+        input: &mut Input,
+        mark_len: usize,
+        findings: &mut Findings,
+    ) -> usize {
+        let Some(mark) = Mark::parse(&input.peek(mark_len)[..mark_len]) else { return mark_len };
+        let len = mark.extent().clamp(mark_len, MOST_BYTES);
+        let memory = input.peek(len);
+        findings.cut_short |= memory.len() < len;
+        let memory = &memory[..len.min(memory.len())];
+        let ring = Ring::read(mark, memory, findings);
+        match self.0.iter_mut().find(|known| known.overlaps(&ring)) {
+            Some(known) => known.merge(ring),
+            None => self.0.push(ring),
+        }
+        memory.len()
+    }
+
+    pub(super) fn frames(self, mut add: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        self.0.into_iter().try_for_each(|ring| ring.frames(&mut add))
+    }
+}
