@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Display};
 use std::io;
+use std::path::Path;
 
 /// The result of anything that reads or writes a log.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -27,13 +28,20 @@ pub enum ErrorKind {
 }
 
 /// A failure. Its text names the place, the cause and, where there is one, the remedy.
-#[derive(Debug)]
-pub struct Error(Box<(ErrorKind, String)>);
+#[derive(Clone, Debug)]
+pub struct Error(Box<Failure>);
+
+#[derive(Clone, Debug)]
+struct Failure {
+    kind: ErrorKind,
+    message: String,
+    is_temporary_file: bool,
+}
 
 impl Error {
     #[cold]
     pub(crate) fn new(kind: ErrorKind, message: impl Display) -> Self {
-        Self(Box::new((kind, message.to_string())))
+        Self(Box::new(Failure { kind, message: message.to_string(), is_temporary_file: false }))
     }
 
     pub(crate) fn malformed(message: impl Display) -> Self {
@@ -53,22 +61,43 @@ impl Error {
         Self::new(ErrorKind::Limit, message)
     }
 
+    /// The failure of one of our own temporary files.
+    #[cold]
+    pub(crate) fn temporary(cause: io::Error) -> Self {
+        let folder = std::env::temp_dir();
+        let place = format!("a temporary file in {} (TMPDIR moves it)", folder.display());
+        let mut error = Self::new(ErrorKind::Io(cause.kind()), cause).at(place);
+        error.0.is_temporary_file = true;
+        error
+    }
+
+    /// A temporary file does not hold what we wrote to it.
+    #[cold]
+    pub(crate) fn changed() -> Self {
+        Self::temporary(io::Error::new(io::ErrorKind::InvalidData, "it was changed"))
+    }
+
+    /// Whether an input is at fault, so that others can still be read.
+    pub(crate) fn is_of_input(&self) -> bool {
+        !self.0.is_temporary_file && self.kind() != ErrorKind::Usage
+    }
+
     /// Puts the place before the message.
     #[cold]
     pub(crate) fn at(mut self, place: impl Display) -> Self {
-        self.0.1 = format!("{place}: {}", self.0.1);
+        self.0.message = format!("{place}: {}", self.0.message);
         self
     }
 
     /// What kind of failure this is.
     pub fn kind(&self) -> ErrorKind {
-        self.0.0
+        self.0.kind
     }
 }
 
 impl Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0.1)
+        f.write_str(&self.0.message)
     }
 }
 
@@ -92,11 +121,11 @@ impl From<Error> for io::Error {
 
 /// Adds a path to the error of a result.
 pub(crate) trait InFile<T> {
-    fn in_file(self, path: &std::path::Path) -> Result<T>;
+    fn in_file(self, path: &Path) -> Result<T>;
 }
 
 impl<T, E: Into<Error>> InFile<T> for Result<T, E> {
-    fn in_file(self, path: &std::path::Path) -> Result<T> {
+    fn in_file(self, path: &Path) -> Result<T> {
         self.map_err(|error| error.into().at(path.display()))
     }
 }

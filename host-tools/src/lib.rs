@@ -1,7 +1,7 @@
 //! Assembles what `bxes-encoder` recorded, and converts between event log formats.
 //!
-//! Every input becomes a [`Log`], and every output is written from one. A log keeps its distinct
-//! values in memory and its events in a temporary file.
+//! Every input becomes a [`Log`], and every output is written from one. A log keeps its names and
+//! keys in memory, and its traces, events and values in temporary files.
 //!
 //! ```no_run
 //! use bxes_host_tools::{Log, ReadOptions, WriteOptions};
@@ -18,36 +18,46 @@
 //! # Ok::<(), bxes_host_tools::Error>(())
 //! ```
 
-// The optional formats share helpers with each other, which a build without some leaves unused.
+// The optional formats share helpers, which a build without some leaves unused.
 #![cfg_attr(
     not(all(feature = "archive", feature = "bbbin", feature = "proio", feature = "xbin")),
     allow(dead_code, unused_imports)
 )]
 
 mod analysis;
-// These two are the command line's own, and no part of the stable interface.
-#[cfg(feature = "archive")]
-#[doc(hidden)]
-pub mod archive;
+mod assembly;
 mod bytes;
-#[doc(hidden)]
-pub mod collect;
 mod error;
 mod export;
 mod formats;
 mod input;
+mod limits;
 mod model;
 mod open;
 mod options;
 mod progress;
 mod save;
+mod store;
+mod style;
 mod symbols;
+mod text;
+
+// These two are the command line's own, and no part of the stable interface.
+#[cfg(feature = "archive")]
+#[doc(hidden)]
+pub mod archive;
+#[doc(hidden)]
+pub mod collect;
 
 pub use analysis::{Bound, CaseBy, Shape, Stats};
 pub use bxes_encoder::{Braf, Lifecycle, Standard};
 pub use error::{Error, ErrorKind, Result};
-pub use model::{Attributes, Drivers, Event, Events, Log, Moves, Report, Time, Trace, Value};
-pub use options::{
-    Compression, Dialect, Format, Limits, ReadOptions, TimePrecision, Variants, WriteOptions,
+pub use formats::Format;
+pub use limits::Limits;
+pub use model::{
+    Attributes, Drivers, Event, Events, Log, Moves, Report, Time, TimePrecision, Trace, Value,
+    Variants,
 };
+pub use options::{ReadOptions, WriteOptions};
 pub use progress::Progress;
+pub use style::{Compression, Dialect};

@@ -1,19 +1,27 @@
 //! Choosing a writer, and putting its output in place.
 
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
 use crate::bytes::{Output, Target};
-use crate::error::InFile;
-use crate::formats::bxes::{self, Section};
-use crate::formats::xes;
-use crate::{Dialect, Error, Format, Log, Report, Result, WriteOptions, export};
+use crate::error::{Error, InFile, Result};
+use crate::formats::{Format, bxes};
+use crate::model::{Log, Report};
+use crate::options::WriteOptions;
+use crate::style::Style;
+
+/// A format, and whether gzip goes around it.
+#[derive(Clone, Copy)]
+struct Encoding {
+    format: Format,
+    is_gzipped: bool,
+}
 
 impl WriteOptions {
-    fn format(&self, path: Option<&Path>) -> Result<Format> {
+    fn encoding(&self, path: Option<&Path>) -> Result<Encoding> {
         let format = match (self.format, path) {
             (Some(format), _) => format,
             (None, Some(path)) if self.split => Format::of(path).unwrap_or(Format::Bxes),
@@ -26,10 +34,23 @@ impl WriteOptions {
         if self.split && path.is_none() {
             return Err(Error::usage("--split writes a folder, so it needs a path"));
         }
-        Ok(format)
+        let ends_in_gz =
+            path.and_then(Path::extension).is_some_and(|it| it.eq_ignore_ascii_case("gz"));
+        Ok(Encoding { format, is_gzipped: ends_in_gz || format.is_gzipped() })
     }
 
-    fn target(&self, path: &Path, sources: &[std::path::PathBuf]) -> Result<Target> {
+    fn style(&self) -> Style {
+        Style {
+            dialect: self.dialect,
+            time_precision: self.time_precision,
+            by_time: self.by_time,
+            compression: self.compression,
+            bbbin_magic: self.bbbin_magic,
+            bbbin_version: self.bbbin_version,
+        }
+    }
+
+    fn target(&self, path: &Path, sources: &[PathBuf]) -> Result<Target> {
         Target::new(path, self.force, sources, self.split.then_some(bxes::is_part)).in_file(path)
     }
 
@@ -38,8 +59,9 @@ impl WriteOptions {
     /// # Errors
     /// If the format is unclear, or the output may not be replaced.
     pub fn check(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.format(Some(path.as_ref()))?;
-        self.target(path.as_ref(), &[]).map(drop)
+        self.encoding(Some(path.as_ref()))?;
+        self.target(path.as_ref(), &[])?;
+        Ok(())
     }
 
     fn accept(&self, report: &Report) -> Result<()> {
@@ -48,7 +70,8 @@ impl WriteOptions {
 }
 
 impl Log {
-    /// Writes the log to `path`, where it appears whole or not at all.
+    /// Writes the log to `path`, where it appears whole or not at all. A name that ends in `.gz`
+    /// gets gzip around its format.
     ///
     /// Returns the log's report, with what the format could not hold added.
     ///
@@ -56,25 +79,19 @@ impl Log {
     /// If writing fails, the path is taken, or the options are strict and anything was lost.
     pub fn save(&self, path: impl AsRef<Path>, options: &WriteOptions) -> Result<Report> {
         let path = path.as_ref();
-        let (format, target) = (options.format(Some(path))?, options.target(path, &self.sources)?);
+        let encoding = options.encoding(Some(path))?;
+        let target = options.target(path, &self.sources)?;
         options.accept(&self.report)?;
         self.begin_stage("writing");
         let mut report = self.report.clone();
         if options.split {
-            let dialect = self.dialect(options);
-            let mut writer = bxes::Writer::new(self, dialect, &mut report)?;
-            let files = Section::all(dialect).iter().map(|&section| {
-                let mut staged = target.stage()?;
-                writer.file(&[section], &mut staged.file)?;
-                Ok((section.file().into(), staged))
-            });
-            let files = files.collect::<Result<_>>().in_file(path)?;
-            writer.report(&mut report);
+            let files =
+                bxes::write_parts(self, &target, &options.style(), &mut report).in_file(path)?;
             options.accept(&report)?;
             target.commit_folder(files).in_file(path)?;
         } else {
             let mut staged = target.stage().in_file(path)?;
-            self.encode(format, &mut staged.file, options, &mut report).in_file(path)?;
+            self.encode(encoding, &mut staged.file, options, &mut report).in_file(path)?;
             options.accept(&report)?;
             target.commit(staged).in_file(path)?;
         }
@@ -89,49 +106,25 @@ impl Log {
         options.accept(&self.report)?;
         self.begin_stage("writing");
         let mut report = self.report.clone();
-        self.encode(options.format(None)?, &mut sink, options, &mut report)?;
+        self.encode(options.encoding(None)?, &mut sink, options, &mut report)?;
         sink.flush()?;
-        options.accept(&report).map(|()| report)
-    }
-
-    fn dialect(&self, options: &WriteOptions) -> Dialect {
-        options.dialect.or(self.dialect).unwrap_or(Dialect::Classic)
+        options.accept(&report)?;
+        Ok(report)
     }
 
     fn encode(
         &self,
-        format: Format,
+        encoding: Encoding,
         sink: &mut (dyn Write + Send),
         options: &WriteOptions,
         report: &mut Report,
     ) -> Result<()> {
-        let precision = options.time_precision;
-        match format {
-            Format::Bxes => bxes::write_file(self, self.dialect(options), sink, report),
-            Format::Xes => Output::to(sink, |out| xes::write(self, out, precision, report)),
-            Format::XesGz => {
-                let mut zipped = GzEncoder::new(sink, Compression::default());
-                self.encode(Format::Xes, &mut zipped, options, report)?;
-                Ok(zipped.try_finish()?)
-            }
-            Format::Timeline => Output::to(sink, |out| export::timeline::write(self, out, report)),
-            Format::Folded => Output::to(sink, |out| export::flame::write(self, out, report)),
-            Format::Csv => Output::to(sink, |out| export::csv::write(self, out, precision, report)),
-            #[cfg(feature = "parquet")]
-            Format::Parquet => export::parquet::write(self, sink, report),
-            #[cfg(feature = "proio")]
-            Format::Proio => Output::to(sink, |out| {
-                crate::formats::proio::write(self, out, options.compression, report)
-            }),
-            #[cfg(feature = "xbin")]
-            Format::Xbin => crate::formats::xbin::write(self, sink, report),
-            #[cfg(feature = "bbbin")]
-            Format::Bbbin => crate::formats::bbbin::write(self, sink, options, report),
-            Format::Html => Output::to(sink, |out| export::page::write(self, out)),
-            Format::Text => Output::to(sink, |out| export::text::text(self, out, options, report)),
-            Format::JsonLines => {
-                Output::to(sink, |out| export::text::json_lines(self, out, options.by_time))
-            }
+        let write = |out: &mut Output| encoding.format.write(self, out, &options.style(), report);
+        if !encoding.is_gzipped {
+            return Output::to(sink, write);
         }
+        let mut zipped = GzEncoder::new(sink, Compression::default());
+        Output::to(&mut zipped, write)?;
+        Ok(zipped.try_finish()?)
     }
 }

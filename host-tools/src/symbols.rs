@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use hashbrown::HashMap;
 use object::{Architecture, Object, ObjectKind, ObjectSymbol, ReadCache, SymbolKind};
 
-use crate::error::InFile;
-use crate::model::hex;
-use crate::{Error, ReadOptions, Report, Result};
+use crate::error::{Error, InFile, Result};
+use crate::model::Report;
+use crate::text::hex;
 
 /// A loaded executable or library, as a capture describes it.
 #[derive(Clone, Debug)]
@@ -123,9 +123,10 @@ pub(crate) struct Symbols {
 }
 
 impl Symbols {
-    pub(crate) fn new(options: &ReadOptions) -> Result<Self> {
-        let images = options.elf.iter().map(|path| Image::open(path).in_file(path));
-        let (images, sysroot) = (images.collect::<Result<Vec<_>>>()?, options.sysroot.clone());
+    pub(crate) fn new(elves: &[PathBuf], sysroot: Option<&Path>) -> Result<Self> {
+        let images = elves.iter().map(|path| Image::open(path).in_file(path));
+        let images: Vec<Image> = images.collect::<Result<_>>()?;
+        let sysroot = sysroot.map(PathBuf::from);
         Ok(Self { given: images.len(), images, sysroot, chosen: HashMap::new() })
     }
 

@@ -183,6 +183,18 @@ pub fn intact(frame: &[u8]) -> bool {
     frame.split_last_chunk().is_some_and(|(body, tail)| check(body).to_le_bytes() == *tail)
 }
 
+/// Whether `bytes` start with an intact frame.
+pub fn is_at_start(bytes: &[u8]) -> bool {
+    let len = bytes.first_chunk().and_then(|&prefix| length(prefix));
+    len.and_then(|len| bytes.get(..len)).is_some_and(intact)
+}
+
+/// Whether an intact frame starts at one of the first thousand markers in `bytes`.
+pub fn is_any_in(bytes: &[u8]) -> bool {
+    let markers = bytes.windows(MARKER.len()).enumerate().filter(|(_, pair)| *pair == MARKER);
+    markers.take(1000).any(|(at, _)| is_at_start(&bytes[at..]))
+}
+
 /// The wire version that `frame` states.
 pub fn version(frame: &[u8]) -> Option<u8> {
     frame.get(MARKER.len()).copied()

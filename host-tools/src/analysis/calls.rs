@@ -1,14 +1,16 @@
 //! Pairing `start` and `complete` events into calls.
 
-use bxes_encoder::keys;
+use bxes_encoder::{Lifecycle, keys};
 
-use crate::model::{Dictionary, Head, LIFECYCLE_KEY, PairId, ValueId};
-use crate::{Event, Lifecycle, Log, Result, Trace, Value};
+use crate::error::Result;
+use crate::model::{
+    ByName, Dictionary, Event, Head, LIFECYCLE_KEY, Log, NameId, Packed, Value, Variant,
+};
 
 /// A call that has ended. Times are nanoseconds since 1970.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Call {
-    pub(crate) name: ValueId,
+    pub(crate) name: NameId,
     pub(crate) start: i64,
     pub(crate) end: i64,
     /// The time in the calls that it made.
@@ -33,10 +35,10 @@ impl Call {
 
 /// Hears of one trace's calls. Entries and exits balance, and time never goes back.
 pub(crate) trait Visitor {
-    fn enter(&mut self, _name: ValueId, _time: i64, _pairs: &[PairId]) {}
-    fn exit(&mut self, _call: &Call, _pairs: &[PairId]) {}
+    fn enter(&mut self, _name: NameId, _time: i64, _attributes: Packed) {}
+    fn exit(&mut self, _call: &Call, _attributes: Packed) {}
     /// Any other event. `stray` is a `complete` that no `start` came before.
-    fn point(&mut self, _head: Head, _time: i64, _pairs: &[PairId], _stray: bool) {}
+    fn point(&mut self, _head: Head, _time: i64, _attributes: Packed, _stray: bool) {}
     /// Runs between batches of events.
     fn pause(&mut self) -> Result<()> {
         Ok(())
@@ -47,41 +49,23 @@ impl Visitor for () {}
 
 #[derive(Clone, Copy)]
 struct Open {
-    name: ValueId,
+    name: NameId,
     start: i64,
     inside: u64,
 }
 
-/// How many calls of each name are open.
-pub(crate) trait Counts {
-    fn of(&mut self, name: ValueId) -> &mut u32;
-}
-
-impl Counts for Vec<u32> {
-    #[inline(always)]
-    fn of(&mut self, name: ValueId) -> &mut u32 {
-        &mut self[name as usize]
-    }
-}
-
-impl Counts for hashbrown::HashMap<ValueId, u32> {
-    fn of(&mut self, name: ValueId) -> &mut u32 {
-        self.entry(name).or_default()
-    }
-}
-
 /// The open calls of one trace.
-pub(crate) struct Stack<'a, C = hashbrown::HashMap<ValueId, u32>> {
-    dictionary: &'a Dictionary,
+pub(crate) struct Stack {
     open: Vec<Open>,
-    counts: C,
+    /// How many calls of each name are open.
+    counts: ByName<u32>,
     now: i64,
     opened: bool,
 }
 
 /// Other tools spell the lifecycle in capitals, which keeps it an attribute.
-fn lifecycle(dictionary: &Dictionary, event: Event) -> Lifecycle {
-    let spelled = |&pair| match dictionary.entry(pair) {
+fn lifecycle(event: Event) -> Lifecycle {
+    let spelled = |attribute| match attribute {
         (LIFECYCLE_KEY, Value::Str(text)) if text.eq_ignore_ascii_case("start") => {
             Some(Lifecycle::START)
         }
@@ -91,14 +75,14 @@ fn lifecycle(dictionary: &Dictionary, event: Event) -> Lifecycle {
         _ => None,
     };
     match event.lifecycle() {
-        Lifecycle::NONE => event.pairs.iter().find_map(spelled).unwrap_or(Lifecycle::NONE),
+        Lifecycle::NONE => event.attributes().find_map(spelled).unwrap_or(Lifecycle::NONE),
         lifecycle => lifecycle,
     }
 }
 
-impl<'a, C: Counts> Stack<'a, C> {
-    pub(crate) fn new(dictionary: &'a Dictionary, counts: C) -> Self {
-        Self { dictionary, open: Vec::new(), counts, now: i64::MIN, opened: false }
+impl Stack {
+    pub(crate) fn new(dictionary: &Dictionary) -> Self {
+        Self { open: Vec::new(), counts: ByName::new(dictionary, 0), now: i64::MIN, opened: false }
     }
 
     pub(crate) fn depth(&self) -> usize {
@@ -111,45 +95,45 @@ impl<'a, C: Counts> Stack<'a, C> {
     }
 
     #[inline(always)]
-    fn pop(&mut self, unfinished: bool, pairs: &[PairId], visitor: &mut impl Visitor) {
+    fn pop(&mut self, unfinished: bool, attributes: Packed, visitor: &mut impl Visitor) {
         let Some(Open { name, start, inside }) = self.open.pop() else { return };
-        let count = self.counts.of(name);
+        let count = &mut self.counts[name];
         *count -= 1;
         let call = Call { name, start, end: self.now, inside, recursive: *count > 0, unfinished };
         if let Some(caller) = self.open.last_mut() {
             caller.inside = caller.inside.wrapping_add(call.duration());
         }
-        visitor.exit(&call, pairs);
+        visitor.exit(&call, attributes);
     }
 
     #[inline(always)]
     fn edge(
         &mut self,
-        name: ValueId,
+        name: NameId,
         exit: bool,
-        pairs: &[PairId],
+        attributes: Packed,
         visitor: &mut impl Visitor,
     ) -> bool {
         if !exit {
-            *self.counts.of(name) += 1;
+            self.counts[name] += 1;
             self.open.push(Open { name, start: self.now, inside: 0 });
-            visitor.enter(name, self.now, pairs);
+            visitor.enter(name, self.now, attributes);
             return true;
         }
         let matches =
             self.open.last().is_some_and(|top| top.name == name) || self.unwind(name, visitor);
         if matches {
-            self.pop(false, pairs, visitor);
+            self.pop(false, attributes, visitor);
         }
         matches
     }
 
     /// Gives up the calls above the one named, as after a `longjmp`, if that one is open.
     #[cold]
-    fn unwind(&mut self, name: ValueId, visitor: &mut impl Visitor) -> bool {
-        let is_open = *self.counts.of(name) > 0;
+    fn unwind(&mut self, name: NameId, visitor: &mut impl Visitor) -> bool {
+        let is_open = self.counts[name] > 0;
         while is_open && self.open.last().is_some_and(|top| top.name != name) {
-            self.pop(true, &[], visitor);
+            self.pop(true, Packed::default(), visitor);
         }
         is_open
     }
@@ -157,8 +141,14 @@ impl<'a, C: Counts> Stack<'a, C> {
     /// Gives up all open calls.
     pub(crate) fn end(&mut self, visitor: &mut impl Visitor) {
         while !self.open.is_empty() {
-            self.pop(true, &[], visitor);
+            self.pop(true, Packed::default(), visitor);
         }
+    }
+
+    /// The same, before another trace.
+    pub(crate) fn reset(&mut self, visitor: &mut impl Visitor) {
+        self.end(visitor);
+        self.now = i64::MIN;
     }
 
     /// Follows any event, and returns its depth: 1 at the top, and a call's edges at the depth of
@@ -171,18 +161,18 @@ impl<'a, C: Counts> Stack<'a, C> {
     pub(crate) fn event_at(&mut self, event: Event, now: i64, visitor: &mut impl Visitor) -> usize {
         let head = event.head;
         self.now = self.now.max(now);
-        let lifecycle = lifecycle(self.dictionary, event);
+        let lifecycle = lifecycle(event);
         let (start, exit) = (lifecycle == Lifecycle::START, lifecycle == Lifecycle::COMPLETE);
         let timed = head.name.filter(|_| head.time.is_some() && (start || exit));
         self.opened = start && timed.is_some();
-        if timed.is_some_and(|name| self.edge(name, exit, event.pairs, visitor)) {
+        if timed.is_some_and(|name| self.edge(name, exit, event.packed, visitor)) {
             return self.depth() + usize::from(exit);
         }
         // Any open call's exit may be among the lost events.
         if event.name() == Some(keys::GAP) {
             self.end(visitor);
         }
-        visitor.point(head, self.now, event.pairs, exit);
+        visitor.point(head, self.now, event.packed, exit);
         self.depth() + 1
     }
 }
@@ -191,26 +181,26 @@ impl<'a, C: Counts> Stack<'a, C> {
 pub(crate) fn walk<V: Visitor>(
     log: &Log,
     visitor: &mut V,
-    mut begin: impl FnMut(&mut V, usize, Trace),
-    mut end: impl FnMut(&mut V, usize, Trace),
+    mut begin: impl FnMut(&mut V, &Variant),
+    mut end: impl FnMut(&mut V, &Variant),
 ) -> Result<()> {
-    let mut stack = Stack::new(&log.dictionary, vec![0; log.dictionary.value_count()]);
-    for (index, trace) in log.traces().enumerate() {
-        begin(visitor, index, trace);
-        stack.now = i64::MIN;
-        let mut events = trace.events();
+    let mut stack = Stack::new(&log.dictionary);
+    for trace in log.variants.iter() {
+        let trace = trace?;
+        begin(visitor, &trace);
+        let mut events = log.events(&trace);
         while let Some(event) = events.read()? {
             stack.event(event, visitor);
             events.edges(|edge| {
                 stack.now = stack.now.max(edge.nanos);
-                if !stack.edge(edge.name, edge.exit, &[], visitor) {
-                    visitor.point(edge.head(), stack.now, &[], true);
+                if !stack.edge(edge.name, edge.is_exit, Packed::default(), visitor) {
+                    visitor.point(edge.head(), stack.now, Packed::default(), true);
                 }
             });
             visitor.pause()?;
         }
-        stack.end(visitor);
-        end(visitor, index, trace);
+        stack.reset(visitor);
+        end(visitor, &trace);
         visitor.pause()?;
     }
     Ok(())

@@ -3,7 +3,8 @@
 use bxes_encoder::{keys, rtos};
 use hashbrown::HashMap;
 
-use crate::{Log, Trace};
+use crate::error::Result;
+use crate::model::{Attributes, Log};
 
 /// A run and a stream. A stream is one processor.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -13,12 +14,11 @@ pub(crate) struct Place {
 }
 
 impl Place {
-    pub(crate) fn of(trace: Trace) -> Self {
-        let [run, stream] = [keys::RUN, keys::STREAM].map(|key| trace.attributes().get(key));
-        Self {
-            run: run.map_or(String::new(), |it| it.to_string()),
-            stream: stream.map_or(String::new(), |it| it.to_string()),
-        }
+    /// Of the trace that has these attributes.
+    pub(crate) fn of(attributes: Attributes) -> Self {
+        let [run, stream] =
+            [keys::RUN, keys::STREAM].map(|key| attributes.text(key).unwrap_or_default());
+        Self { run, stream }
     }
 }
 
@@ -30,58 +30,78 @@ pub(crate) struct Actor {
     pub(crate) trace: Option<usize>,
 }
 
-pub(crate) struct Cast<'a> {
-    log: &'a Log,
-    pub(super) places: Vec<Place>,
-    /// For each trace, the index of its place, and the id of the task that it describes.
-    traces: Vec<(usize, Option<u64>)>,
-    /// The first trace that describes an id, in a place and in a whole run.
-    in_place: HashMap<(usize, u64), usize>,
-    in_run: HashMap<(String, u64), usize>,
+/// What a trace says of its task.
+struct Task {
+    id: u64,
+    name: Option<String>,
 }
 
-impl<'a> Cast<'a> {
-    pub(crate) fn new(log: &'a Log) -> Self {
-        let (places, traces, in_place, in_run) = Default::default();
-        let mut cast = Self { log, places, traces, in_place, in_run };
+/// The first trace that describes each id.
+type Firsts = HashMap<u64, usize>;
+
+#[derive(Default)]
+pub(crate) struct Cast {
+    pub(super) places: Vec<Place>,
+    /// The index of each trace's place.
+    place_of: Vec<u32>,
+    /// By their traces.
+    tasks: HashMap<usize, Task>,
+    /// For each place, and for each run.
+    in_place: Vec<Firsts>,
+    in_run: HashMap<String, Firsts>,
+}
+
+impl Cast {
+    /// `None` for a log without a scheduler's events.
+    pub(crate) fn of(log: &Log) -> Result<Option<Self>> {
+        let names = [rtos::SWITCH, rtos::RELEASE, rtos::SEND, rtos::INTERRUPT_ENTER];
+        if !names.iter().any(|name| log.has_event(name)) {
+            return Ok(None);
+        }
+        let mut cast = Self::default();
         let mut indices = HashMap::new();
-        for (index, trace) in log.traces().enumerate() {
-            let place = *indices.entry(Place::of(trace)).or_insert_with_key(|place| {
+        for trace in log.variants.iter() {
+            let trace = trace?;
+            let attributes = log.attributes(&trace);
+            let place = *indices.entry(Place::of(attributes.clone())).or_insert_with_key(|place| {
                 cast.places.push(place.clone());
+                cast.in_place.push(Firsts::new());
                 cast.places.len() - 1
             });
-            let id =
-                trace.attributes().get(rtos::TASK).and_then(|id| id.integer()?.try_into().ok());
-            cast.traces.push((place, id));
-            if let Some(id) = id {
-                cast.in_place.entry((place, id)).or_insert(index);
-                cast.in_run.entry((cast.places[place].run.clone(), id)).or_insert(index);
+            cast.place_of.push(place as u32);
+            if let Some(id) = attributes.number(rtos::TASK) {
+                cast.tasks.insert(trace.index, Task { id, name: attributes.text(keys::NAME) });
+                cast.in_place[place].entry(id).or_insert(trace.index);
+                cast.in_run
+                    .entry(cast.places[place].run.clone())
+                    .or_default()
+                    .entry(id)
+                    .or_insert(trace.index);
             }
         }
-        cast
+        Ok(Some(cast))
     }
 
     pub(super) fn place_of(&self, trace: usize) -> usize {
-        self.traces[trace].0
+        self.place_of[trace] as usize
     }
 
     /// The task whose own trace this is.
     pub(super) fn owner(&self, trace: usize) -> Option<Actor> {
-        self.traces[trace].1.map(|id| Actor { id, trace: Some(trace) })
+        self.tasks.get(&trace).map(|task| Actor { id: task.id, trace: Some(trace) })
     }
 
     /// Whom an event in `trace` means by `id`.
     pub(super) fn actor(&self, trace: usize, id: u64) -> Actor {
-        let first = || Actor { id, trace: self.in_place.get(&(self.place_of(trace), id)).copied() };
+        let first = || Actor { id, trace: self.in_place[self.place_of(trace)].get(&id).copied() };
         self.owner(trace).filter(|owner| owner.id == id).unwrap_or_else(first)
     }
 
     pub(crate) fn name(&self, place: &Place, actor: Actor) -> String {
         // Firmware may describe its tasks on one core alone.
-        let trace =
-            actor.trace.or_else(|| self.in_run.get(&(place.run.clone(), actor.id)).copied());
-        match trace.and_then(|trace| self.log.trace(trace).attributes().get(keys::NAME)) {
-            Some(name) => name.to_string(),
+        let trace = actor.trace.or_else(|| self.in_run.get(&place.run)?.get(&actor.id).copied());
+        match trace.and_then(|trace| self.tasks.get(&trace)?.name.clone()) {
+            Some(name) => name,
             None if actor.id == 0 => "idle".into(),
             None => format!("task {}", actor.id),
         }

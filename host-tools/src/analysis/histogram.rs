@@ -1,4 +1,10 @@
-//! Percentiles in little memory.
+//! Sums and percentiles, in little memory.
+
+/// Adds `amount` to `total`, `weight` times.
+#[inline(always)]
+pub(super) fn add(total: &mut u64, amount: u64, weight: u64) {
+    *total = total.saturating_add(amount.saturating_mul(weight));
+}
 
 /// Each power of two has 32 buckets, so a percentile is within 1.6% of the true one.
 const BITS: u32 = 5;
@@ -21,13 +27,15 @@ impl Histogram {
             Some(count) => *count = count.wrapping_add(weight),
             None => self.widen(bucket, value, weight),
         }
-        (self.least, self.most) = (self.least.min(value), self.most.max(value));
+        self.least = self.least.min(value);
+        self.most = self.most.max(value);
     }
 
     #[cold]
     fn widen(&mut self, bucket: usize, value: u64, weight: u64) {
         if self.counts.is_empty() {
-            (self.first, self.least) = (bucket, value);
+            self.first = bucket;
+            self.least = value;
         }
         self.counts.splice(..0, std::iter::repeat_n(0, self.first.saturating_sub(bucket)));
         self.first = self.first.min(bucket);
@@ -50,5 +58,27 @@ impl Histogram {
         let shift = (bucket >> BITS).saturating_sub(1);
         let middle = ((bucket - (shift << BITS)) << shift) + (1 << shift >> 1);
         Some(middle.clamp(self.least, self.most))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn percentiles_are_near_those_of_a_sorted_list() {
+        let mut random = fastrand::Rng::with_seed(5);
+        let mut values: Vec<u64> = (0..1000).map(|_| random.u64(..) >> random.u32(..64)).collect();
+        let mut histogram = Histogram::default();
+        for &value in &values {
+            histogram.add(value, 3);
+        }
+        values.sort_unstable();
+        for percent in 1..=100 {
+            let expected = values[10 * percent - 1];
+            assert!(
+                histogram.percentile(percent as u64).unwrap().abs_diff(expected) <= expected / 62
+            );
+        }
     }
 }

@@ -5,45 +5,61 @@ use std::collections::VecDeque;
 use bxes_encoder::rtos;
 use hashbrown::HashMap;
 
-use super::schedule::{Moment, number};
-use crate::Event;
+use super::moment::{MessageEnd, Moment};
+use crate::model::Event;
 
-/// A message's run, sender and receiver, and name.
-type Channel = (String, [Option<u64>; 2], String);
+/// Messages in one channel arrive in the order in which they were sent.
+#[derive(PartialEq, Eq, Hash)]
+struct Channel {
+    run: String,
+    sender: Option<u64>,
+    receiver: Option<u64>,
+    message: String,
+}
 
-/// The ends that wait for their other end: whether each is the send, its trace and its time.
+/// The ends that wait for their other end. One of the two is empty.
 #[derive(Default)]
-pub(super) struct Mail(HashMap<Channel, VecDeque<(bool, usize, i64)>>);
+struct Waiting {
+    sends: VecDeque<MessageEnd>,
+    receives: VecDeque<MessageEnd>,
+}
+
+#[derive(Default)]
+pub(super) struct Mail(HashMap<Channel, Waiting>);
 
 impl Mail {
     /// After a gap, any end may have lost its other.
     pub(super) fn forget(&mut self, run: &str) {
-        self.0.retain(|channel, _| channel.0 != run);
+        self.0.retain(|channel, _| channel.run != run);
     }
 
+    /// `event` is a send or a receive, at `end`.
     pub(super) fn pair(
         &mut self,
         run: &str,
         event: Event,
-        is_send: bool,
-        end: (usize, i64),
+        end: MessageEnd,
     ) -> Option<Moment<'static>> {
-        let name =
-            event.attributes().get(rtos::MESSAGE).map_or(String::new(), |name| name.to_string());
-        let waiting = self
-            .0
-            .entry((run.into(), [rtos::SENDER, rtos::RECEIVER].map(|it| number(event, it)), name))
-            .or_default();
+        let attributes = event.attributes();
+        let channel = Channel {
+            run: run.into(),
+            sender: attributes.number(rtos::SENDER),
+            receiver: attributes.number(rtos::RECEIVER),
+            message: attributes.text(rtos::MESSAGE).unwrap_or_default(),
+        };
+        let Waiting { sends, receives } = self.0.entry(channel).or_default();
         // A receive can be listed before its send only at the very same time.
-        while waiting.front().is_some_and(|&(was_send, _, time)| !was_send && time < end.1) {
-            waiting.pop_front();
+        while receives.front().is_some_and(|receive| receive.time < end.time) {
+            receives.pop_front();
         }
-        if waiting.front().is_none_or(|&(was_send, ..)| was_send == is_send) {
-            waiting.push_back((is_send, end.0, end.1));
+        if event.name() == Some(rtos::SEND) {
+            sends.push_back(end);
+        } else {
+            receives.push_back(end);
+        }
+        if sends.is_empty() || receives.is_empty() {
             return None;
         }
-        let other = waiting.pop_front().map(|(_, trace, time)| (trace, time))?;
-        let (sent, received) = if is_send { (end, other) } else { (other, end) };
-        Some(Moment::Message { sent, received })
+        Some(Moment::Message { sent: sends.pop_front()?, received: receives.pop_front()? })
     }
 }

@@ -1,24 +1,37 @@
-//! What a log's events mean: calls, schedules and their statistics.
+//! What a log's events mean: calls, schedules and their statistics, and which part of them is wanted.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `doubles`, `window`, `shape`, `reshape` | Choose events, and cut them into cases |
+//! | `calls` | Pairs starts and ends |
+//! | `cast`, `schedule`, `moment`, `processor`, `waits`, `mail` | Who ran when, and who waited for what |
+//! | `stats`, `paths`, `tasks`, `histogram` | Figures |
 
 mod calls;
 mod cast;
+mod doubles;
 mod histogram;
 mod mail;
+mod moment;
+mod paths;
 mod processor;
+mod reshape;
 mod schedule;
 mod shape;
-pub(crate) mod stats;
-pub(crate) mod tasks;
+mod stats;
+mod tasks;
 mod waits;
+mod window;
 
-pub(crate) use calls::{Call, Stack, Visitor, walk};
-pub(crate) use cast::{Actor, Cast, Place};
-pub(crate) use schedule::{Moment, schedule};
-pub use shape::{Bound, CaseBy, Shape};
+pub(crate) use calls::{Call, Visitor, walk};
+pub(crate) use cast::{Cast, Place};
+pub(crate) use doubles::{Origin, drop_doubles};
+pub(crate) use moment::{MessageEnd, Moment};
+pub(crate) use reshape::reshape;
+pub(crate) use schedule::schedule;
+pub use shape::{CaseBy, Shape};
+pub(crate) use stats::Function;
 pub use stats::Stats;
-
-/// Adds `amount` to `total`, `weight` times.
-#[inline(always)]
-fn add(total: &mut u64, amount: u64, weight: u64) {
-    *total = total.saturating_add(amount.saturating_mul(weight));
-}
+pub(crate) use tasks::{Blocked, Task};
+pub use window::Bound;
+pub(crate) use window::{Span, Window};

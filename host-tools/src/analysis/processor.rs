@@ -4,9 +4,9 @@ use bxes_encoder::rtos;
 use hashbrown::HashMap;
 
 use super::cast::Actor;
-use super::schedule::{Moment, number};
+use super::moment::Moment;
 use super::waits::Waits;
-use crate::Event;
+use crate::model::Event;
 
 /// No processor nests deeper, so beyond this the exits of interrupts are missing.
 const MOST_NESTED: usize = 256;
@@ -26,7 +26,7 @@ struct Switch {
 }
 
 #[derive(Default)]
-pub(crate) struct Processor {
+pub(super) struct Processor {
     running: Option<Turn>,
     interrupts: Vec<Turn>,
     /// Those at `now`. Their traces do not say in which order they came.
@@ -83,9 +83,10 @@ impl Processor {
     }
 
     fn end(&mut self, turn: Turn, is_interrupt: bool, tell: &mut impl FnMut(Moment)) {
-        let (task, start, end) = (turn.task, turn.start, self.now());
+        let Turn { task, start, ran } = turn;
+        let end = self.now();
         self.waits.pause(task, end);
-        let interrupted = end.abs_diff(start).saturating_sub(turn.ran);
+        let interrupted = end.abs_diff(start).saturating_sub(ran);
         tell(Moment::Ran { task, start, end, interrupted, is_interrupt });
     }
 
@@ -135,8 +136,10 @@ impl Processor {
     ) {
         match name {
             rtos::SWITCH => {
-                self.switches
-                    .push(Switch { from: number(event, rtos::FROM).unwrap_or(0), to: task });
+                self.switches.push(Switch {
+                    from: event.attributes().number(rtos::FROM).unwrap_or(0),
+                    to: task,
+                });
             }
             rtos::INTERRUPT_ENTER if self.interrupts.len() < MOST_NESTED => {
                 let turn = self.begin(task, tell);
@@ -152,5 +155,57 @@ impl Processor {
             }
             _ => self.waits.event(name, task, event, self.now.unwrap_or_default(), tell),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{AttributeList, Dictionary, Head, Value};
+
+    /// Each turn as its task, its length, and how much of that was interrupted.
+    fn turns(events: &[(i64, &str, u64, u32)]) -> Vec<[u64; 3]> {
+        let mut turns = Vec::new();
+        let tell = &mut |moment: Moment| {
+            if let Moment::Ran { task, start, end, interrupted, .. } = moment {
+                turns.push([task.id, end.abs_diff(start), interrupted]);
+            }
+        };
+        let mut dictionary = Dictionary::default();
+        let mut processor = Processor::default();
+        for &(time, name, id, from) in events {
+            let attributes = AttributeList::of(&mut dictionary, &[(rtos::FROM, Value::U32(from))]);
+            let event =
+                Event { head: Head::EMPTY, packed: attributes.packed(), dictionary: &dictionary };
+            processor.advance(time, tell);
+            processor.event(name, Actor { id, trace: None }, event, tell);
+        }
+        processor.stop(tell);
+        turns
+    }
+
+    #[test]
+    fn nested_interrupts_are_taken_off_what_they_interrupt() {
+        let [enter, exit] = [rtos::INTERRUPT_ENTER, rtos::INTERRUPT_EXIT];
+        let events = [
+            (0, rtos::SWITCH, 1, 0),
+            (10, enter, 8, 0),
+            (12, enter, 9, 0),
+            (15, exit, 9, 0),
+            (20, exit, 8, 0),
+            (50, rtos::SWITCH, 0, 1),
+        ];
+        assert_eq!(turns(&events), [[9, 3, 0], [8, 10, 3], [1, 50, 10], [0, 0, 0]]);
+    }
+
+    #[test]
+    fn switches_at_one_time_are_ordered_by_whom_they_come_from() {
+        let events = [
+            (0, rtos::SWITCH, 1, 0),
+            (10, rtos::SWITCH, 2, 3),
+            (10, rtos::SWITCH, 3, 1),
+            (30, rtos::SWITCH, 0, 2),
+        ];
+        assert_eq!(turns(&events), [[1, 10, 0], [3, 0, 0], [2, 20, 0], [0, 0, 0]]);
     }
 }

@@ -3,14 +3,14 @@
 use std::cmp::Reverse;
 
 use bxes_encoder::keys;
-use hashbrown::HashMap;
 use serde::Serialize;
 
-use super::histogram::Histogram;
-use super::tasks::{Running, Task, tasks};
-use super::{Call, Stack, Visitor, add, walk};
-use crate::model::{Head, PairId, ValueId};
-use crate::{Log, Report, Result, Trace};
+use super::calls::{Call, Stack, Visitor, walk};
+use super::histogram::{Histogram, add};
+use super::paths::{Paths, Taken, Trail};
+use super::tasks::{Running, Task, TaskFigures};
+use crate::error::Result;
+use crate::model::{ByName, Head, Log, NameId, Packed, Report, Variant};
 
 const TOP_VARIANTS: usize = 10;
 const SHOWN_STEPS: usize = 40;
@@ -74,67 +74,58 @@ struct Tally {
 }
 
 struct Counter {
-    /// Each name's place in `tallies`.
-    places: Vec<u32>,
-    tallies: Vec<Tally>,
+    tallies: ByName<Tally>,
     weight: u64,
-    /// A digest of the trace's activities and their nesting, and how many there were.
-    path: (u64, u64),
-    /// For each path, how many traces took it and the first of those.
-    paths: HashMap<(u64, u64), (u64, usize)>,
-}
-
-impl Counter {
-    #[inline(always)]
-    fn step(&mut self, word: u64, activities: u64) {
-        let mixed = u128::from(self.path.0 ^ word) * 0x9e37_79b9_7f4a_7c15;
-        self.path = (mixed as u64 ^ (mixed >> 64) as u64, self.path.1 + activities);
-    }
+    trail: Trail,
 }
 
 impl Visitor for Counter {
     #[inline(always)]
-    fn enter(&mut self, name: ValueId, _: i64, _: &[PairId]) {
-        self.step(u64::from(name) | 1 << 40, 1);
+    fn enter(&mut self, name: NameId, _: i64, _: Packed) {
+        self.trail.enter(name);
     }
 
     #[inline(always)]
-    fn exit(&mut self, call: &Call, _: &[PairId]) {
-        self.step(2 << 40, 0);
-        let (tally, weight) =
-            (&mut self.tallies[self.places[call.name as usize] as usize], self.weight);
-        add(&mut tally.own, call.own(), weight);
-        add(&mut tally.total, if call.recursive { 0 } else { call.duration() }, weight);
-        add(&mut tally.recursive, call.recursive.into(), weight);
-        match call.unfinished {
-            true => add(&mut tally.unfinished, 1, weight),
-            false => tally.durations.add(call.duration(), weight),
+    fn exit(&mut self, call: &Call, _: Packed) {
+        self.trail.exit();
+        let tally = &mut self.tallies[call.name];
+        add(&mut tally.own, call.own(), self.weight);
+        if call.recursive {
+            add(&mut tally.recursive, 1, self.weight);
+        } else {
+            add(&mut tally.total, call.duration(), self.weight);
+        }
+        if call.unfinished {
+            add(&mut tally.unfinished, 1, self.weight);
+        } else {
+            tally.durations.add(call.duration(), self.weight);
         }
     }
 
-    fn point(&mut self, head: Head, _: i64, _: &[PairId], stray: bool) {
-        self.step(u64::from(head.name.unwrap_or(u32::MAX)) | 3 << 40, 1);
+    fn point(&mut self, head: Head, _: i64, _: Packed, stray: bool) {
+        self.trail.point(head.name);
         if let Some(name) = head.name {
-            let tally = &mut self.tallies[self.places[name as usize] as usize];
+            let tally = &mut self.tallies[name];
             add(if stray { &mut tally.unstarted } else { &mut tally.events }, 1, self.weight);
         }
     }
 }
 
 /// The first activities of a trace: its entries, and its events that are no call's edge.
-fn activities(log: &Log, trace: Trace) -> Result<Vec<String>> {
-    struct Names(Vec<Option<ValueId>>);
+fn activities(log: &Log, trace: &Variant) -> Result<Vec<String>> {
+    struct Names(Vec<Option<NameId>>);
     impl Visitor for Names {
-        fn enter(&mut self, name: ValueId, _: i64, _: &[PairId]) {
+        fn enter(&mut self, name: NameId, _: i64, _: Packed) {
             self.0.push(Some(name));
         }
 
-        fn point(&mut self, head: Head, _: i64, _: &[PairId], _: bool) {
+        fn point(&mut self, head: Head, _: i64, _: Packed, _: bool) {
             self.0.push(head.name);
         }
     }
-    let (mut stack, mut names, mut events) =
-        (Stack::new(&log.dictionary, HashMap::new()), Names(Vec::new()), trace.events());
+    let mut stack = Stack::new(&log.dictionary);
+    let mut names = Names(Vec::new());
+    let mut events = log.events(trace);
     while names.0.len() < SHOWN_STEPS
         && let Some(event) = events.read()?
     {
@@ -148,7 +139,8 @@ fn activities(log: &Log, trace: Trace) -> Result<Vec<String>> {
 }
 
 fn function(name: &str, tally: &Tally, running: Option<&Running>) -> Function {
-    let (durations, finished) = (&tally.durations, tally.durations.count());
+    let durations = &tally.durations;
+    let finished = durations.count();
     Function {
         name: name.into(),
         calls: finished.saturating_add(tally.unfinished),
@@ -176,50 +168,37 @@ impl Log {
     /// If the log's temporary file cannot be read.
     pub fn stats(&self) -> Result<Stats> {
         self.begin_stage("analysing");
-        let names: Vec<ValueId> =
-            (0..).zip(&self.uses.names).filter(|(_, used)| **used).map(|(id, _)| id).collect();
-        let mut places = vec![0; self.dictionary.value_count()];
-        (0..).zip(&names).for_each(|(place, &name)| places[name as usize] = place);
-        let tallies = vec![Tally::default(); names.len()];
-        let mut counter =
-            Counter { places, tallies, weight: 0, path: (0, 0), paths: HashMap::new() };
-        walk(
-            self,
-            &mut counter,
-            |counter, _, trace| (counter.weight, counter.path) = (trace.occurrences(), (0, 0)),
-            |counter, index, _| {
-                add(
-                    &mut counter.paths.entry(counter.path).or_insert((0, index)).0,
-                    1,
-                    counter.weight,
-                )
-            },
-        )?;
+        let tallies = ByName::new(&self.dictionary, Tally::default());
+        let mut counter = Counter { tallies, weight: 0, trail: Trail::default() };
+        let mut paths = Paths::default();
+        let end = |counter: &mut Counter, trace: &Variant| {
+            let trail = std::mem::take(&mut counter.trail);
+            paths.add(Taken { trail, traces: trace.occurrences, first: trace.index as u32 });
+        };
+        walk(self, &mut counter, |counter, trace| counter.weight = trace.occurrences, end)?;
 
-        let (tasks, running) = tasks(self)?;
-        let mut functions: Vec<_> = (names.iter().zip(&counter.tallies))
-            .map(|(name, it)| function(self.dictionary.text(*name), it, running.get(name)))
-            .filter(|it| it.name != keys::GAP)
-            .collect();
+        let TaskFigures { tasks, running } = TaskFigures::of(self)?;
+        let row =
+            |name| function(self.dictionary.text(name), &counter.tallies[name], running.get(&name));
+        let is_shown = |it: &Function| {
+            it.name != keys::GAP && (it.calls > 0 || it.events > 0 || it.unstarted > 0)
+        };
+        let mut functions: Vec<_> = self.uses.names().map(row).filter(is_shown).collect();
         functions.sort_by_cached_key(|it| {
             (
                 Reverse((it.total_ns, it.calls, it.events.saturating_add(it.unstarted))),
                 it.name.clone(),
             )
         });
-        let mut paths: Vec<_> = counter
-            .paths
-            .iter()
-            .map(|(&(_, length), &(traces, first))| (Reverse(traces), first, length))
-            .collect();
-        paths.sort_unstable();
-        let path = |&(Reverse(traces), first, length)| {
-            Ok(Path { traces, length, activities: activities(self, self.trace(first))? })
+        let paths = paths.finish();
+        let path = |taken: &Taken| {
+            let activities = activities(self, &self.variants.get(taken.first as usize)?)?;
+            Ok(Path { traces: taken.traces, length: taken.trail.length, activities })
         };
         let top_variants = paths.iter().take(TOP_VARIANTS).map(path).collect::<Result<_>>()?;
         // An assembled log knows its losses from its markers alone.
         let mut report = self.report.clone();
-        report.lost_events = report.lost_events.max(self.uses.marked_losses);
+        report.lost_events = report.lost_events.max(self.variants.marked_losses);
         Ok(Stats { report, functions, distinct_variants: paths.len() as u64, top_variants, tasks })
     }
 }

@@ -6,13 +6,14 @@ use std::collections::BTreeMap;
 use hashbrown::HashMap;
 use serde::Serialize;
 
-use super::histogram::Histogram;
+use super::calls::{Call, Stack, Visitor};
+use super::cast::{Actor, Cast, Place};
+use super::histogram::{Histogram, add};
+use super::moment::{Moment, Object};
 use super::processor::Processor;
-use super::schedule::has_schedule;
-use super::waits::Object;
-use super::{Actor, Call, Cast, Moment, Place, Stack, Visitor, add, schedule};
-use crate::model::{PairId, ValueId};
-use crate::{Event, Log, Result};
+use super::schedule::follow;
+use crate::error::Result;
+use crate::model::{Event, Log, NameId, Packed};
 
 /// One task's figures on one core. Times are in nanoseconds.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -96,7 +97,7 @@ impl Tally {
                     add(block.holders.entry(holder).or_default(), nanos, 1);
                 }
             }
-            Moment::Message { .. } | Moment::Uninterrupted { .. } | Moment::Other { .. } => {}
+            Moment::Message { .. } | Moment::Uninterrupted { .. } => {}
         }
     }
 
@@ -129,12 +130,12 @@ impl Tally {
 
 #[derive(Default)]
 struct RunningTimes {
-    by_name: HashMap<ValueId, Running>,
+    by_name: HashMap<NameId, Running>,
     weight: u64,
 }
 
 impl Visitor for RunningTimes {
-    fn exit(&mut self, call: &Call, _: &[PairId]) {
+    fn exit(&mut self, call: &Call, _: Packed) {
         let running = self.by_name.entry(call.name).or_default();
         if !call.recursive {
             add(&mut running.total, call.duration(), self.weight);
@@ -145,75 +146,125 @@ impl Visitor for RunningTimes {
     }
 }
 
+/// A trace that is inside a call.
+struct Calling {
+    stack: Stack,
+    /// Who made the outermost call.
+    actor: Actor,
+    occurrences: u64,
+}
+
 /// Times calls by the clocks of the tasks that make them.
 struct Stopwatch<'a> {
     log: &'a Log,
-    /// For each trace that is inside a call: its open calls, and who made the outermost.
-    stacks: HashMap<usize, (Stack<'a>, Actor)>,
+    cast: &'a Cast,
+    calling: HashMap<usize, Calling>,
+    spare_stacks: Vec<Stack>,
     times: RunningTimes,
 }
 
 impl Stopwatch<'_> {
-    fn event(&mut self, cast: &Cast, trace: usize, event: Event, processor: &Processor) {
-        let (stack, actor) = self.stacks.entry(trace).or_insert_with(|| {
-            let actor = cast.owner(trace).unwrap_or_else(|| processor.actor());
-            (Stack::new(&self.log.dictionary, HashMap::new()), actor)
-        });
-        self.times.weight = self.log.trace(trace).occurrences();
-        let clock = processor.clock(*actor).try_into().unwrap_or(i64::MAX);
-        stack.event_at(event, clock, &mut self.times);
-        if stack.depth() == 0 {
-            self.stacks.remove(&trace);
+    fn event(&mut self, trace: usize, event: Event, processor: &Processor) -> Result<()> {
+        let mut calling = match self.calling.remove(&trace) {
+            Some(calling) => calling,
+            None => Calling {
+                stack: self.spare_stacks.pop().unwrap_or_else(|| Stack::new(&self.log.dictionary)),
+                actor: self.cast.owner(trace).unwrap_or_else(|| processor.actor()),
+                occurrences: if self.log.has_copies() {
+                    self.log.variants.get(trace)?.occurrences
+                } else {
+                    1
+                },
+            },
+        };
+        self.times.weight = calling.occurrences;
+        let clock = processor.clock(calling.actor).try_into().unwrap_or(i64::MAX);
+        calling.stack.event_at(event, clock, &mut self.times);
+        if calling.stack.depth() > 0 {
+            self.calling.insert(trace, calling);
+        } else {
+            calling.stack.reset(&mut ());
+            self.spare_stacks.push(calling.stack);
         }
+        Ok(())
     }
 
-    fn finish(mut self) -> HashMap<ValueId, Running> {
-        for (trace, (mut stack, _)) in self.stacks {
-            self.times.weight = self.log.trace(trace).occurrences();
-            stack.end(&mut self.times);
+    fn finish(mut self) -> HashMap<NameId, Running> {
+        for mut calling in self.calling.into_values() {
+            self.times.weight = calling.occurrences;
+            calling.stack.end(&mut self.times);
         }
         self.times.by_name
     }
 }
 
-/// The tasks, and the running time of each function. Both are empty for a log without a scheduler.
-pub(super) fn tasks(log: &Log) -> Result<(Vec<Task>, HashMap<ValueId, Running>)> {
-    if !has_schedule(log) {
-        return Ok(Default::default());
+#[derive(Default)]
+struct Core {
+    tallies: BTreeMap<Actor, Tally>,
+    /// The time outside interrupts, if it has no tasks.
+    uninterrupted: u64,
+}
+
+impl Core {
+    fn count(&mut self, moment: &Moment) {
+        match *moment {
+            Moment::Message { .. } => {}
+            Moment::Uninterrupted { nanos } => self.uninterrupted = nanos,
+            Moment::Ran { task, .. }
+            | Moment::Released { task }
+            | Moment::Waited { task, .. }
+            | Moment::Blocked { task, .. }
+            | Moment::Missed { task, .. } => self.tallies.entry(task).or_default().count(moment),
+        }
     }
-    let cast = Cast::new(log);
-    let mut places: BTreeMap<Place, BTreeMap<Actor, Tally>> = BTreeMap::new();
-    let mut uninterrupted = HashMap::new();
-    let mut stopwatch = Stopwatch { log, stacks: HashMap::new(), times: RunningTimes::default() };
-    schedule(log, &cast, |place, moment| match moment {
-        Moment::Other { trace, event, processor } => {
-            stopwatch.event(&cast, trace, event, processor)
-        }
-        Moment::Message { .. } => {}
-        Moment::Uninterrupted { nanos } => _ = uninterrupted.insert(place.clone(), nanos),
-        Moment::Ran { task, .. }
-        | Moment::Released { task }
-        | Moment::Waited { task, .. }
-        | Moment::Blocked { task, .. }
-        | Moment::Missed { task, .. } => {
-            places.entry(place.clone()).or_default().entry(task).or_default().count(&moment);
-        }
-    })?;
-    let mut tasks = Vec::new();
-    for (place, tallies) in places {
-        let times = tallies.values().map(|it| &it.task.run_ns).chain(uninterrupted.get(&place));
-        let whole: f64 = times.map(|&nanos| nanos as f64).sum();
-        for (actor, tally) in tallies {
-            let task = tally.finish(|actor| cast.name(&place, actor));
-            tasks.push(Task {
+
+    fn finish(self, place: &Place, cast: &Cast) -> Vec<Task> {
+        let run_times = self.tallies.values().map(|it| it.task.run_ns).chain([self.uninterrupted]);
+        let whole: f64 = run_times.map(|nanos| nanos as f64).sum();
+        let task = |(actor, tally): (Actor, Tally)| {
+            let task = tally.finish(|actor| cast.name(place, actor));
+            Task {
                 run: place.run.clone(),
                 stream: place.stream.clone(),
                 id: actor.id,
-                name: cast.name(&place, actor),
+                name: cast.name(place, actor),
                 share: task.run_ns as f64 / whole.max(1.0),
                 ..task
-            });
-        }
+            }
+        };
+        self.tallies.into_iter().map(task).collect()
     }
-    Ok((tasks, stopwatch.finish()))
+}
+
+/// Both are empty for a log without a scheduler.
+#[derive(Default)]
+pub(super) struct TaskFigures {
+    pub(super) tasks: Vec<Task>,
+    pub(super) running: HashMap<NameId, Running>,
+}
+
+impl TaskFigures {
+    pub(super) fn of(log: &Log) -> Result<Self> {
+        let Some(cast) = Cast::of(log)? else { return Ok(Self::default()) };
+        let mut cores: BTreeMap<&Place, Core> =
+            cast.places.iter().map(|place| (place, Core::default())).collect();
+        let mut stopwatch = Stopwatch {
+            log,
+            cast: &cast,
+            calling: HashMap::new(),
+            spare_stacks: Vec::new(),
+            times: RunningTimes::default(),
+        };
+        let count = |place: &Place, moment: Moment| {
+            if let Some(core) = cores.get_mut(place) {
+                core.count(&moment);
+            }
+            Ok(())
+        };
+        follow(log, &cast, count, |trace, event, processor| {
+            stopwatch.event(trace, event, processor)
+        })?;
+        let tasks = cores.into_iter().flat_map(|(place, core)| core.finish(place, &cast)).collect();
+        Ok(Self { tasks, running: stopwatch.finish() })
+    }
 }

@@ -7,29 +7,8 @@ use bxes_encoder::wire::kernel;
 use hashbrown::HashMap;
 
 use super::cast::Actor;
-use super::schedule::{Moment, number};
-use crate::Event;
-
-/// What a task can block on.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Object {
-    /// `None` for a task's own notification.
-    pub(super) id: Option<u64>,
-    pub(super) name: String,
-    pub(super) kind: String,
-}
-
-impl Object {
-    fn of(event: Event) -> Self {
-        let text =
-            |key| event.attributes().get(key).map_or("notification".into(), |it| it.to_string());
-        Self {
-            id: number(event, kernel::OBJECT),
-            name: text(kernel::OBJECT_NAME),
-            kind: text(kernel::OBJECT_KIND),
-        }
-    }
-}
+use super::moment::{Moment, Object};
+use crate::model::{Event, Value};
 
 struct Block {
     object: Object,
@@ -113,7 +92,8 @@ impl Waits {
             mutex.waiters.remove(&task);
             mutex.holder
         });
-        let (nanos, whole) = (now.abs_diff(block.told), Some(now.abs_diff(block.start)));
+        let nanos = now.abs_diff(block.told);
+        let whole = Some(now.abs_diff(block.start));
         tell(Moment::Blocked { task, object: &block.object, holder, nanos, whole });
     }
 
@@ -138,16 +118,19 @@ impl Waits {
         now: i64,
         tell: &mut impl FnMut(Moment),
     ) {
-        let is_mutex = || {
-            event.attributes().get(kernel::OBJECT_KIND) == Some(crate::Value::Str(kernel::MUTEX))
-        };
+        let is_mutex =
+            || event.attributes().get(kernel::OBJECT_KIND) == Some(Value::Str(kernel::MUTEX));
         match name {
             rtos::RELEASE => {
                 self.unblock(task, now, tell);
                 let state = self.tasks.entry(task).or_default();
                 state.ready_since.get_or_insert(now);
-                state
-                    .release(number(event, rtos::BUDGET).map(|it| now.saturating_add_unsigned(it)));
+                state.release(
+                    event
+                        .attributes()
+                        .number(rtos::BUDGET)
+                        .map(|it| now.saturating_add_unsigned(it)),
+                );
                 tell(Moment::Released { task });
             }
             rtos::COMPLETE => {
@@ -159,10 +142,13 @@ impl Waits {
                     state.ready_since = None;
                 }
             }
-            kernel::TAKE if is_mutex() => self.take(task, number(event, kernel::OBJECT), now, tell),
+            kernel::TAKE if is_mutex() => {
+                self.take(task, event.attributes().number(kernel::OBJECT), now, tell)
+            }
             kernel::BLOCK_GIVE | kernel::BLOCK_TAKE | kernel::BLOCK_NOTIFY => {
                 self.unblock(task, now, tell);
-                let (state, object) = (self.tasks.entry(task).or_default(), Object::of(event));
+                let state = self.tasks.entry(task).or_default();
+                let object = Object::of(event);
                 if is_mutex() {
                     self.mutexes.entry(object.id).or_default().waiters.insert(task);
                 }
@@ -191,6 +177,8 @@ impl Waits {
             }
         }
         overdue.sort_unstable();
-        overdue.into_iter().for_each(|(deadline, task)| tell(Moment::Missed { task, deadline }));
+        for (deadline, task) in overdue {
+            tell(Moment::Missed { task, deadline });
+        }
     }
 }

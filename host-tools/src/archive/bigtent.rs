@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 const VERSION: u32 = 1;
 const CLUSTER_MAGIC: u32 = 0x00ba_4a4a;
@@ -15,8 +15,27 @@ const INDEX_MAGIC: u32 = 0x5415_4170;
 const DATA_MAGIC: u32 = 0x00be_1100;
 const ENCODING: &str = "MD5/Long/Long";
 
-/// A data file's hash, and the offset of an item's length in it.
-pub(super) type Location = (u64, u64);
+/// Where an item lies. In CBOR it is an array of these two.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+#[serde(from = "[u64; 2]", into = "[u64; 2]")]
+pub(super) struct Location {
+    /// The data file's hash.
+    pub(super) file: u64,
+    /// That of the item's length.
+    pub(super) offset: u64,
+}
+
+impl From<[u64; 2]> for Location {
+    fn from([file, offset]: [u64; 2]) -> Self {
+        Self { file, offset }
+    }
+}
+
+impl From<Location> for [u64; 2] {
+    fn from(location: Location) -> Self {
+        [location.file, location.offset]
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
 pub(super) enum Edge {
@@ -57,10 +76,9 @@ impl Item {
             ours.file_names.extend(theirs.file_names);
             ours.file_type.extend(theirs.file_type);
             ours.file_sub_type.extend(theirs.file_sub_type);
-            theirs
-                .extra
-                .into_iter()
-                .for_each(|(key, values)| ours.extra.entry(key).or_default().extend(values));
+            for (key, values) in theirs.extra {
+                ours.extra.entry(key).or_default().extend(values);
+            }
         }
     }
 }
@@ -111,8 +129,8 @@ fn cbor(value: &impl Serialize) -> Vec<u8> {
     bytes
 }
 
-fn from_cbor<T: DeserializeOwned>(bytes: Option<&[u8]>) -> Result<T> {
-    ciborium::from_reader(bytes.ok_or_else(Error::cut_short)?)
+fn from_cbor<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    ciborium::from_reader(bytes)
         .map_err(|cause| Error::malformed(format_args!("its CBOR is malformed ({cause})")))
 }
 
@@ -132,11 +150,11 @@ fn open<T: DeserializeOwned>(magic: u32, bytes: &[u8]) -> Result<(T, &[u8])> {
     let rest = bytes
         .strip_prefix(&magic.to_be_bytes())
         .ok_or_else(|| Error::malformed("its magic number is wrong"))?;
-    let parts = rest
-        .split_first_chunk()
-        .and_then(|(len, rest)| rest.split_at_checked(u16::from_be_bytes(*len).into()));
-    match from_cbor::<Versioned>(parts.map(|it| it.0))?.version {
-        VERSION => Ok((from_cbor(parts.map(|it| it.0))?, parts.unwrap_or_default().1)),
+    let (len, rest) = rest.split_first_chunk().ok_or_else(Error::cut_short)?;
+    let (envelope, body) =
+        rest.split_at_checked(u16::from_be_bytes(*len).into()).ok_or_else(Error::cut_short)?;
+    match from_cbor::<Versioned>(envelope)?.version {
+        VERSION => Ok((from_cbor(envelope)?, body)),
         other => Err(Error::malformed(format_args!(
             "it has version {other}; read it with a newer host-tools"
         ))),
@@ -166,18 +184,16 @@ impl Cluster {
 pub(super) type Index = BTreeMap<[u8; 16], Location>;
 
 pub(super) fn encode_index(index: &Index) -> Result<Vec<u8>> {
-    let (size, data_files) =
-        (index.len() as u32, index.values().map(|location| location.0).collect());
     let envelope = IndexEnvelope {
         version: VERSION,
         magic: INDEX_MAGIC,
-        size,
-        data_files,
+        size: index.len() as u32,
+        data_files: index.values().map(|location| location.file).collect(),
         encoding: ENCODING.into(),
         info: BTreeMap::new(),
     };
     let mut bytes = start(INDEX_MAGIC, &envelope)?;
-    for (key, (file, offset)) in index {
+    for (key, Location { file, offset }) in index {
         bytes.extend([&key[..], &file.to_be_bytes(), &offset.to_be_bytes()].concat());
     }
     Ok(bytes)
@@ -189,7 +205,8 @@ pub(super) fn decode_index(bytes: &[u8]) -> Result<Index> {
         return Err(Error::malformed("its entries are not as its envelope says"));
     }
     let entry = |[key, place]: &[[u8; 16]; 2]| {
-        (*key, ((u128::from_be_bytes(*place) >> 64) as u64, u128::from_be_bytes(*place) as u64))
+        let place = u128::from_be_bytes(*place);
+        (*key, Location { file: (place >> 64) as u64, offset: place as u64 })
     };
     Ok(entries.as_chunks().0.as_chunks().0.iter().map(entry).collect())
 }
@@ -211,7 +228,7 @@ pub(super) fn encode_data(
     };
     let mut bytes = start(DATA_MAGIC, &envelope)?;
     for item in items {
-        item.reference = (0, bytes.len() as u64);
+        item.reference = Location { file: 0, offset: bytes.len() as u64 };
         let record = cbor(item);
         bytes.extend((record.len() as u32).to_be_bytes().into_iter().chain(record));
     }
@@ -224,10 +241,10 @@ pub(super) fn data_envelope(bytes: &[u8]) -> Result<DataEnvelope> {
 
 /// The item at `location`, in the bytes of that data file.
 pub(super) fn decode_item(bytes: &[u8], location: Location) -> Result<Item> {
-    let rest = usize::try_from(location.1)
-        .ok()
-        .and_then(|offset| bytes.get(offset..)?.split_first_chunk());
-    let item: Item =
-        from_cbor(rest.and_then(|(len, rest)| rest.get(..u32::from_be_bytes(*len) as usize)))?;
-    Ok(Item { reference: location, ..item })
+    let record = || {
+        let (len, rest) =
+            bytes.get(usize::try_from(location.offset).ok()?..)?.split_first_chunk()?;
+        rest.get(..u32::from_be_bytes(*len) as usize)
+    };
+    Ok(Item { reference: location, ..from_cbor(record().ok_or_else(Error::cut_short)?)? })
 }

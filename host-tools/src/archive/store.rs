@@ -6,18 +6,21 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
-use std::io::{self, BufRead, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use sha2::{Digest, Sha256};
 
 use super::bigtent::{self, Cluster, Index, Item, Location};
 use crate::bytes::{Input, Staged};
-use crate::error::InFile;
-use crate::model::hex;
-use crate::{Error, Result};
+use crate::error::{Error, InFile, Result};
+use crate::text::hex;
 
 pub(super) const OBJECTS: &str = "objects";
+// The extensions of a cluster's files.
+const CLUSTER: &str = "grc";
+const INDEX: &str = "gri";
+pub(super) const DATA: &str = "grd";
 const LOCK: &str = "lock";
 const STAMP: &str = "%Y_%m_%d_%H_%M_%S";
 /// An envelope has room for some 7,000 hashes. Past this many data files, one takes their place.
@@ -37,7 +40,7 @@ pub(super) fn with_extension(root: &Path, extension: &str) -> io::Result<Vec<Pat
 /// Whether `path` is the folder of an archive, even a damaged one.
 pub(crate) fn is_archive(path: &Path) -> bool {
     path.join(OBJECTS).is_dir()
-        && ["grc", "grd"]
+        && [CLUSTER, DATA]
             .iter()
             .any(|kind| with_extension(path, kind).is_ok_and(|all| !all.is_empty()))
 }
@@ -59,16 +62,35 @@ pub(super) fn sha256(text: &str) -> String {
     hex(&Sha256::digest(text))
 }
 
-/// Copies `source` to `sink`, and returns its SHA-256 and its length.
-pub(super) fn digest(source: &Path, sink: &mut dyn Write) -> Result<(String, u64)> {
-    let (mut input, mut hasher) = (Input::new(File::open(source).in_file(source)?), Sha256::new());
-    while let block @ [_, ..] = input.fill_buf().in_file(source)? {
+/// A file by its content.
+pub(super) struct Object {
+    /// Its SHA-256.
+    pub(super) hash: String,
+    pub(super) len: u64,
+}
+
+fn copy_and_hash(source: &Path, sink: &mut dyn Write) -> Result<Object> {
+    let mut input = Input::new(File::open(source).in_file(source)?);
+    let mut hasher = Sha256::new();
+    while !input.at_end().in_file(source)? {
+        let len = input.peek(1).len();
+        let block = input.slice(len)?;
         hasher.update(block);
         sink.write_all(block)?;
-        let len = block.len();
-        input.consume(len);
     }
-    Ok((hex(&hasher.finalize()), input.offset()))
+    Ok(Object { hash: hex(&hasher.finalize()), len: input.offset() })
+}
+
+/// Not every system can do this to a folder.
+fn try_to_sync(folder: &Path) {
+    let _ = File::open(folder).and_then(|folder| folder.sync_all());
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Change {
+    Addition,
+    /// Each item says which others it was made of.
+    Merge,
 }
 
 pub(super) struct Store {
@@ -118,19 +140,14 @@ impl Store {
     }
 
     fn load(root: &Path, lock: Option<File>) -> Result<Self> {
-        let newest = with_extension(root, "grc").in_file(root)?.pop();
+        let newest = with_extension(root, CLUSTER).in_file(root)?.pop();
         let name = newest.ok_or_else(|| {
             Error::malformed("this is no archive, or its .grc file is missing").at(root.display())
         })?;
         let cluster = Cluster::decode(&read_checked(&name)?).in_file(&name)?;
         let mut store = Self { root: root.into(), _lock: lock, name, cluster, index: Index::new() };
-        for path in store
-            .cluster
-            .index_files
-            .iter()
-            .map(|&hash| store.path(hash, "gri"))
-            .collect::<Vec<_>>()
-        {
+        for &hash in &store.cluster.index_files {
+            let path = store.path(hash, INDEX);
             store.index.append(&mut bigtent::decode_index(&read_checked(&path)?).in_file(&path)?);
         }
         Ok(store)
@@ -141,18 +158,19 @@ impl Store {
     }
 
     fn items_at(&self, file: u64, offsets: impl IntoIterator<Item = u64>) -> Result<Vec<Item>> {
-        let path = self.path(file, "grd");
+        let path = self.path(file, DATA);
         let bytes = read_checked(&path)?;
         offsets
             .into_iter()
-            .map(|offset| bigtent::decode_item(&bytes, (file, offset)))
+            .map(|offset| bigtent::decode_item(&bytes, Location { file, offset }))
             .collect::<Result<_>>()
             .in_file(&path)
     }
 
     /// Looks an item up through the index.
     pub(super) fn item(&self, identifier: &str) -> Result<Option<Item>> {
-        let Some(&(file, offset)) = self.index.get(&bigtent::key_hash(identifier)) else {
+        let Some(&Location { file, offset }) = self.index.get(&bigtent::key_hash(identifier))
+        else {
             return Ok(None);
         };
         Ok(self.items_at(file, [offset])?.pop().filter(|item| item.identifier == identifier))
@@ -160,9 +178,11 @@ impl Store {
 
     pub(super) fn items(&self) -> Result<BTreeMap<String, Item>> {
         let locations: BTreeSet<Location> = self.index.values().copied().collect();
-        let (locations, mut items) = (Vec::from_iter(locations), BTreeMap::new());
-        for of_file in locations.chunk_by(|first, second| first.0 == second.0) {
-            let found = self.items_at(of_file[0].0, of_file.iter().map(|location| location.1))?;
+        let locations = Vec::from_iter(locations);
+        let mut items = BTreeMap::new();
+        for of_file in locations.chunk_by(|first, second| first.file == second.file) {
+            let found =
+                self.items_at(of_file[0].file, of_file.iter().map(|location| location.offset))?;
             items.extend(found.into_iter().map(|item| (item.identifier.clone(), item)));
         }
         Ok(items)
@@ -179,66 +199,79 @@ impl Store {
     /// Copies an object to `sink`, and fails if it was changed.
     pub(super) fn read_object(&self, hash: &str, sink: &mut dyn Write) -> Result<()> {
         let path = self.object(hash)?;
-        if digest(&path, sink)?.0 == hash { Ok(()) } else { Err(changed(&path)) }
+        if copy_and_hash(&path, sink)?.hash == hash { Ok(()) } else { Err(changed(&path)) }
     }
 
-    /// Stores a copy of a file unless a sound one is there. Returns its SHA-256 and its length.
-    pub(super) fn put_object(&self, source: &Path) -> Result<(String, u64)> {
-        let (hash, len) = digest(source, &mut io::sink())?;
-        if self.read_object(&hash, &mut io::sink()).is_ok() {
-            return Ok((hash, len));
+    /// Stores a copy of a file unless a sound one is there.
+    pub(super) fn put_object(&self, source: &Path) -> Result<Object> {
+        let object = copy_and_hash(source, &mut io::sink())?;
+        if self.read_object(&object.hash, &mut io::sink()).is_ok() {
+            return Ok(object);
         }
         // The file may have grown meanwhile, so the copy is named after what was copied.
         let mut staged = Staged::new(&self.root).in_file(&self.root)?;
-        let (hash, len) = digest(source, &mut staged.file)?;
-        let path = self.object(&hash)?;
-        staged
-            .file
-            .sync_all()
-            .and_then(|()| staged.publish(&path, true))
-            .in_file(&path)
-            .map(|()| (hash, len))
+        let object = copy_and_hash(source, &mut staged.file)?;
+        let path = self.object(&object.hash)?;
+        staged.file.sync_all().in_file(&path)?;
+        staged.publish(&path, true).in_file(&path)?;
+        Ok(object)
     }
 
     pub(super) fn put(&self, path: &Path, bytes: &[u8]) -> Result<()> {
         let mut staged = Staged::new(&self.root).in_file(&self.root)?;
-        staged
-            .file
-            .write_all(bytes)
-            .and_then(|()| staged.file.sync_all())
-            .and_then(|()| staged.publish(path, true))
-            .in_file(path)
+        staged.file.write_all(bytes).in_file(path)?;
+        staged.file.sync_all().in_file(path)?;
+        staged.publish(path, true).in_file(path)
     }
 
     fn put_hashed(&self, bytes: &[u8], extension: &str) -> Result<u64> {
         let hash = bigtent::file_hash(bytes);
-        self.put(&self.path(hash, extension), bytes).map(|()| hash)
+        self.put(&self.path(hash, extension), bytes)?;
+        Ok(hash)
     }
 
     /// The newest cluster is the one whose name comes last, so each gets a later second.
     fn put_cluster(&self, bytes: &[u8]) -> Result<()> {
-        let before = self.name.file_name().and_then(|name| {
-            jiff::civil::DateTime::strptime(STAMP, name.to_str()?.get(..19)?).ok()
-        });
-        let now = jiff::tz::Offset::UTC.to_datetime(jiff::Timestamp::now());
-        let time = before.map_or(now, |before| {
-            now.max(before.saturating_add(jiff::SignedDuration::from_secs(1)))
-        });
-        self.put(
-            &self.root.join(format!(
-                "{}_{:016x}.grc",
-                time.strftime(STAMP),
-                bigtent::file_hash(bytes)
-            )),
-            bytes,
-        )
+        let stamp = self.name.file_name().and_then(|name| name.to_str()?.get(..19));
+        let before = stamp.and_then(|stamp| jiff::civil::DateTime::strptime(STAMP, stamp).ok());
+        let mut time = jiff::tz::Offset::UTC.to_datetime(jiff::Timestamp::now());
+        if let Some(before) = before {
+            time = time.max(before.saturating_add(jiff::SignedDuration::from_secs(1)));
+        }
+        let name = format!("{}_{:016x}.{CLUSTER}", time.strftime(STAMP), bigtent::file_hash(bytes));
+        self.put(&self.root.join(name), bytes)
+    }
+
+    /// Adds `new` to what the store has. Returns how many items that changes.
+    pub(super) fn absorb(self, new: BTreeMap<String, Item>, change: Change) -> Result<usize> {
+        let old = self.items()?;
+        let mut changed = Vec::new();
+        let mut merged = BTreeSet::new();
+        for (identifier, mut new) in new {
+            let sources = std::mem::take(&mut new.merged_from);
+            let before = old.get(&identifier);
+            let mut item =
+                before.cloned().unwrap_or_else(|| Item { identifier, ..Item::default() });
+            item.absorb(&new);
+            if before == Some(&item) {
+                continue;
+            }
+            if change == Change::Merge {
+                item.merged_from.extend(sources);
+                item.merged_from.extend(before.map(|before| before.reference));
+                merged.extend(item.merged_from.iter().map(|location| location.file));
+            }
+            changed.push(item);
+        }
+        let count = changed.len();
+        if count > 0 {
+            self.commit(changed, merged)?;
+        }
+        Ok(count)
     }
 
     /// Makes `items` the newest versions of theirs. `merged` are the data files they were merged from.
-    pub(super) fn commit(mut self, mut items: Vec<Item>, mut merged: BTreeSet<u64>) -> Result<()> {
-        if items.is_empty() {
-            return Ok(());
-        }
+    fn commit(mut self, mut items: Vec<Item>, mut merged: BTreeSet<u64>) -> Result<()> {
         let mut data_files = self.cluster.data_files.clone();
         let previous = data_files.last().copied().unwrap_or(0);
         if data_files.len() >= MAX_DATA_FILES {
@@ -247,25 +280,27 @@ impl Store {
             items = all.into_values().collect();
             merged.extend(data_files.drain(..));
         }
-        let data = self.put_hashed(&bigtent::encode_data(previous, merged, &mut items)?, "grd")?;
-        self.index.extend(
-            items
-                .iter()
-                .map(|item| (bigtent::key_hash(&item.identifier), (data, item.reference.1))),
-        );
-        let index = self.put_hashed(&bigtent::encode_index(&self.index)?, "gri")?;
-        data_files.push(data);
+        let file = self.put_hashed(&bigtent::encode_data(previous, merged, &mut items)?, DATA)?;
+        for item in &items {
+            self.index
+                .insert(bigtent::key_hash(&item.identifier), Location { file, ..item.reference });
+        }
+        let index = self.put_hashed(&bigtent::encode_index(&self.index)?, INDEX)?;
+        // Big Tent refuses a cluster with a data file that no index names. Later ones still lead back to it.
+        let indexed: BTreeSet<u64> = self.index.values().map(|location| location.file).collect();
+        data_files.retain(|file| indexed.contains(file));
+        data_files.push(file);
+
         let superseded =
-            [with_extension(&self.root, "grc")?, with_extension(&self.root, "gri")?].concat();
+            [with_extension(&self.root, CLUSTER)?, with_extension(&self.root, INDEX)?].concat();
         // The names of all else must be on the disk before the cluster that needs them.
-        let sync = |folder: &Path| _ = File::open(folder).and_then(|folder| folder.sync_all());
-        sync(&self.root.join(OBJECTS));
-        sync(&self.root);
+        try_to_sync(&self.root.join(OBJECTS));
+        try_to_sync(&self.root);
         self.put_cluster(&Cluster::encode(data_files, vec![index])?)?;
-        sync(&self.root);
-        superseded
-            .iter()
-            .filter(|path| **path != self.path(index, "gri"))
-            .try_for_each(|path| fs::remove_file(path).in_file(path))
+        try_to_sync(&self.root);
+        for path in superseded.iter().filter(|path| **path != self.path(index, INDEX)) {
+            fs::remove_file(path).in_file(path)?;
+        }
+        Ok(())
     }
 }

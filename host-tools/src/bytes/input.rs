@@ -1,9 +1,8 @@
 //! Buffered reading that knows its offset.
 
 use std::io::{self, BufRead, Read};
-use std::path::Path;
 
-use crate::{Error, ErrorKind, Report, Result};
+use crate::error::{Error, Result};
 
 const BLOCK: usize = 128 << 10;
 
@@ -39,33 +38,17 @@ impl<'a> Input<'a> {
         error.at(format_args!("byte {}", self.offset()))
     }
 
-    /// Turns the error of an input that is cut short into a warning.
-    pub(crate) fn keep_if_cut(
-        &mut self,
-        result: Result<()>,
-        path: &Path,
-        report: &mut Report,
-    ) -> Result<()> {
-        match result.map_err(|error| self.locate(error)) {
-            Err(error) if error.kind() == ErrorKind::CutShort => {
-                report.damaged_bytes += self.skip_rest();
-                report.warn(format_args!(
-                    "{}: {error}; the events before that are kept",
-                    path.display()
-                ));
-                Ok(())
-            }
-            result => result,
-        }
-    }
-
     #[cold]
     fn fill(&mut self, want: usize) {
         self.buffer.copy_within(self.at..self.end, 0);
-        (self.base, self.end, self.at) = (self.offset(), self.end - self.at, 0);
+        self.base = self.offset();
+        self.end -= self.at;
+        self.at = 0;
         while self.end < want && self.failure.is_none() {
             // A decoder needs room for a whole character.
-            if self.end + 4 > self.buffer.len() || self.base > 0 && self.buffer.len() < BLOCK {
+            let is_full = self.end + 4 > self.buffer.len();
+            let is_long = self.base > 0;
+            if is_full || is_long && self.buffer.len() < BLOCK {
                 self.buffer.resize((2 * self.buffer.len()).max(BLOCK / 8), 0);
             }
             match self.source.read(&mut self.buffer[self.end..]) {
@@ -123,6 +106,15 @@ impl<'a> Input<'a> {
     #[inline]
     pub(crate) fn text(&mut self, len: usize) -> Result<&str> {
         str::from_utf8(self.slice(len)?).map_err(|_| Error::malformed("a string is not UTF-8"))
+    }
+
+    /// Gives `take` all the bytes that are left, in blocks.
+    pub(crate) fn each_block(&mut self, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        while !self.at_end()? {
+            take(&self.buffer[self.at..self.end])?;
+            self.at = self.end;
+        }
+        Ok(())
     }
 
     /// Skips to the end, and returns how many bytes that was.

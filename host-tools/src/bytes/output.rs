@@ -5,7 +5,7 @@ use std::ops::{Deref, DerefMut};
 use std::sync::mpsc::{Receiver, SyncSender, channel, sync_channel};
 use std::thread;
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 const BLOCK: usize = 512 << 10;
 
@@ -32,7 +32,8 @@ impl Output {
         sink: &mut (dyn Write + Send),
         produce: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
-        let ((full, blocks), (used, empty)) = (sync_channel::<Vec<u8>>(4), channel());
+        let (full, blocks) = sync_channel::<Vec<u8>>(4);
+        let (used, empty) = channel();
         thread::scope(|scope| {
             let writer =
                 thread::Builder::new().spawn_scoped(scope, move || -> io::Result<()> {
@@ -43,8 +44,11 @@ impl Output {
                     sink.flush()
                 })?;
             let mut output = Self { buffer: Vec::new(), full, empty };
-            let produced = produce(&mut output)
-                .and_then(|value| output.spill().and_then(|()| output.send()).map(|()| value));
+            let produced = produce(&mut output).and_then(|value| {
+                output.spill()?;
+                output.send()?;
+                Ok(value)
+            });
             drop(output);
             // The writer's failure is the cause of the producer's.
             writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
@@ -71,9 +75,29 @@ impl Output {
         self.full.send(block).map_err(|_| Error::from(io::Error::other("the output failed")))
     }
 
+    pub(crate) fn stream(&mut self) -> impl Write + Send {
+        Stream(self)
+    }
+
     #[inline(always)]
     pub(crate) fn put(&mut self, bytes: impl AsRef<[u8]>) {
         self.buffer.extend_from_slice(bytes.as_ref());
+    }
+}
+
+/// An output that spills by itself, for other crates to write to.
+struct Stream<'a>(&'a mut Output);
+
+impl Write for Stream<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let count = bytes.len().min(BLOCK);
+        self.0.put(&bytes[..count]);
+        self.0.spill()?;
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
-use crate::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 
 /// A file that is being written and is not yet in its place.
 ///
@@ -142,6 +142,10 @@ impl Target {
         }
         let old = scratch.path().join("old");
         fs::rename(&self.path, &old)?;
-        fs::rename(new, &self.path).inspect_err(|_| _ = fs::rename(old, &self.path))
+        let moved = fs::rename(new, &self.path);
+        if moved.is_err() {
+            let _ = fs::rename(old, &self.path);
+        }
+        moved
     }
 }

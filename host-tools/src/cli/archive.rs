@@ -1,13 +1,14 @@
 //! The `archive` commands.
 
-use std::io::{self, Write};
-use std::path::PathBuf;
+use std::collections::BTreeSet;
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
 
 use bxes_host_tools::archive::{self, Entry, Labels};
 use bxes_host_tools::{Bound, Result};
 use clap::{Args, Subcommand};
 
-use crate::commands::{harmless, print_json, say, tell};
+use crate::console::{print, print_json, refuse, say, tell};
 
 #[derive(Args)]
 pub struct LabelArgs {
@@ -73,56 +74,61 @@ pub enum Archive {
     },
 }
 
-fn row(entry: &Entry) -> String {
-    let joined =
-        |texts: &std::collections::BTreeSet<String>| match Vec::from_iter(texts.iter().cloned())
-            .join(",")
-        {
-            none if none.is_empty() => "-".into(),
-            texts => harmless(&texts).replace('\n', " "),
-        };
-    let (id, first) =
-        (entry.id.split(':').next_back().unwrap_or(""), entry.first.as_deref().unwrap_or("-"));
-    let (devices, builds, names) =
-        (joined(&entry.devices), joined(&entry.builds), joined(&entry.names));
-    format!(
-        "{id:12.12}  {:7}  {first:19.19}  {:>10}  {devices:12}  {builds:12}  {names}\n",
-        entry.kind, entry.bytes
-    )
+fn joined(texts: &BTreeSet<String>) -> String {
+    if texts.is_empty() {
+        return "-".into();
+    }
+    Vec::from_iter(texts.iter().cloned()).join(",").replace(char::is_control, " ")
 }
 
-pub fn run(command: Archive) -> Result<()> {
-    let changed = |archive: PathBuf, count| {
-        say(&archive.to_string_lossy(), &format!("records added or changed: {count}"))
-    };
-    match command {
-        Archive::Add { archive, inputs, labels } => {
-            let (count, report) = archive::add(&archive, &inputs, &labels.into())?;
-            tell(&report);
-            changed(archive, count);
-        }
-        Archive::List { archive, labels, since, until, json } => {
-            let entries = archive::list(&archive, &labels.into(), since, until)?;
-            if json {
-                return print_json(&entries);
+fn table(entries: &[Entry]) -> String {
+    let mut table = String::from(
+        "id            kind     first event (UTC)         bytes  device        build         name\n",
+    );
+    for Entry { id, kind, names, bytes, devices, builds, first, .. } in entries {
+        let hash = id.split(':').next_back().unwrap_or("");
+        let first = first.as_deref().unwrap_or("-");
+        let [devices, builds, names] = [devices, builds, names].map(joined);
+        table += &format!(
+            "{hash:12.12}  {kind:7}  {first:19.19}  {bytes:>10}  {devices:12}  {builds:12}  {names}\n"
+        );
+    }
+    table
+}
+
+fn tell_changes(archive: &Path, count: usize) {
+    say(&archive.to_string_lossy(), &format!("records added or changed: {count}"));
+}
+
+impl Archive {
+    pub fn run(self) -> Result<()> {
+        match self {
+            Self::Add { archive, inputs, labels } => {
+                let (count, report) = archive::add(&archive, &inputs, &labels.into())?;
+                tell(&report);
+                tell_changes(&archive, count);
+                Ok(())
             }
-            let heading = "id            kind     first event (UTC)         bytes  device        build         name";
-            write!(io::stdout(), "{heading}\n{}", entries.iter().map(row).collect::<String>())?;
-        }
-        Archive::Get { archive, id, output, force } => {
-            archive::get(
-                &archive,
-                &id,
-                output.as_deref().filter(|path| *path != std::path::Path::new("-")),
-                force,
-            )?;
-        }
-        Archive::Verify { archive } => {
-            writeln!(io::stdout(), "all is whole; files stored: {}", archive::verify(&archive)?)?
-        }
-        Archive::Merge { archive, sources } => {
-            changed(archive.clone(), archive::merge(&archive, &sources)?)
+            Self::List { archive, labels, since, until, json } => {
+                let entries = archive::list(&archive, &labels.into(), since, until)?;
+                if json { print_json(&entries) } else { print(&table(&entries)) }
+            }
+            Self::Get { archive, id, output, force } => {
+                let output = output.filter(|path| path != Path::new("-"));
+                if output.is_none() && io::stdout().is_terminal() {
+                    refuse(
+                        "a stored file may be binary, and standard output is a terminal; name a file with -o",
+                    );
+                }
+                archive::get(&archive, &id, output.as_deref(), force)
+            }
+            Self::Verify { archive } => {
+                print(&format!("all is whole; files stored: {}\n", archive::verify(&archive)?))
+            }
+            Self::Merge { archive, sources } => {
+                tell_changes(&archive, archive::merge(&archive, &sources)?);
+                Ok(())
+            }
         }
     }
-    Ok(())
 }

@@ -6,15 +6,19 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::thread::Scope;
 use std::time::{Duration, Instant};
 
-use super::{Collector, Link};
+use super::collector::Collector;
+use super::options::Link;
 use crate::formats::frames::is_text;
 
 /// How many bytes of text one connection may show in a second.
 const TEXT_RATE: usize = 64 << 10;
 const REFRESH: Duration = Duration::from_millis(500);
 
-/// Text from a session, or from the collector itself, which is session 0.
-type Message = (u64, String);
+struct Message {
+    /// `None` for a line of the collector's own.
+    session: Option<u64>,
+    text: String,
+}
 
 pub(super) struct Console<'a> {
     collector: &'a Collector<'a>,
@@ -29,11 +33,11 @@ impl<'a> Console<'a> {
     }
 
     pub(super) fn say(&self, line: String) {
-        self.send((0, line));
+        self.send(Message { session: None, text: line });
     }
 
     fn send(&self, message: Message) {
-        let len = message.1.len() as u64;
+        let len = message.text.len() as u64;
         // Standard input waits for us, but a device does not.
         let sent = match self.collector.options.link {
             _ if len == 0 => true,
@@ -62,7 +66,8 @@ impl Voice<'_> {
     /// Shows what a program printed, with its control codes spelled out.
     pub(super) fn text(&mut self, bytes: &[u8]) {
         if self.second.elapsed() >= Duration::from_secs(1) {
-            (self.second, self.spent) = (Instant::now(), 0);
+            self.second = Instant::now();
+            self.spent = 0;
         }
         self.spent += bytes.len();
         if self.spent > TEXT_RATE && matches!(self.console.collector.options.link, Link::Listen(_))
@@ -96,55 +101,87 @@ impl Voice<'_> {
     }
 
     pub(super) fn lines(&self, lines: String) {
-        self.console.send((self.session, lines));
+        self.console.send(Message { session: Some(self.session), text: lines });
+    }
+}
+
+/// The terminal, or whatever stands in for it.
+struct Screen<'a> {
+    collector: &'a Collector<'a>,
+    /// The session whose line is unfinished.
+    speaker: Option<u64>,
+    /// The line of totals is showing.
+    has_totals: bool,
+    /// When that line was last drawn, and how many events there were.
+    drawn_at: Instant,
+    events_then: u64,
+}
+
+impl Screen<'_> {
+    fn clear_totals(&mut self) {
+        if std::mem::take(&mut self.has_totals) {
+            let _ = write!(io::stderr(), "\r\x1b[K");
+        }
+    }
+
+    fn show(&mut self, message: Message) {
+        self.clear_totals();
+        let Some(session) = message.session else {
+            let _ = writeln!(io::stderr(), "{}", message.text);
+            return;
+        };
+        let mut shown = String::new();
+        if self.speaker.is_some_and(|other| other != session) {
+            shown.push('\n');
+        }
+        for line in message.text.split_inclusive('\n') {
+            if matches!(self.collector.options.link, Link::Listen(_))
+                && self.speaker != Some(session)
+            {
+                shown += &format!("[{session}] ");
+            }
+            shown += line;
+            self.speaker = (!line.ends_with('\n')).then_some(session);
+        }
+        let out: &mut dyn Write =
+            if self.collector.options.keep_stdout { &mut io::stderr() } else { &mut io::stdout() };
+        // A closed pipe ends the showing, and not the collecting.
+        let _ = out.write_all(shown.as_bytes()).and_then(|()| out.flush());
+    }
+
+    fn draw_totals(&mut self) {
+        let totals = &self.collector.totals;
+        let counts = [&totals.events, &totals.lost, &totals.damaged, &totals.bytes];
+        let [events, lost, damaged, bytes] = counts.map(|count| count.load(Relaxed));
+        let rate = (events - self.events_then) as f64 / self.drawn_at.elapsed().as_secs_f64();
+        let _ = write!(
+            io::stderr(),
+            "\r\x1b[K{events} events, {rate:.0}/s, {lost} lost, {damaged} of {bytes} bytes damaged"
+        );
+        self.has_totals = true;
+        self.drawn_at = Instant::now();
+        self.events_then = events;
     }
 }
 
 fn show(collector: &Collector, messages: &Receiver<Message>) {
-    let mut out: Box<dyn Write> =
-        if collector.options.keep_stdout { Box::new(io::stderr()) } else { Box::new(io::stdout()) };
-    let (live, many) =
-        (io::stderr().is_terminal(), matches!(collector.options.link, Link::Listen(_)));
-    // The session whose line is unfinished, and whether the live line is on the screen.
-    let (mut speaker, mut drawn) = (None, false);
-    let (mut last, mut events_then) = (Instant::now(), 0);
+    let is_live = io::stderr().is_terminal();
+    let mut screen = Screen {
+        collector,
+        speaker: None,
+        has_totals: false,
+        drawn_at: Instant::now(),
+        events_then: 0,
+    };
     loop {
-        let message = messages.recv_timeout(REFRESH);
-        if !matches!(message, Err(RecvTimeoutError::Timeout)) && std::mem::take(&mut drawn) {
-            let _ = write!(io::stderr(), "\r\x1b[K");
-        }
-        match message {
-            Err(RecvTimeoutError::Disconnected) => return,
+        match messages.recv_timeout(REFRESH) {
+            Ok(message) => screen.show(message),
             Err(RecvTimeoutError::Timeout) => {}
-            Ok((0, line)) => _ = writeln!(io::stderr(), "{line}"),
-            Ok((session, text)) => {
-                let mut shown = String::from(if speaker.is_some_and(|other| other != session) {
-                    "\n"
-                } else {
-                    ""
-                });
-                for line in text.split_inclusive('\n') {
-                    if many && speaker != Some(session) {
-                        shown += &format!("[{session}] ");
-                    }
-                    shown += line;
-                    speaker = (!line.ends_with('\n')).then_some(session);
-                }
-                // A closed pipe ends the showing, and not the collecting.
-                let _ = out.write_all(shown.as_bytes()).and_then(|()| out.flush());
-            }
+            Err(RecvTimeoutError::Disconnected) => return screen.clear_totals(),
         }
-        if live && last.elapsed() >= REFRESH && (speaker.is_none() || !io::stdout().is_terminal()) {
-            let totals = &collector.totals;
-            let [events, lost, damaged, bytes] =
-                [&totals.events, &totals.lost, &totals.damaged, &totals.bytes]
-                    .map(|it| it.load(Relaxed));
-            let rate = (events - events_then) as f64 / last.elapsed().as_secs_f64();
-            let _ = write!(
-                io::stderr(),
-                "\r\x1b[K{events} events, {rate:.0}/s, {lost} lost, {damaged} of {bytes} bytes damaged"
-            );
-            (last, events_then, drawn) = (Instant::now(), events, true);
+        let would_break_line = || screen.speaker.is_some() && io::stdout().is_terminal();
+        if is_live && screen.drawn_at.elapsed() >= REFRESH && !would_break_line() {
+            screen.draw_totals();
         }
     }
 }

@@ -1,28 +1,38 @@
-//! Opening each kind of link, and running a session on each connection.
+//! Opening each kind of link.
 
 use std::io::{self, Read};
-use std::net::{Shutdown, TcpListener, TcpStream};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, mpsc};
+use std::net::{TcpListener, TcpStream};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc;
 use std::thread;
-use std::time::{Duration, Instant};
 
+use super::collector::Collector;
 use super::console::Console;
-use super::session::Session;
-use super::{Collector, Link, Serial};
-use crate::{Error, Result};
+use super::listener::listen;
+use super::options::{Link, Options, Serial};
+use super::session::{Session, TICK};
+use crate::error::{Error, InFile, Result};
+use crate::model::Report;
 
-/// How long a read waits before the session looks around.
-const TICK: Duration = Duration::from_millis(100);
-/// With all connections taken, one that was silent for this long gives way to a new one.
-const SILENCE: Duration = Duration::from_secs(5);
+/// Collects until the link ends or `stop` is set. The report counts each stream as one trace.
+pub fn collect(options: &Options, stop: &AtomicBool) -> Result<Report> {
+    std::fs::create_dir_all(&options.folder).in_file(&options.folder)?;
+    let collector = Collector::new(options, stop);
+    thread::scope(|scope| {
+        let console = Console::start(scope, &collector);
+        if let Err(error) = follow(&collector, &console) {
+            collector.fail(error);
+        }
+    });
+    collector.finish()
+}
 
 /// A bare port is on loopback, so that nothing is open to the network unless asked for.
 fn address(given: &str) -> String {
     given.parse::<u16>().map_or_else(|_| given.into(), |port| format!("127.0.0.1:{port}"))
 }
 
-pub(super) fn follow(collector: &Collector, console: &Console) -> Result<()> {
+fn follow(collector: &Collector, console: &Console) -> Result<()> {
     let at = |place: &str| {
         let place = place.to_owned();
         move |error: io::Error| Error::from(error).at(place)
@@ -66,61 +76,6 @@ fn serial(collector: &Collector, console: &Console, settings: &Serial) -> Result
         thread::sleep(TICK);
         port = open().ok();
     }
-    Ok(())
-}
-
-/// A connection as the listener sees it.
-struct Peer {
-    stream: TcpStream,
-    /// When it last sent, in milliseconds since listening began.
-    heard: AtomicU64,
-}
-
-fn listen(collector: &Collector, console: &Console, listener: TcpListener) -> Result<()> {
-    console.say(format!("listening on {}", listener.local_addr()?));
-    listener.set_nonblocking(true)?;
-    let began = Instant::now();
-    let millis = move || began.elapsed().as_millis() as u64;
-    thread::scope(|scope| {
-        let (mut peers, mut waiting, mut stopped) = (Vec::<Arc<Peer>>::new(), None, None);
-        // Those that connected before the stop still get their turn.
-        while stopped.is_none_or(|at: Instant| waiting.is_some() && at.elapsed() < SILENCE) {
-            if collector.stop.load(Relaxed) {
-                stopped.get_or_insert_with(Instant::now);
-            }
-            peers.retain(|peer| Arc::strong_count(peer) > 1);
-            if peers.len() < collector.options.max_connections
-                && let Some(stream) = waiting.take()
-            {
-                let peer = Arc::new(Peer { stream, heard: millis().into() });
-                peers.push(peer.clone());
-                let serve = move || {
-                    let heard = || peer.heard.store(millis(), Relaxed);
-                    Session::new(collector, console)
-                        .run(&peer.stream, heard)
-                        .unwrap_or_else(|error| collector.fail(error));
-                };
-                thread::Builder::new()
-                    .stack_size(256 << 10)
-                    .spawn_scoped(scope, serve)
-                    .map_or_else(|error| collector.fail(error.into()), drop);
-            }
-            if waiting.is_some() {
-                let quietest = peers.iter().min_by_key(|peer| peer.heard.load(Relaxed));
-                let silent = quietest.filter(|peer| {
-                    peer.heard.load(Relaxed) + (SILENCE.as_millis() as u64) < millis()
-                });
-                silent.map(|peer| peer.stream.shutdown(Shutdown::Both));
-            } else if let Ok((stream, _)) = listener.accept() {
-                let prepared = stream
-                    .set_nonblocking(false)
-                    .and_then(|()| stream.set_read_timeout(Some(TICK)));
-                waiting = prepared.is_ok().then_some(stream);
-                continue;
-            }
-            thread::sleep(TICK / 10);
-        }
-    });
     Ok(())
 }
 

@@ -7,14 +7,15 @@ use std::time::{Duration, Instant};
 
 use bxes_encoder::wire::frame::Frame;
 
-use super::Collector;
+use super::collector::Collector;
 use super::console::{Console, Voice};
 use super::defmt::Defmt;
 use super::tail::Tail;
-use crate::Result;
-use crate::error::InFile;
+use crate::error::{InFile, Result};
 use crate::formats::frames::{End, Key, Piece, is_text};
 
+/// How long a read waits before the session looks around.
+pub(super) const TICK: Duration = Duration::from_millis(100);
 /// After a stop, what has arrived is still read, for at most this long.
 const GRACE: Duration = Duration::from_secs(2);
 
@@ -44,7 +45,9 @@ impl Files<'_> {
     }
 
     fn rotate(&mut self) {
-        (self.open, self.len, self.part) = (None, 0, self.part + 1);
+        self.open = None;
+        self.len = 0;
+        self.part += 1;
     }
 }
 
@@ -82,13 +85,11 @@ impl<'a> Session<'a> {
     pub(super) fn new(collector: &'a Collector<'a>, console: &'a Console<'a>) -> Self {
         let session = collector.sessions.fetch_add(1, Relaxed) + 1;
         let files = Files { collector, session, part: 0, open: None, len: 0 };
-        let (voice, tail) =
-            (console.voice(session), collector.options.print_events.then(Tail::default));
         Self {
             collector,
             files,
-            voice,
-            tail,
+            voice: console.voice(session),
+            tail: collector.options.print_events.then(Tail::default),
             pending: Vec::new(),
             stored: 0,
             shown: 0,
@@ -102,7 +103,8 @@ impl<'a> Session<'a> {
 
     /// Reads until the link ends or the collection stops. Only a failure to store is an error.
     pub(super) fn run(mut self, mut link: impl Read, heard: impl Fn()) -> Result<()> {
-        let (mut block, mut stopped) = (vec![0; 32 << 10], None);
+        let mut block = vec![0; 32 << 10];
+        let mut stopped = None;
         while stopped.is_none_or(|at: Instant| at.elapsed() < GRACE) {
             if self.collector.stop.load(Relaxed) {
                 stopped.get_or_insert_with(Instant::now);
@@ -136,7 +138,7 @@ impl<'a> Session<'a> {
         if matches!(self.carrier, Carrier::Unknown | Carrier::StuffedDefmt) {
             for frame in self.defmt.frames(bytes) {
                 self.carrier = Carrier::StuffedDefmt;
-                self.frame(&frame);
+                self.frame(&frame)?;
             }
         }
         if self.carrier != Carrier::StuffedDefmt {
@@ -157,9 +159,11 @@ impl<'a> Session<'a> {
     }
 
     fn scan(&mut self, at_end: bool) -> Result<()> {
-        let (mut pending, mut at) = (std::mem::take(&mut self.pending), 0);
+        let mut pending = std::mem::take(&mut self.pending);
+        let mut at = 0;
         loop {
-            let (rest, start) = (&pending[at..], at);
+            let start = at;
+            let rest = &pending[start..];
             match Piece::of(rest, at_end) {
                 Piece::Need(_) => break,
                 Piece::Frame(len) => {
@@ -168,7 +172,7 @@ impl<'a> Session<'a> {
                         let is_defmt = u32::from_le_bytes(self.behind) as usize == len;
                         self.carrier = if is_defmt { Carrier::RawDefmt } else { Carrier::Plain };
                     }
-                    self.frame(&rest[..len]);
+                    self.frame(&rest[..len])?;
                     at += len;
                 }
                 Piece::Broken => at += self.damage(1),
@@ -204,8 +208,9 @@ impl<'a> Session<'a> {
         }
         self.files.append(&pending[self.stored..])?;
         pending.drain(..at);
-        (self.stored, self.shown, self.pending) =
-            (pending.len(), self.shown.saturating_sub(at), pending);
+        self.stored = pending.len();
+        self.shown = self.shown.saturating_sub(at);
+        self.pending = pending;
         Ok(())
     }
 
@@ -219,13 +224,14 @@ impl<'a> Session<'a> {
         len
     }
 
-    fn frame(&mut self, bytes: &[u8]) {
+    fn frame(&mut self, bytes: &[u8]) -> Result<()> {
         self.in_damage = false;
-        let Some(frame) = Frame::parse(bytes) else { return };
+        let Some(frame) = Frame::parse(bytes) else { return Ok(()) };
         let key = Key::of(&frame.header);
         self.collector.count(key, frame.header.chain.position, End::of(&frame).position);
         if let Some(tail) = &mut self.tail {
-            self.voice.lines(tail.show(key, &frame));
+            self.voice.lines(tail.show(key, &frame)?);
         }
+        Ok(())
     }
 }

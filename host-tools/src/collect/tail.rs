@@ -5,9 +5,10 @@ use std::io::Write;
 use bxes_encoder::wire::frame::{self, Frame};
 use hashbrown::HashMap;
 
-use crate::export::text::{Harmless, put_attributes, transition};
-use crate::formats::frames::{Definitions, Expanded, Expander, Key, Timebase};
-use crate::model::{Attributes, Dictionary};
+use crate::error::Result;
+use crate::export::text::put_event;
+use crate::formats::frames::{Definitions, Expander, Flaw, Key, Timebase};
+use crate::model::{Dictionary, Event, Head};
 
 /// After this many bytes of frames it starts over, and learns the names again from their repeats.
 const MEMORY: usize = 4 << 20;
@@ -28,32 +29,33 @@ pub(super) struct Tail {
 }
 
 impl Tail {
-    pub(super) fn show(&mut self, key: Key, frame: &Frame) -> String {
-        let fresh = frame.flags & frame::FRESH != 0;
-        if self.seen > if fresh { MEMORY } else { 2 * MEMORY } || self.streams.len() > 1024 {
+    pub(super) fn show(&mut self, key: Key, frame: &Frame) -> Result<String> {
+        let most_seen = if frame.flags & frame::FRESH != 0 { MEMORY } else { 2 * MEMORY };
+        if self.seen > most_seen || self.streams.len() > 1024 {
             *self = Self::default();
         }
         self.seen += frame.records.len();
-        let (dictionary, stream) = (&mut self.dictionary, self.streams.entry(key).or_default());
+        let dictionary = &mut self.dictionary;
+        let stream = self.streams.entry(key).or_default();
         if frame.header.chain.sequence == 0 {
             *stream = Stream::default();
         }
         let Stream { definitions, expander } = stream;
-        definitions.learn(frame, dictionary);
-        let (mut timebase, mut lines) = (Timebase::default(), Vec::new());
+        definitions.learn(frame, dictionary)?;
+        let mut timebase = Timebase::default();
         timebase.follow(&frame.header, definitions.anchor);
         let mut playhead = expander.begin(frame, definitions);
-        while let Some(next) = expander.next(&mut playhead, definitions, dictionary) {
-            if let Expanded::Event(event, when) = next
-                && lines.len() < MOST_TEXT
-            {
-                let name = Harmless(dictionary.text(event.name));
-                let (time, lifecycle) =
-                    (when.time(timebase), transition(event.lifecycle).unwrap_or("-"));
-                let _ = write!(lines, "{:x}/{} {time} {lifecycle:8} {name}", key.run, key.stream);
-                let _ = put_attributes(&mut lines, Attributes::new(dictionary, expander.pairs()));
-            }
+        let mut lines = Vec::new();
+        loop {
+            let event = match expander.next(&mut playhead, definitions, dictionary) {
+                Ok(None) => return Ok(String::from_utf8(lines).unwrap_or_default()),
+                Ok(Some(event)) if lines.len() < MOST_TEXT => event,
+                Err(Flaw::Failed(error)) => return Err(error),
+                _ => continue,
+            };
+            write!(lines, "{:x}/{} {}", key.run, key.stream, event.when.time(timebase))?;
+            let head = Head { name: Some(event.name), time: None, lifecycle: event.lifecycle };
+            put_event(&mut lines, Event { head, packed: expander.attributes(), dictionary })?;
         }
-        String::from_utf8(lines).unwrap_or_default()
     }
 }

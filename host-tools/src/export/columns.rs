@@ -1,10 +1,11 @@
 //! A log as a table: a row for each event, under pm4py's column names.
 
 use bxes_encoder::keys;
-use hashbrown::HashMap;
 
-use crate::model::{CaseNames, LIFECYCLE_KEY, PairId, TIME_KEY, UniqueKeys, ValueId};
-use crate::{Lifecycle, Log, Report, Result, Value};
+use crate::error::Result;
+use crate::model::{
+    ByName, CaseNames, LIFECYCLE_KEY, Log, Packed, Report, TIME_KEY, UniqueKeys, Value, Variant,
+};
 
 /// The type that holds all of a column's values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,55 +46,141 @@ impl Kind {
     }
 }
 
-/// The place of the time among the columns.
+// The places of the columns that every table has.
+const CASE: usize = 0;
+const NAME: usize = 1;
 pub(super) const TIME: usize = 2;
 const LIFECYCLE: usize = 3;
 
+pub(super) struct Column {
+    pub(super) name: String,
+    /// `None` while it has no value.
+    kind: Option<Kind>,
+}
+
+impl Column {
+    pub(super) fn new(name: &str, kind: Kind) -> Self {
+        Self { name: name.into(), kind: Some(kind) }
+    }
+
+    pub(super) fn kind(&self) -> Kind {
+        self.kind.unwrap_or(Kind::Text)
+    }
+}
+
+/// The columns of the attributes of events, or of traces.
+struct Side {
+    prefix: &'static str,
+    places: ByName<Option<usize>>,
+}
+
+impl Side {
+    /// The attribute under `key` has the column `place` from the start.
+    fn new(log: &Log, prefix: &'static str, key: &str, place: usize) -> Self {
+        let mut places = ByName::new(&log.dictionary, None);
+        if let Some(key) = log.dictionary.find(key) {
+            places[key] = Some(place);
+        }
+        Self { prefix, places }
+    }
+
+    /// Makes `columns` fit `attributes`.
+    fn survey(&mut self, log: &Log, attributes: Packed, columns: &mut Vec<Column>) {
+        for attribute in attributes.iter() {
+            let place = *self.places[attribute.key].get_or_insert_with(|| {
+                let name = format!("{}{}", self.prefix, log.dictionary.text(attribute.key));
+                columns.push(Column { name, kind: None });
+                columns.len() - 1
+            });
+            let known = &mut columns[place].kind;
+            if *known != Some(Kind::Text)
+                && let Some(kind) = Kind::of(attribute.value(&log.dictionary))
+            {
+                *known = Some(known.map_or(kind, |known| known.join(kind)));
+            }
+        }
+    }
+
+    /// Returns how many attributes found their cell taken.
+    fn fill<'v>(&self, log: &'v Log, attributes: Packed<'v>, row: &mut [Value<'v>]) -> u64 {
+        let mut doubled = 0;
+        for attribute in attributes.iter() {
+            match self.places[attribute.key].map(|place| &mut row[place]) {
+                Some(cell @ Value::Null) => *cell = attribute.value(&log.dictionary),
+                _ => doubled += 1,
+            }
+        }
+        doubled
+    }
+}
+
 pub(super) struct Table<'a> {
     log: &'a Log,
-    pub(super) columns: Vec<(String, Kind)>,
-    /// The column of each key, on events and on traces.
-    places: [HashMap<ValueId, usize>; 2],
+    pub(super) columns: Vec<Column>,
+    of_events: Side,
+    of_traces: Side,
 }
 
 impl<'a> Table<'a> {
     /// `reserved` names columns that the format adds.
     pub(super) fn new(log: &'a Log, reserved: &[&str], report: &mut Report) -> Result<Self> {
         log.check_expansion()?;
-        let (dictionary, case) = (&log.dictionary, format!("{}{}", keys::CASE_PREFIX, keys::NAME));
-        let fixed = [
-            (&*case, Kind::Text),
-            (keys::NAME, Kind::Text),
-            (TIME_KEY, Kind::Time),
-            (LIFECYCLE_KEY, Kind::Text),
+        let mut columns = vec![
+            Column::new(&format!("{}{}", keys::CASE_PREFIX, keys::NAME), Kind::Text),
+            Column::new(keys::NAME, Kind::Text),
+            Column::new(TIME_KEY, Kind::Time),
+            Column::new(LIFECYCLE_KEY, Kind::Text),
         ];
-        let mut found: Vec<(String, Option<Kind>)> =
-            fixed.map(|(name, kind)| (name.into(), Some(kind))).into();
-        let mut places = [HashMap::new(), HashMap::new()];
-        places[0].extend(dictionary.find(LIFECYCLE_KEY).map(|key| (key, LIFECYCLE)));
-        places[1].extend(dictionary.find(keys::NAME).map(|key| (key, 0)));
-        let on_events =
-            (0..).zip(&log.uses.pairs).filter(|(_, used)| **used).map(|(pair, _)| (0, pair));
-        let on_traces =
-            log.variants.iter().flat_map(|variant| &variant.pairs).map(|&pair| (1, pair));
-        for (side, pair) in on_events.chain(on_traces) {
-            let (key, value) = dictionary.entry(pair);
-            let place = *places[side].entry(dictionary.pair(pair).0).or_insert_with(|| {
-                found.push((format!("{}{key}", ["", keys::CASE_PREFIX][side]), None));
-                found.len() - 1
-            });
-            found[place].1 = found[place].1.into_iter().chain(Kind::of(value)).reduce(Kind::join);
+        let mut of_events = Side::new(log, "", LIFECYCLE_KEY, LIFECYCLE);
+        let mut of_traces = Side::new(log, keys::CASE_PREFIX, keys::NAME, CASE);
+        for trace in log.variants.iter() {
+            let trace = trace?;
+            let mut events = log.events(&trace);
+            while trace.has_event_attributes
+                && let Some(event) = events.read()?
+            {
+                of_events.survey(log, event.packed, &mut columns);
+                events.edges(|_| {});
+            }
         }
-        log.limits.attributes(found.len() as u64)?;
+        for trace in log.variants.iter() {
+            of_traces.survey(log, trace?.attributes.packed(), &mut columns);
+        }
+        log.limits.attributes(columns.len() as u64)?;
         let mut unique = UniqueKeys::default();
-        reserved.iter().for_each(|name| _ = unique.next(name));
-        let columns = found
-            .iter()
-            .map(|(name, kind)| (unique.next(name).into(), kind.unwrap_or(Kind::Text)))
-            .collect();
+        for name in reserved {
+            unique.next(name);
+        }
+        let renamed = |it: &'_ Column, name| Column { name, kind: it.kind };
+        let unique_columns =
+            columns.iter().map(|it| renamed(it, unique.next(&it.name).into())).collect();
         report
             .note_count(unique.renamed, "columns whose name was taken, and got a number behind it");
-        Ok(Self { log, columns, places })
+        Ok(Self { log, columns: unique_columns, of_events, of_traces })
+    }
+
+    /// Visits the rows of one occurrence of `trace`. Returns how many attributes are left out.
+    fn trace_rows(
+        &self,
+        trace: &Variant,
+        case: &str,
+        visit: &mut impl FnMut(&[Value], u64) -> Result<()>,
+    ) -> Result<u64> {
+        let mut of_trace = vec![Value::Null; self.columns.len()];
+        let mut doubled = self.of_traces.fill(self.log, trace.attributes.packed(), &mut of_trace);
+        of_trace[CASE] = Value::Str(case);
+        let mut events = self.log.events(trace);
+        let mut index = 0;
+        while let Some(event) = events.read()? {
+            let mut row = of_trace.clone();
+            row[NAME] = event.name().map_or(Value::Null, Value::Str);
+            row[TIME] = event.time().map_or(Value::Null, Value::Time);
+            row[LIFECYCLE] = event.head.transition().map_or(Value::Null, Value::Str);
+            doubled += self.of_events.fill(self.log, event.packed, &mut row);
+            visit(&row, index)?;
+            index += 1;
+        }
+        Ok(doubled)
     }
 
     /// Calls `visit` on each row, with its place in its trace.
@@ -102,52 +189,25 @@ impl<'a> Table<'a> {
         report: &mut Report,
         mut visit: impl FnMut(&[Value], u64) -> Result<()>,
     ) -> Result<()> {
-        let (mut names, mut doubled, mut empty) = (CaseNames::new(self.log), 0, 0);
-        let mut fill = |row: &mut [Value<'a>], side: usize, pairs: &[PairId]| {
-            for &pair in pairs {
-                let (key, value) = self.log.dictionary.pair(pair);
-                match &mut row[self.places[side][&key]] {
-                    cell @ Value::Null => *cell = self.log.dictionary.value(value),
-                    _ => doubled += 1,
-                }
+        let mut names = CaseNames::new(self.log)?;
+        let mut doubled = 0;
+        let mut empty = 0;
+        for trace in self.log.in_input_order() {
+            let trace = trace?;
+            if trace.events == 0 {
+                empty += trace.occurrences;
+                continue;
             }
-        };
-        for trace in self.log.traces() {
-            let mut of_trace = vec![Value::Null; self.columns.len()];
-            fill(&mut of_trace, 1, &trace.variant.pairs);
-            empty += if trace.variant.events == 0 { trace.occurrences() } else { 0 };
-            for _ in 0..if trace.variant.events == 0 { 0 } else { trace.occurrences() } {
-                let (name, mut events, mut index) = (names.next(trace), trace.events(), 0);
-                let (mut cells, mut row) = (of_trace.clone(), Vec::new());
-                while let Some(event) = events.read()? {
-                    cells.copy_from_slice(&of_trace);
-                    cells[1] =
-                        event.head.name.map_or(Value::Null, |name| self.log.dictionary.value(name));
-                    cells[TIME] = event.time().map_or(Value::Null, Value::Time);
-                    if event.lifecycle() != Lifecycle::NONE {
-                        cells[LIFECYCLE] = Value::Str(event.lifecycle().name());
-                    }
-                    fill(&mut cells, 0, event.pairs);
-                    row.clear();
-                    row.push(Value::Str(&name));
-                    row.extend(&cells[1..]);
-                    visit(&row, index)?;
-                    index += 1;
-                }
+            for _ in 0..trace.occurrences {
+                doubled += self.trace_rows(&trace, &names.next(&trace), &mut visit)?;
             }
         }
         names.report(report);
         report.warn_count(doubled, "attributes left out, because their key came twice");
         report.warn_count(empty, "traces left out, because they have no event to make a row");
         let header = &self.log.header;
-        let lost = header.properties.len()
-            + header.extensions.len()
-            + header.globals.len()
-            + header.classifiers.len();
-        report.note_count(
-            lost as u64,
-            "items of the log's own metadata, for which a table has no place",
-        );
+        let lost = header.properties.len() as u64 + header.declarations();
+        report.note_count(lost, "items of the log's own metadata, for which a table has no place");
         Ok(())
     }
 }

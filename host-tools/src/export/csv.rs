@@ -4,59 +4,64 @@ use std::io::Write;
 
 use super::columns::Table;
 use crate::bytes::Output;
-use crate::{Log, Report, Result, TimePrecision, Value};
+use crate::error::Result;
+use crate::model::{Log, Report, TimePrecision, Value};
+use crate::style::Style;
 
-/// Writes a cell and a comma. Returns whether a spreadsheet would have run it as a formula.
-fn text(out: &mut Vec<u8>, text: &str) -> bool {
-    let formula =
-        text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);
-    // Quotes also tell an empty text from none, and keep a cell whole where `;` divides them.
-    let quoted = text.is_empty() || text.contains(['"', ',', ';', '\t', '\r', '\n']);
-    out.extend(quoted.then_some(b'"').into_iter().chain(formula.then_some(b'\'')));
-    out.extend_from_slice(
-        if quoted { text.replace('"', "\"\"").into() } else { std::borrow::Cow::from(text) }
-            .as_bytes(),
-    );
-    out.extend(quoted.then_some(b'"').into_iter().chain([b',']));
-    formula
-}
-
-fn end_row(out: &mut Output) -> Result<()> {
-    out.pop();
-    out.push(b'\n');
-    out.spill()
-}
-
-pub(crate) fn write(
-    log: &Log,
-    out: &mut Output,
+struct Writer<'a> {
+    out: &'a mut Output,
     precision: TimePrecision,
-    report: &mut Report,
-) -> Result<()> {
-    let table = Table::new(log, &[], report)?;
-    let mut guarded: u64 = table.columns.iter().map(|(name, _)| u64::from(text(out, name))).sum();
-    let mut rounded = 0;
-    end_row(out)?;
-    table.rows(report, |row, _| {
-        for &value in row {
-            match value {
-                Value::Str(words) => guarded += u64::from(text(out, words)),
-                Value::Moves(_) | Value::Drivers(_) => _ = text(out, &value.to_string()),
-                Value::Time(time) => {
-                    rounded += u64::from(time.write(out, precision));
-                    out.push(b',');
-                }
-                Value::F32(f32::NEG_INFINITY) | Value::F64(f64::NEG_INFINITY) => {
-                    guarded += u64::from(text(out, "-INF"))
-                }
-                _ => write!(out, "{value},")?,
-            }
+    /// Texts that a spreadsheet would have run as a formula.
+    guarded: u64,
+    rounded: u64,
+}
+
+impl Writer<'_> {
+    fn text(&mut self, text: &str) {
+        let is_formula =
+            text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);
+        self.guarded += u64::from(is_formula);
+        let guard = if is_formula { "'" } else { "" };
+        // Quotes also tell an empty text from none, and keep a cell whole where `;` divides them.
+        if text.is_empty() || text.contains(['"', ',', ';', '\t', '\r', '\n']) {
+            let _ = write!(self.out, "\"{guard}{}\"", text.replace('"', "\"\""));
+        } else {
+            self.out.put(guard);
+            self.out.put(text);
         }
-        end_row(out)
-    })?;
-    report.rounded(rounded, precision.unit());
+    }
+
+    fn row<'v>(&mut self, cells: impl Iterator<Item = Value<'v>>) -> Result<()> {
+        for value in cells {
+            match value {
+                Value::Str(text) => self.text(text),
+                Value::Time(time) => {
+                    self.rounded += u64::from(time.write(self.out, self.precision))
+                }
+                Value::Moves(_)
+                | Value::Drivers(_)
+                | Value::F32(f32::NEG_INFINITY)
+                | Value::F64(f64::NEG_INFINITY) => {
+                    self.text(&value.to_string());
+                }
+                _ => write!(self.out, "{value}")?,
+            }
+            self.out.push(b',');
+        }
+        self.out.pop();
+        self.out.push(b'\n');
+        self.out.spill()
+    }
+}
+
+pub(crate) fn write(log: &Log, out: &mut Output, style: &Style, report: &mut Report) -> Result<()> {
+    let table = Table::new(log, &[], report)?;
+    let mut writer = Writer { out, precision: style.time_precision, guarded: 0, rounded: 0 };
+    writer.row(table.columns.iter().map(|column| Value::Str(&column.name)))?;
+    table.rows(report, |row, _| writer.row(row.iter().copied()))?;
+    report.rounded(writer.rounded, style.time_precision.unit());
     report.note_count(
-        guarded,
+        writer.guarded,
         "texts that got a ' before them, so that a spreadsheet does not run them",
     );
     Ok(())

@@ -2,7 +2,9 @@
 
 mod columns;
 pub(crate) mod csv;
-pub(crate) mod flame;
+pub(crate) mod folded;
+pub(crate) mod json_lines;
+mod lines;
 pub(crate) mod page;
 #[cfg(feature = "parquet")]
 pub(crate) mod parquet;

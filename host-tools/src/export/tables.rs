@@ -2,10 +2,8 @@
 
 use std::fmt::{self, Display};
 
-use crate::Stats;
-use crate::analysis::stats::Function;
-use crate::analysis::tasks::{Blocked, Task};
-use crate::export::text::Harmless;
+use crate::analysis::{Blocked, Function, Stats, Task};
+use crate::text::Harmless;
 
 /// Nanoseconds, to three digits in a fitting unit.
 pub(crate) struct Span(pub(crate) Option<u64>);

@@ -5,15 +5,17 @@
 
 use std::io::Write;
 
-use bxes_encoder::{keys, rtos};
+use bxes_encoder::{Lifecycle, keys, rtos};
 use hashbrown::HashMap;
 use serde::Serialize;
 
 use crate::analysis::{Call, Cast, Moment, Place, Visitor, schedule, walk};
 use crate::bytes::Output;
-use crate::export::text::Object;
-use crate::model::{Head, PairId, ValueId};
-use crate::{Attributes, Lifecycle, Log, Report, Result, Trace, Value};
+use crate::error::Result;
+use crate::export::json_lines::Object;
+use crate::model::{Attributes, ByName, Log, Report, Value, Variant};
+use crate::model::{Head, NameId, Packed};
+use crate::style::Style;
 
 /// A process and a thread.
 type Track = (usize, usize);
@@ -26,7 +28,7 @@ struct Timeline<'a> {
     /// How each record of the current track starts.
     start: String,
     /// Each name as JSON.
-    quoted: Vec<Option<Box<str>>>,
+    quoted: ByName<Option<Box<str>>>,
     unfinished: u64,
     timeless: u64,
 }
@@ -58,16 +60,16 @@ impl Timeline<'_> {
     }
 
     #[inline(always)]
-    fn name(&mut self, name: ValueId) {
+    fn name(&mut self, name: NameId) {
         let quote = || serde_json::Value::from(self.log.dictionary.text(name)).to_string().into();
         self.out.put(",\"name\":");
-        self.out.put(&**self.quoted[name as usize].get_or_insert_with(quote));
+        self.out.put(&**self.quoted[name].get_or_insert_with(quote));
     }
 
     #[inline(always)]
-    fn close(&mut self, pairs: &[PairId]) {
-        if !pairs.is_empty() {
-            self.field("args", Object(Attributes::new(&self.log.dictionary, pairs)));
+    fn close(&mut self, attributes: Packed) {
+        if !attributes.is_empty() {
+            self.field("args", Object(Attributes::new(&self.log.dictionary, attributes)));
         }
         self.out.push(b'}');
     }
@@ -77,7 +79,7 @@ impl Timeline<'_> {
         self.open(b'M', self.zero);
         self.field("name", what);
         self.field("args", serde_json::json!({ "name": name }));
-        self.close(&[]);
+        self.close(Packed::default());
     }
 
     fn arrow(&mut self, id: u64, ends: [(Track, i64); 2]) {
@@ -94,40 +96,36 @@ impl Timeline<'_> {
 
 impl Visitor for Timeline<'_> {
     #[inline(always)]
-    fn enter(&mut self, name: ValueId, time: i64, pairs: &[PairId]) {
+    fn enter(&mut self, name: NameId, time: i64, attributes: Packed) {
         self.open(b'B', time);
         self.name(name);
-        self.close(pairs);
+        self.close(attributes);
     }
 
     #[inline(always)]
-    fn exit(&mut self, call: &Call, pairs: &[PairId]) {
+    fn exit(&mut self, call: &Call, attributes: Packed) {
         self.open(b'E', call.end);
         if call.unfinished {
             self.unfinished += 1;
             self.out.put(",\"args\":{\"unfinished\":true}");
         }
-        self.close(pairs);
+        self.close(attributes);
     }
 
-    fn point(&mut self, head: Head, time: i64, pairs: &[PairId], _: bool) {
+    fn point(&mut self, head: Head, time: i64, attributes: Packed, _: bool) {
         if head.time.is_none() {
             self.timeless += 1;
             return;
         }
         let (dictionary, name) =
             (&self.log.dictionary, head.name.map_or("", |it| self.log.dictionary.text(it)));
-        let reading = match pairs
-            .iter()
-            .map(|&pair| dictionary.entry(pair))
-            .next()
-            .filter(|_| pairs.len() == 1)
-        {
-            Some(("value", Value::F32(number))) => number.is_finite(),
-            Some(("value", Value::F64(number))) => number.is_finite(),
-            Some(("value", value)) => value.integer().is_some(),
-            _ => false,
-        };
+        let reading =
+            match Attributes::new(dictionary, attributes).next().filter(|_| attributes.len == 1) {
+                Some(("value", Value::F32(number))) => number.is_finite(),
+                Some(("value", Value::F64(number))) => number.is_finite(),
+                Some(("value", value)) => value.integer().is_some(),
+                _ => false,
+            };
         let (phase, more) = match name {
             _ if reading => (b'C', ""),
             // An arrow needs a slice at each end.
@@ -141,7 +139,7 @@ impl Visitor for Timeline<'_> {
         if head.lifecycle != Lifecycle::NONE {
             self.field("cat", head.lifecycle.name());
         }
-        self.close(pairs);
+        self.close(attributes);
     }
 
     fn pause(&mut self) -> Result<()> {
@@ -149,14 +147,16 @@ impl Visitor for Timeline<'_> {
     }
 }
 
-fn title(trace: Trace, index: usize) -> String {
-    let own = [keys::NAME, keys::THREAD].iter().find_map(|key| trace.attributes().get(key));
-    let stream = || trace.attributes().get(keys::STREAM).map(|stream| format!("stream {stream}"));
+fn title(log: &Log, trace: &Variant) -> String {
+    let index = trace.index;
+    let own = [keys::NAME, keys::THREAD].iter().find_map(|key| log.attributes(trace).get(key));
+    let stream =
+        || log.attributes(trace).get(keys::STREAM).map(|stream| format!("stream {stream}"));
     let title = own
         .map(|name| name.to_string())
         .or_else(stream)
         .unwrap_or_else(|| format!("trace {}", index + 1));
-    if trace.occurrences() > 1 { format!("{title} ({} times)", trace.occurrences()) } else { title }
+    if trace.occurrences > 1 { format!("{title} ({} times)", trace.occurrences) } else { title }
 }
 
 /// Adds a track for each processor's tasks and one for its interrupts, and the messages' arrows.
@@ -165,8 +165,8 @@ fn tasks(
     tracks: &[Track],
     processes: &HashMap<String, usize>,
 ) -> Result<()> {
-    let (log, mut extra, mut arrows, mut written) = (timeline.log, HashMap::new(), 0, Ok(()));
-    let cast = Cast::new(log);
+    let (log, mut extra, mut arrows) = (timeline.log, HashMap::new(), 0);
+    let Some(cast) = Cast::of(log)? else { return Ok(()) };
     schedule(log, &cast, |place, moment| {
         let mut track = |timeline: &mut Timeline, what: &str| {
             let next = (processes[&place.run], tracks.len() + extra.len() + 1);
@@ -184,62 +184,61 @@ fn tasks(
                 timeline.out.put(",\"dur\":");
                 timeline.micros(end.abs_diff(start));
                 timeline.field("name", cast.name(place, task));
-                timeline.close(&[]);
+                timeline.close(Packed::default());
             }
             Moment::Missed { task, deadline } => {
                 track(timeline, "tasks");
                 timeline.open(b'i', deadline);
                 timeline.field("name", format!("{} misses its budget", cast.name(place, task)));
-                timeline.close(&[]);
+                timeline.close(Packed::default());
             }
             Moment::Message { sent, received } => {
                 arrows += 1;
-                timeline.arrow(arrows, [sent, received].map(|(trace, time)| (tracks[trace], time)));
+                timeline.arrow(arrows, [sent, received].map(|end| (tracks[end.trace], end.time)));
             }
             _ => {}
         }
-        if let Err(error) = timeline.out.spill() {
-            written = Err(error);
-        }
-    })?;
-    written
+        timeline.out.spill()
+    })
 }
 
-pub(crate) fn write(log: &Log, out: &mut Output, report: &mut Report) -> Result<()> {
+pub(crate) fn write(log: &Log, out: &mut Output, _: &Style, report: &mut Report) -> Result<()> {
     let start = log.start()?.unwrap_or_default();
     write!(
         out,
         "{{\"displayTimeUnit\":\"ns\",\"otherData\":{{\"start\":\"{start}\"}},\"traceEvents\":["
     )?;
     out.put(r#"{"pid":0,"tid":0,"ph":"M","name":"process_sort_index","args":{"sort_index":0}}"#);
-    let (zero, quoted) = (start.nearest_i64(), vec![None; log.dictionary.value_count()]);
+    let (zero, quoted) = (start.nearest_i64(), ByName::new(&log.dictionary, None));
     let mut timeline =
         Timeline { log, out, zero, start: String::new(), quoted, unfinished: 0, timeless: 0 };
     let (mut processes, mut tracks) = (HashMap::new(), Vec::new());
-    for (index, trace) in log.traces().enumerate() {
+    for (index, trace) in log.variants.iter().enumerate() {
+        let trace = trace?;
         let next = processes.len() + 1;
-        let process = *processes.entry(Place::of(trace).run).or_insert_with_key(|run| {
-            timeline.label(
-                (next, 0),
-                "process_name",
-                &if run.is_empty() { "log".into() } else { format!("run {run}") },
-            );
-            next
-        });
+        let process =
+            *processes.entry(Place::of(log.attributes(&trace)).run).or_insert_with_key(|run| {
+                timeline.label(
+                    (next, 0),
+                    "process_name",
+                    &if run.is_empty() { "log".into() } else { format!("run {run}") },
+                );
+                next
+            });
         tracks.push((process, index + 1));
-        timeline.label(tracks[index], "thread_name", &title(trace, index));
+        timeline.label(tracks[index], "thread_name", &title(log, &trace));
         timeline.out.spill()?;
     }
-    walk(log, &mut timeline, |timeline, index, _| timeline.track(tracks[index]), |_, _, _| {})?;
+    walk(log, &mut timeline, |timeline, trace| timeline.track(tracks[trace.index]), |_, _| {})?;
     tasks(&mut timeline, &tracks, &processes)?;
     timeline.out.put("\n]}\n");
     report.note_count(
         timeline.unfinished,
         "unfinished calls, which end where they were given up and are marked",
     );
-    let shifted = log.variants.iter().filter(|variant| !variant.in_order).count();
+    let shifted = log.variants.out_of_order;
     report.note_count(
-        shifted as u64,
+        shifted,
         "traces whose times are missing or go backwards; a timeline keeps their order",
     );
     report.warn_count(timeline.timeless, "events left out, because they have no time");

@@ -1,11 +1,18 @@
-//! The formats that hold a log, a folder for each.
+//! The formats that hold a log, a folder for each. None uses another. `table` has a row for each.
 
 #[cfg(feature = "bbbin")]
-pub(crate) mod bbbin;
+mod bbbin;
 pub(crate) mod bxes;
 pub(crate) mod frames;
 #[cfg(feature = "proio")]
-pub(crate) mod proio;
+mod proio;
+mod reader;
+mod table;
+mod trouble;
 #[cfg(feature = "xbin")]
-pub(crate) mod xbin;
-pub(crate) mod xes;
+mod xbin;
+mod xes;
+
+pub(crate) use reader::{Certainty, Intake};
+pub use table::Format;
+pub(crate) use table::{Named, readers};

@@ -11,8 +11,7 @@ use bxes_encoder::wire::frame::{self, MARKER};
 use object::{Object, ObjectSymbol};
 
 use crate::bytes::Input;
-use crate::error::InFile;
-use crate::{Error, Result};
+use crate::error::{Error, InFile, Result};
 
 /// The message of `DefmtSink`.
 const FORMAT: &str = "bxes:{=[u8]}";
@@ -88,7 +87,7 @@ fn stated_len(bytes: &[u8]) -> Option<usize> {
 
 /// The bytes of the sink's messages, without the firmware's own. A damaged message leaves a gap
 /// in the frames, which is counted there.
-pub(crate) struct Unwrapped<'a> {
+struct Unwrapped<'a> {
     channel: Channel,
     input: Input<'a>,
     ready: io::Cursor<Vec<u8>>,
@@ -97,24 +96,25 @@ pub(crate) struct Unwrapped<'a> {
     owed: usize,
 }
 
-impl<'a> Unwrapped<'a> {
-    pub(crate) fn new(channel: Channel, input: Input<'a>) -> Self {
-        Self { channel, input, ready: io::Cursor::default(), timestamp: 0, owed: 0 }
-    }
+pub(super) fn unwrap(channel: Channel, input: Input) -> Input {
+    Input::new(Unwrapped { channel, input, ready: io::Cursor::default(), timestamp: 0, owed: 0 })
+}
 
-    /// Whether `head` has one of the sink's messages.
-    pub(crate) fn is_in(channel: Channel, head: &[u8]) -> bool {
-        let mut bytes = Vec::new();
-        let _ = Unwrapped::new(channel, Input::new(head)).read_to_end(&mut bytes);
-        crate::formats::frames::holds_frame(&bytes)
-    }
+/// Whether `head` has one of the sink's messages.
+pub(super) fn is_in(channel: Channel, head: &[u8]) -> bool {
+    let mut bytes = Vec::new();
+    let _ = unwrap(channel, Input::new(head)).read_to_end(&mut bytes);
+    frame::is_any_in(&bytes)
+}
 
+impl Unwrapped<'_> {
     /// Takes one message, and returns its bytes if it is the sink's.
     fn next_stuffed(&mut self) -> Option<Vec<u8>> {
         let has_end = memchr::memchr(0, self.input.peek(1)).is_some();
         let bytes = self.input.peek(if has_end { 1 } else { MOST_MESSAGE });
         let len = memchr::memchr(0, bytes).unwrap_or(bytes.len());
-        let (message, used) = (unstuffed(&bytes[..len]), bytes.len().min(len + 1));
+        let message = unstuffed(&bytes[..len]);
+        let used = bytes.len().min(len + 1);
         self.input.consume(used);
         payload(&message.filter(|it| it.starts_with(&self.channel.index))?).map(Vec::from)
     }
@@ -154,10 +154,8 @@ impl<'a> Unwrapped<'a> {
             (None, None) => None,
         };
         // A message that lost a byte reaches into the next, so only an intact one is passed over.
-        let is_intact = payload.as_ref().filter(|it| {
-            stated_len(it).is_some_and(|len| it.get(..len).is_some_and(frame::intact))
-        });
-        self.input.consume(is_intact.map_or(1, |it| 6 + self.timestamp + it.len()));
+        let intact = payload.as_ref().filter(|it| frame::is_at_start(it));
+        self.input.consume(intact.map_or(1, |it| 6 + self.timestamp + it.len()));
         payload
     }
 }

@@ -1,23 +1,47 @@
 //! What readers put a log together with.
 
-use std::hash::Hash;
+use std::ops::Range;
 
-use bxes_encoder::keys;
-use hashbrown::HashSet;
+use bxes_encoder::wire::Reader;
+use bxes_encoder::{Lifecycle, keys};
+use hashbrown::HashMap;
 
-use super::events::SHORT_NAMES;
-use super::log::Variant;
+use super::attributes::{AttributeList, Attributes, Packed};
+use super::dictionary::{Dictionary, NameId};
+use super::event::{self, Edge, Head, SHORT_NAMES};
+use super::header::Header;
+use super::log::{Log, Uses, VariantShelf};
+use super::report::Report;
 use super::runs::Runs;
-use super::{
-    Attributes, Dictionary, Edge, Head, Header, Log, PairId, Scope, Time, Value, ValueId, events,
-    variants,
-};
-use crate::symbols::Symbols;
-use crate::{Lifecycle, Limits, Report, Result, Variants};
+use super::time::Time;
+use super::value::Value;
+use super::variant::Variant;
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+use crate::store::{Shelf, Spool, Strand};
 
-/// A trace that is being filled.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct TraceId(usize);
+/// A trace that is being filled. They count from 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct TraceId(pub(crate) u32);
+
+/// What every trace needs while it is filled. A log may have millions, so it is small.
+#[derive(Debug)]
+struct Draft {
+    events: u64,
+    /// The time that its deltas have reached.
+    last_time: i64,
+    /// Their number on the shelf.
+    attributes: u32,
+    is_in_order: bool,
+    has_event_attributes: bool,
+    is_dropped: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Gaps {
+    markers: u64,
+    lost: u64,
+}
 
 /// Takes events for any number of traces, in any interleaving.
 #[derive(Debug)]
@@ -27,153 +51,230 @@ pub(crate) struct Builder {
     pub(crate) report: Report,
     pub(crate) limits: Limits,
     pub(crate) runs: Runs,
-    pub(crate) symbols: Symbols,
-    gap_name: ValueId,
-    log: Log,
-}
-
-#[inline(always)]
-fn mark(flags: &mut Vec<bool>, id: u32) {
-    match flags.get_mut(id as usize) {
-        Some(flag) => *flag = true,
-        None => {
-            flags.resize(id as usize, false);
-            flags.push(true);
-        }
-    }
-}
-
-/// Keeps the first of equal items.
-pub(crate) fn dedupe<T: Clone + Eq + Hash>(items: &mut Vec<T>) {
-    let mut seen = HashSet::new();
-    items.retain(|item| seen.insert(item.clone()));
+    gap_name: NameId,
+    uses: Uses,
+    drafts: Vec<Draft>,
+    /// Of the few traces that have any, or that occur more than once.
+    gaps: HashMap<TraceId, Gaps>,
+    occurrences: HashMap<TraceId, u64>,
+    /// The first trace of each input after the first.
+    input_starts: Vec<u32>,
+    attributes: Shelf,
+    record: Vec<u8>,
+    spool: Spool,
 }
 
 impl Builder {
-    pub(crate) fn new(limits: Limits) -> Self {
-        Self::over(Dictionary::default(), limits)
-    }
-
     /// A builder in which the ids of `dictionary` hold.
-    pub(crate) fn over(mut dictionary: Dictionary, limits: Limits) -> Self {
-        let gap_name = dictionary.intern_text(keys::GAP);
-        let (header, report, runs, symbols, log) = Default::default();
-        Self { dictionary, header, report, limits, runs, symbols, gap_name, log }
+    pub(crate) fn new(mut dictionary: Dictionary, limits: Limits) -> Self {
+        Self {
+            gap_name: dictionary.intern(keys::GAP),
+            dictionary,
+            header: Header::default(),
+            report: Report::default(),
+            limits,
+            runs: Runs::default(),
+            uses: Uses { names: vec![false; SHORT_NAMES as usize], ..Uses::default() },
+            drafts: Vec::new(),
+            gaps: HashMap::new(),
+            occurrences: HashMap::new(),
+            input_starts: Vec::new(),
+            attributes: Shelf::default(),
+            record: Vec::new(),
+            spool: Spool::default(),
+        }
     }
 
-    pub(crate) fn trace(&mut self, pairs: Vec<PairId>, occurrences: u64) -> TraceId {
-        let strand = self.log.spool.strand();
-        let variant = Variant {
-            pairs,
-            occurrences,
+    /// A builder for a log that is made from `log`.
+    pub(crate) fn after(log: &Log) -> Self {
+        let mut builder = Self::new(log.dictionary.clone(), log.limits);
+        builder.header = log.header.clone();
+        builder.report = log.report.clone();
+        builder
+    }
+
+    fn shelve(&mut self, attributes: Packed) -> Result<u32> {
+        self.record.clear();
+        attributes.write(&mut self.record);
+        self.attributes.push(&self.record)
+    }
+
+    pub(crate) fn trace(&mut self, attributes: Packed, occurrences: u64) -> Result<TraceId> {
+        let attributes = self.shelve(attributes)?;
+        let trace = TraceId(self.spool.strand().0);
+        self.drafts.push(Draft {
             events: 0,
-            gaps: 0,
-            in_order: true,
-            strand,
             last_time: 0,
-        };
-        self.log.variants.push(variant);
-        TraceId(self.log.variants.len() - 1)
+            attributes,
+            is_in_order: true,
+            has_event_attributes: false,
+            is_dropped: false,
+        });
+        if occurrences != 1 {
+            self.occurrences.insert(trace, occurrences);
+        }
+        Ok(trace)
     }
 
     /// Stands in for a trace whose own attributes were lost to damage.
-    pub(crate) fn unknown_trace(&mut self, number: u64) -> TraceId {
-        let name =
-            self.dictionary.attribute(keys::NAME, Value::Str(&format!("unknown trace {number}")));
-        self.trace(vec![name], 1)
+    pub(crate) fn unknown_trace(&mut self, number: u64) -> Result<TraceId> {
+        let name = format!("unknown trace {number}");
+        let attributes =
+            AttributeList::of(&mut self.dictionary, &[(keys::NAME, Value::Str(&name))]);
+        self.trace(attributes.packed(), 1)
     }
 
-    pub(crate) fn is_empty(&self) -> bool {
-        self.log.variants.is_empty()
+    /// Replaces a trace's attributes.
+    pub(crate) fn set_attributes(&mut self, trace: TraceId, attributes: Packed) -> Result<()> {
+        self.drafts[trace.0 as usize].attributes = self.shelve(attributes)?;
+        Ok(())
     }
 
-    pub(crate) fn trace_pairs(&mut self, trace: TraceId) -> &mut Vec<PairId> {
-        &mut self.log.variants[trace.0].pairs
+    /// The numbers of the traces that the present input has made.
+    pub(crate) fn input_traces(&self) -> Range<u32> {
+        self.input_starts.last().copied().unwrap_or(0)..self.drafts.len() as u32
+    }
+
+    /// Later traces are of the next input.
+    pub(crate) fn end_input(&mut self) {
+        self.input_starts.push(self.drafts.len() as u32);
+    }
+
+    /// Leaves the traces of the present input out of the log.
+    pub(crate) fn drop_input(&mut self) {
+        for trace in self.input_traces() {
+            self.drafts[trace as usize].is_dropped = true;
+        }
     }
 
     /// Leaves a trace out of the log if it has no events.
     pub(crate) fn drop_if_empty(&mut self, trace: TraceId) {
-        let variant = &mut self.log.variants[trace.0];
-        if variant.events == 0 {
-            variant.occurrences = 0;
-        }
+        let draft = &mut self.drafts[trace.0 as usize];
+        draft.is_dropped |= draft.events == 0;
     }
 
     pub(crate) fn drop_empty_traces(&mut self) {
-        (0..self.log.variants.len()).for_each(|index| self.drop_if_empty(TraceId(index)));
+        for trace in 0..self.drafts.len() as u32 {
+            self.drop_if_empty(TraceId(trace));
+        }
     }
 
     #[inline(always)]
-    pub(crate) fn event(&mut self, trace: TraceId, head: Head, pairs: &[PairId]) -> Result<()> {
-        let Log { variants, uses, spool, .. } = &mut self.log;
-        match head.name {
-            Some(name) => mark(&mut uses.names, name),
-            None => uses.nameless = true,
+    fn note_use(&mut self, head: Head) {
+        self.uses.has_timeless |= head.time.is_none();
+        let Some(NameId(name)) = head.name else {
+            self.uses.has_nameless = true;
+            return;
+        };
+        if self.uses.names.len() <= name as usize {
+            self.uses.names.resize(name as usize + 1, false);
         }
-        if head.time.is_none() {
-            uses.timeless = true;
-        }
-        pairs.iter().for_each(|&pair| mark(&mut uses.pairs, pair));
-        let variant = &mut variants[trace.0];
-        let after = if variant.events == 0 { i64::MIN } else { variant.last_time };
-        variant.in_order &=
-            head.time.is_some_and(|time| (after.into()..=i64::MAX.into()).contains(&time.0));
-        variant.events += 1;
+        self.uses.names[name as usize] = true;
+    }
+
+    #[cold]
+    fn note_gap(&mut self, trace: TraceId, attributes: Packed) {
+        let lost = Attributes::new(&self.dictionary, attributes).number(keys::LOST);
+        let gaps = self.gaps.entry(trace).or_default();
+        gaps.markers += 1;
+        gaps.lost = gaps.lost.saturating_add(lost.unwrap_or(0));
+    }
+
+    #[inline(always)]
+    pub(crate) fn event(&mut self, trace: TraceId, head: Head, attributes: Packed) -> Result<()> {
+        self.note_use(head);
         if head.name == Some(self.gap_name) {
-            variant.gaps += 1;
-            let lost =
-                Attributes::new(&self.dictionary, pairs).get(keys::LOST).and_then(Value::integer);
-            uses.marked_losses = uses.marked_losses.saturating_add(lost.unwrap_or(0).max(0) as u64);
+            self.note_gap(trace, attributes);
         }
-        spool.append(variant.strand, |out| events::encode(out, &mut variant.last_time, head, pairs))
+        let draft = &mut self.drafts[trace.0 as usize];
+        let earliest = if draft.events == 0 { i64::MIN } else { draft.last_time };
+        let nanos = head.time.and_then(|time| i64::try_from(time.0).ok());
+        draft.is_in_order &= nanos.is_some_and(|nanos| nanos >= earliest);
+        draft.has_event_attributes |= !attributes.is_empty();
+        draft.events += 1;
+        let encode = |out: &mut Vec<u8>| event::encode(out, &mut draft.last_time, head, attributes);
+        self.spool.append(Strand(trace.0), encode)
     }
 
     /// The same as an [`event`](Self::event) for each edge, but quicker.
     pub(crate) fn edges(&mut self, trace: TraceId, mut edges: &[Edge]) -> Result<()> {
-        let (mut words, gap_name) = ([[0; 4]; 128], self.gap_name);
-        let named = &mut self.log.uses.names;
-        named.resize(named.len().max(SHORT_NAMES), false);
         while !edges.is_empty() {
-            let (variant, named) =
-                (&mut self.log.variants[trace.0], &mut self.log.uses.names[..SHORT_NAMES]);
-            let (mut count, mut last) = (0, variant.last_time);
-            for (edge, place) in edges.iter().zip(&mut words) {
-                if !edge.is_short(last) || edge.name == gap_name {
-                    break;
-                }
-                named[edge.name as usize] = true;
-                (*place, count, last) = (edge.pack(last), count + 1, edge.nanos);
-            }
-            (variant.events, variant.last_time) = (variant.events + count as u64, last);
-            let words = words[..count].as_flattened();
-            self.log.spool.append(variant.strand, |out| out.extend_from_slice(words))?;
+            let count = self.short_edges(trace, edges)?;
             edges = &edges[count..];
             if let Some(edge) = edges.split_off_first() {
-                self.event(trace, edge.head(), &[])?;
+                self.event(trace, edge.head(), Packed::default())?;
             }
         }
         Ok(())
     }
 
+    /// Takes the first of `edges` that have the short form, and returns how many.
+    #[inline(always)]
+    fn short_edges(&mut self, trace: TraceId, edges: &[Edge]) -> Result<usize> {
+        let draft = &mut self.drafts[trace.0 as usize];
+        let is_name = &mut self.uses.names[..SHORT_NAMES as usize];
+        let mut words = [[0; 4]; 128];
+        let mut count = 0;
+        let mut last_time = draft.last_time;
+        for (edge, place) in edges.iter().zip(&mut words) {
+            let Some(word) = edge.pack(last_time) else { break };
+            if edge.name == self.gap_name {
+                break;
+            }
+            *place = word;
+            is_name[edge.name.0 as usize] = true;
+            last_time = edge.nanos;
+            count += 1;
+        }
+        draft.events += count as u64;
+        draft.last_time = last_time;
+        let bytes = words[..count].as_flattened();
+        self.spool.append(Strand(trace.0), |out| out.extend_from_slice(bytes))?;
+        Ok(count)
+    }
+
     /// Counts and marks the loss of `lost` events.
     pub(crate) fn gap(&mut self, trace: TraceId, time: Option<Time>, lost: u64) -> Result<()> {
         self.report.lost_events = self.report.lost_events.saturating_add(lost);
-        let pair = self.dictionary.attribute(keys::LOST, Value::U64(lost));
+        let attributes = AttributeList::of(&mut self.dictionary, &[(keys::LOST, Value::U64(lost))]);
         let head = Head { name: Some(self.gap_name), time, lifecycle: Lifecycle::NONE };
-        self.event(trace, head, &[pair])
+        self.event(trace, head, attributes.packed())
     }
 
-    pub(crate) fn finish(self, merge: Variants) -> Result<Log> {
-        let Self { mut dictionary, mut header, report, limits, runs, mut log, .. } = self;
-        log.is_capture = !runs.is_empty();
-        runs.add_metadata(&mut dictionary, &mut header.properties);
-        dedupe(&mut header.properties);
-        dedupe(&mut header.extensions);
-        dedupe::<(Scope, _)>(&mut header.globals);
-        dedupe(&mut header.classifiers);
-        log.variants.retain(|variant| variant.occurrences > 0);
-        log = Log { dictionary, header, report, limits, ..log };
-        variants::merge(&mut log, merge)?;
+    /// The log, with each trace a variant of its own.
+    pub(crate) fn finish(mut self) -> Result<Log> {
+        let spooled = self.spool.finish()?;
+        let mut variants = VariantShelf::default();
+        for (number, draft) in (0..).zip(&self.drafts).filter(|(_, draft)| !draft.is_dropped) {
+            let trace = TraceId(number);
+            let record = self.attributes.get(draft.attributes, &mut self.record)?;
+            let gaps = self.gaps.get(&trace).copied().unwrap_or_default();
+            variants.push(&Variant {
+                index: variants.len(),
+                input: self.input_starts.partition_point(|&start| start <= number) as u32,
+                occurrences: self.occurrences.get(&trace).copied().unwrap_or(1),
+                events: draft.events,
+                gaps: gaps.markers,
+                marked_losses: gaps.lost,
+                is_in_order: draft.is_in_order,
+                has_event_attributes: draft.has_event_attributes,
+                place: spooled.place(Strand(number)),
+                attributes: Packed::read(&mut Reader(record)).ok_or_else(Error::changed)?.into(),
+            })?;
+        }
+        let is_capture = !self.runs.is_empty();
+        self.runs.add_metadata(&mut self.dictionary, &mut self.header.properties);
+        let mut log = Log {
+            dictionary: self.dictionary,
+            header: self.header,
+            variants,
+            uses: self.uses,
+            spool: spooled.file,
+            report: self.report,
+            limits: self.limits,
+            is_capture,
+            ..Log::default()
+        };
         log.count();
         Ok(log)
     }

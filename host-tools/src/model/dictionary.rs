@@ -1,249 +1,131 @@
-//! Every distinct value and key-value pair of a log, each stored once.
+//! The texts that a log keeps in memory: all names and keys, and a bounded number of values.
 
-use std::hash::BuildHasher;
+use std::ops::{Index, IndexMut};
 
-use bxes_encoder::wire::value::{lifecycle_code, lifecycle_from_code};
-use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
+use super::texts::Texts;
 
-use super::value::List;
-use super::{Drivers, Moves, Time, Value};
-use crate::Lifecycle;
+/// A value this short takes little more room in each event than its number would.
+const SHORT_VALUE: usize = 16;
+/// Values are kept until they take this much memory.
+const VALUE_BUDGET: usize = 8 << 20;
+/// Beyond that, a value this long is kept once it has come [`OFTEN`]. Else a small input that uses
+/// it again and again would fill the disk.
+const LONG_VALUE: usize = 1024;
+const OFTEN: u8 = 16;
+const WATCHED_VALUES: usize = 4096;
 
-/// A value's place in the order of first use.
-pub(crate) type ValueId = u32;
-/// A pair's place in the order of first use.
-pub(crate) type PairId = u32;
+/// An event's name or an attribute's key. They count from 0 in the order of first use.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct NameId(pub(crate) u32);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-enum Kind {
-    Null,
-    I32,
-    I64,
-    U32,
-    U64,
-    F32,
-    F64,
-    Str,
-    Bool,
-    Time,
-    Lifecycle,
-    Moves,
-    Drivers,
-    Guid,
-    Software,
+impl NameId {
+    /// Stands for no name in tables where an `Option` would cost time.
+    pub(crate) const NONE: Self = Self(u32::MAX);
 }
 
-/// A scalar of up to 96 bits, or the start (`low`) and length (`high`) of a text or list.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-struct Slot {
-    kind: Kind,
-    high: u32,
-    low: u64,
-}
-
-/// What makes two values the same.
-#[derive(PartialEq, Eq, Hash)]
-enum Identity<'a> {
-    Scalar(Slot),
-    Text(&'a str),
-    List(Kind, &'a [[u64; 3]]),
-}
-
-#[derive(Clone, Debug, Default)]
-struct Store {
-    slots: Vec<Slot>,
-    text: String,
-    items: Vec<[u64; 3]>,
-}
-
-impl Store {
-    #[inline]
-    fn identity(&self, id: ValueId) -> Identity<'_> {
-        let slot = self.slots[id as usize];
-        let range = || slot.low as usize..slot.low as usize + slot.high as usize;
-        match slot.kind {
-            Kind::Str => Identity::Text(&self.text[range()]),
-            Kind::Moves | Kind::Drivers | Kind::Guid => {
-                Identity::List(slot.kind, &self.items[range()])
-            }
-            _ => Identity::Scalar(slot),
-        }
-    }
+/// A long value that came lately.
+#[derive(Clone, Copy, Debug, Default)]
+struct Watched {
+    hash: u64,
+    times: u8,
 }
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Dictionary {
-    store: Store,
-    index: HashTable<ValueId>,
-    hasher: DefaultHashBuilder,
-    pairs: Vec<(ValueId, ValueId)>,
-    pair_index: HashMap<(ValueId, ValueId), PairId>,
+    names: Texts,
+    values: Texts,
+    watched: Vec<Watched>,
 }
 
 impl Dictionary {
     #[inline]
-    fn insert(&mut self, identity: Identity) -> ValueId {
-        let Self { store, index, hasher, .. } = self;
-        let hash = hasher.hash_one(&identity);
-        if let Some(&id) = index.find(hash, |&id| store.identity(id) == identity) {
-            return id;
+    pub(crate) fn intern(&mut self, name: &str) -> NameId {
+        let hash = self.names.hash(name);
+        NameId(self.names.find(name, hash).unwrap_or_else(|| self.names.add(name, hash)))
+    }
+
+    pub(crate) fn find(&self, name: &str) -> Option<NameId> {
+        self.names.find(name, self.names.hash(name)).map(NameId)
+    }
+
+    #[inline]
+    pub(crate) fn text(&self, name: NameId) -> &str {
+        self.names.get(name.0)
+    }
+
+    /// The number of a text value, unless that is to stand in its event.
+    #[inline]
+    pub(super) fn keep_value(&mut self, text: &str) -> Option<u32> {
+        if text.len() <= SHORT_VALUE {
+            return None;
         }
-        let slot = match identity {
-            Identity::Scalar(slot) => slot,
-            Identity::Text(text) => {
-                let low = store.text.len() as u64;
-                store.text.push_str(text);
-                Slot { kind: Kind::Str, high: text.len() as u32, low }
-            }
-            Identity::List(kind, items) => {
-                let low = store.items.len() as u64;
-                store.items.extend_from_slice(items);
-                Slot { kind, high: items.len() as u32, low }
-            }
-        };
-        let id = store.slots.len() as ValueId;
-        store.slots.push(slot);
-        index.insert_unique(hash, id, |&id| hasher.hash_one(store.identity(id)));
-        id
-    }
-
-    #[inline]
-    pub(crate) fn intern_text(&mut self, text: &str) -> ValueId {
-        self.insert(Identity::Text(text))
-    }
-
-    /// Interns moves, each as the ids of its model, instance and transition.
-    pub(crate) fn intern_moves(&mut self, moves: &[[ValueId; 3]]) -> ValueId {
-        let items: Vec<_> = moves.iter().map(|ids| ids.map(u64::from)).collect();
-        self.insert(Identity::List(Kind::Moves, &items))
-    }
-
-    /// Interns drivers, each as its amount and the ids of its name and type.
-    pub(crate) fn intern_drivers(&mut self, drivers: &[(f64, ValueId, ValueId)]) -> ValueId {
-        let item =
-            |&(amount, a, b): &(f64, ValueId, ValueId)| [amount.to_bits(), a.into(), b.into()];
-        let items: Vec<_> = drivers.iter().map(item).collect();
-        self.insert(Identity::List(Kind::Drivers, &items))
-    }
-
-    /// Interns a value, which may come from another dictionary.
-    pub(crate) fn intern(&mut self, value: Value) -> ValueId {
-        let (kind, bits): (Kind, i128) = match value {
-            Value::Null => (Kind::Null, 0),
-            Value::I32(number) => (Kind::I32, number.into()),
-            Value::I64(number) => (Kind::I64, number.into()),
-            Value::U32(number) => (Kind::U32, number.into()),
-            Value::U64(number) => (Kind::U64, number.into()),
-            Value::F32(number) => (Kind::F32, number.to_bits().into()),
-            Value::F64(number) => (Kind::F64, number.to_bits().into()),
-            Value::Bool(truth) => (Kind::Bool, truth.into()),
-            Value::Time(time) => (Kind::Time, time.0),
-            Value::Lifecycle(lifecycle) => (Kind::Lifecycle, lifecycle_code(lifecycle).into()),
-            Value::Software(code) => (Kind::Software, code.into()),
-            Value::Str(text) => return self.intern_text(text),
-            Value::Guid(guid) => {
-                let item = [guid as u64, (guid >> 64) as u64, 0];
-                return self.insert(Identity::List(Kind::Guid, &[item]));
-            }
-            Value::Moves(moves) => {
-                let ids: Vec<_> =
-                    moves.iter().map(|it| it.map(|it| self.intern_text(it))).collect();
-                return self.intern_moves(&ids);
-            }
-            Value::Drivers(drivers) => {
-                let item = |(amount, a, b)| (amount, self.intern_text(a), self.intern_text(b));
-                let ids: Vec<_> = drivers.iter().map(item).collect();
-                return self.intern_drivers(&ids);
-            }
-        };
-        self.insert(Identity::Scalar(Slot { kind, high: (bits >> 64) as u32, low: bits as u64 }))
-    }
-
-    #[inline]
-    pub(crate) fn intern_pair(&mut self, key: ValueId, value: ValueId) -> PairId {
-        *self.pair_index.entry((key, value)).or_insert_with(|| {
-            self.pairs.push((key, value));
-            self.pairs.len() as PairId - 1
-        })
-    }
-
-    /// Interns a key, a value and their pair.
-    pub(crate) fn attribute(&mut self, key: &str, value: Value) -> PairId {
-        let (key, value) = (self.intern_text(key), self.intern(value));
-        self.intern_pair(key, value)
-    }
-
-    /// The id of `text`, if the log has it.
-    pub(crate) fn find(&self, text: &str) -> Option<ValueId> {
-        let identity = Identity::Text(text);
-        let hash = self.hasher.hash_one(&identity);
-        self.index.find(hash, |&id| self.store.identity(id) == identity).copied()
-    }
-
-    #[inline]
-    pub(crate) fn value(&self, id: ValueId) -> Value<'_> {
-        let Slot { kind, high, low } = match self.store.identity(id) {
-            Identity::Scalar(slot) => slot,
-            Identity::Text(text) => return Value::Str(text),
-            Identity::List(kind, items) => {
-                let list = List { dictionary: self, items };
-                return match kind {
-                    Kind::Moves => Value::Moves(Moves(list)),
-                    Kind::Drivers => Value::Drivers(Drivers(list)),
-                    _ => Value::Guid(u128::from(items[0][0]) | u128::from(items[0][1]) << 64),
-                };
-            }
-        };
-        match kind {
-            Kind::I32 => Value::I32(low as i32),
-            Kind::I64 => Value::I64(low as i64),
-            Kind::U32 => Value::U32(low as u32),
-            Kind::U64 => Value::U64(low),
-            Kind::F32 => Value::F32(f32::from_bits(low as u32)),
-            Kind::F64 => Value::F64(f64::from_bits(low)),
-            Kind::Bool => Value::Bool(low != 0),
-            Kind::Time => Value::Time(Time(i128::from(high as i32) << 64 | i128::from(low))),
-            Kind::Lifecycle => {
-                Value::Lifecycle(lifecycle_from_code(low as u8).unwrap_or(Lifecycle::NONE))
-            }
-            Kind::Software => Value::Software(low as u8),
-            _ => Value::Null,
+        let hash = self.values.hash(text);
+        if let Some(number) = self.values.find(text, hash) {
+            return Some(number);
         }
+        let has_room = self.values.size() < VALUE_BUDGET;
+        let is_kept = has_room || text.len() >= LONG_VALUE && self.has_come_often(hash);
+        is_kept.then(|| self.values.add(text, hash))
+    }
+
+    fn has_come_often(&mut self, hash: u64) -> bool {
+        self.watched.resize(WATCHED_VALUES, Watched::default());
+        let watched = &mut self.watched[hash as usize % WATCHED_VALUES];
+        if watched.hash != hash {
+            *watched = Watched { hash, times: 0 };
+        }
+        watched.times += 1;
+        watched.times == OFTEN
     }
 
     #[inline]
-    pub(crate) fn is_text(&self, id: ValueId) -> bool {
-        self.store.slots[id as usize].kind == Kind::Str
+    pub(super) fn value(&self, number: u32) -> Option<&str> {
+        ((number as usize) < self.values.len()).then(|| self.values.get(number))
+    }
+}
+
+/// An item for each of a log's names.
+#[derive(Clone, Debug)]
+pub(crate) struct ByName<T>(Vec<T>);
+
+impl<T: Clone> ByName<T> {
+    pub(crate) fn new(dictionary: &Dictionary, item: T) -> Self {
+        Self(vec![item; dictionary.names.len()])
     }
 
-    /// The text of a name or key. Readers make sure that those are strings.
-    #[inline]
-    pub(crate) fn text(&self, id: ValueId) -> &str {
-        if let Identity::Text(text) = self.store.identity(id) { text } else { "" }
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (NameId, &T)> {
+        (0..).map(NameId).zip(&self.0)
     }
+}
 
-    #[inline]
-    pub(crate) fn pair(&self, id: PairId) -> (ValueId, ValueId) {
-        self.pairs[id as usize]
+impl<T> Index<NameId> for ByName<T> {
+    type Output = T;
+
+    #[inline(always)]
+    fn index(&self, name: NameId) -> &T {
+        &self.0[name.0 as usize]
     }
+}
 
-    /// A pair's key and value.
-    #[inline]
-    pub(crate) fn entry(&self, id: PairId) -> (&str, Value<'_>) {
-        let (key, value) = self.pair(id);
-        (self.text(key), self.value(value))
+impl<T> IndexMut<NameId> for ByName<T> {
+    #[inline(always)]
+    fn index_mut(&mut self, name: NameId) -> &mut T {
+        &mut self.0[name.0 as usize]
     }
+}
 
-    /// The bytes of all texts together.
-    pub(crate) fn text_len(&self) -> usize {
-        self.store.text.len()
-    }
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-    pub(crate) fn value_count(&self) -> usize {
-        self.store.slots.len()
-    }
-
-    pub(crate) fn pair_count(&self) -> usize {
-        self.pairs.len()
+    #[test]
+    fn a_full_dictionary_takes_only_a_long_value_that_keeps_coming() {
+        let mut dictionary = Dictionary::default();
+        let value = |number: usize| format!("{number:01024}");
+        let kept = (0..20_000).filter(|&it| dictionary.keep_value(&value(it)).is_some()).count();
+        assert!((8000..8200).contains(&kept));
+        assert_eq!(dictionary.keep_value(&value(3)), Some(3));
+        let tries = (1..).find(|_| dictionary.keep_value(&value(30_000)).is_some());
+        assert_eq!(tries, Some(OFTEN));
     }
 }

@@ -1,77 +1,87 @@
 //! A whole log.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
 
-use super::{Attributes, Dictionary, Events, PairId, Spool, Strand, Time, ValueId};
-use crate::{Dialect, Error, Limits, Progress, Report, Result};
+use bxes_encoder::wire::Reader;
 
-/// What a global attribute applies to. The numbers are those of ficus bxes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Scope {
-    Event,
-    Trace,
-    Log,
-}
+use super::attributes::Attributes;
+use super::dictionary::{Dictionary, NameId};
+use super::events::Events;
+use super::header::Header;
+use super::report::Report;
+use super::time::Time;
+use super::variant::Variant;
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+use crate::progress::Progress;
+use crate::store::{Chunks, Shelf, TempFile};
 
-impl Scope {
-    pub(crate) const ALL: [Self; 3] = [Self::Event, Self::Trace, Self::Log];
-
-    pub(crate) fn name(self) -> &'static str {
-        ["event", "trace", "log"][self as usize]
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Classifier {
-    pub(crate) name: ValueId,
-    pub(crate) keys: Vec<ValueId>,
-    pub(crate) of_traces: bool,
-}
-
-/// What a log says about itself.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Header {
-    pub(crate) properties: Vec<PairId>,
-    /// Each extension's name, prefix and URI.
-    pub(crate) extensions: Vec<[ValueId; 3]>,
-    pub(crate) globals: Vec<(Scope, Vec<PairId>)>,
-    pub(crate) classifiers: Vec<Classifier>,
-}
-
-impl Header {
-    /// Reports what a format loses that holds only the properties.
-    pub(crate) fn report_unheld(&self, format: &str, report: &mut Report) {
-        let lost = self.extensions.len() + self.globals.len() + self.classifiers.len();
-        report.warn_count(
-            lost as u64,
-            format_args!("extensions, globals and classifiers that {format} cannot hold"),
-        );
-    }
-}
-
-/// A trace as it is stored.
-#[derive(Clone, Debug)]
-pub(crate) struct Variant {
-    pub(crate) pairs: Vec<PairId>,
-    pub(crate) occurrences: u64,
-    /// Gap markers included.
-    pub(crate) events: u64,
-    pub(super) gaps: u64,
-    /// Every event has a time, and none is before the one that it follows.
-    pub(crate) in_order: bool,
-    pub(super) strand: Strand,
-    pub(super) last_time: i64,
-}
-
-/// Which values name an event, and which pairs stand on one.
+/// What the events have, as a writer must know before it starts.
 #[derive(Debug, Default)]
 pub(crate) struct Uses {
-    pub(crate) names: Vec<bool>,
-    pub(crate) pairs: Vec<bool>,
-    pub(crate) nameless: bool,
-    pub(crate) timeless: bool,
-    /// The sum of what the gap markers say.
+    /// By id: whether it is an event's name.
+    pub(super) names: Vec<bool>,
+    pub(crate) has_nameless: bool,
+    pub(crate) has_timeless: bool,
+}
+
+impl Uses {
+    /// The events' names, by id.
+    pub(crate) fn names(&self) -> impl Iterator<Item = NameId> {
+        (0..).zip(&self.names).filter(|(_, is_used)| **is_used).map(|(id, _)| NameId(id))
+    }
+
+    pub(crate) fn has_name(&self, name: NameId) -> bool {
+        self.names.get(name.0 as usize) == Some(&true)
+    }
+}
+
+/// The variants on their shelf, and their sums, in which every occurrence counts.
+#[derive(Debug, Default)]
+pub(crate) struct VariantShelf {
+    shelf: Shelf,
+    record: Vec<u8>,
+    traces: u64,
+    events: u64,
+    gaps: u64,
     pub(crate) marked_losses: u64,
+    /// How many variants are not in the order of time.
+    pub(crate) out_of_order: u64,
+}
+
+impl VariantShelf {
+    pub(crate) fn len(&self) -> usize {
+        self.shelf.len() as usize
+    }
+
+    /// Adds a variant, unless it never occurs.
+    pub(crate) fn push(&mut self, variant: &Variant) -> Result<()> {
+        if variant.occurrences == 0 {
+            return Ok(());
+        }
+        let add = |sum: &mut u64, each: u64| {
+            *sum = sum.saturating_add(each.saturating_mul(variant.occurrences));
+        };
+        add(&mut self.traces, 1);
+        add(&mut self.events, variant.events - variant.gaps);
+        add(&mut self.gaps, variant.gaps);
+        add(&mut self.marked_losses, variant.marked_losses);
+        self.out_of_order += u64::from(!variant.is_in_order);
+        self.record.clear();
+        variant.write(&mut self.record);
+        self.shelf.push(&self.record).map(drop)
+    }
+
+    pub(crate) fn get(&self, index: usize) -> Result<Variant> {
+        let mut buffer = Vec::new();
+        Variant::read(index, self.shelf.get(index as u32, &mut buffer)?).ok_or_else(Error::changed)
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = Result<Variant>> {
+        (0..self.len()).map(|index| self.get(index))
+    }
 }
 
 /// An event log: a header, and traces of events.
@@ -79,36 +89,31 @@ pub(crate) struct Uses {
 pub struct Log {
     pub(crate) dictionary: Dictionary,
     pub(crate) header: Header,
-    pub(crate) variants: Vec<Variant>,
+    pub(crate) variants: VariantShelf,
+    /// If variants were merged, the traces in the order of the input: each as the varints of its
+    /// variant's index and of its own occurrences.
+    pub(super) order: Option<Shelf>,
+    /// The variants that [`traces`](Self::traces) has lent out, in pages.
+    pub(super) lent: OnceLock<Vec<OnceLock<Vec<Variant>>>>,
     pub(crate) uses: Uses,
-    pub(super) spool: Spool,
+    pub(super) spool: Arc<TempFile>,
     pub(crate) report: Report,
     pub(crate) limits: Limits,
-    /// The dialect that bxes output takes unless told.
-    pub(crate) dialect: Option<Dialect>,
-    /// Whether bxes output repeats a trace in place of counting it.
-    pub(crate) unmerged: bool,
-    /// Every input was XES, so as XES it gets nothing added.
-    pub(crate) from_xes: bool,
-    /// It was read from frames or parts, as a recorder wrote them.
+    pub(crate) progress: Progress,
+    /// Whether an output that could count a trace's occurrences is to repeat the trace.
+    pub(crate) is_unmerged: bool,
+    /// The names of the formats that it was read from.
+    pub(crate) read_from: BTreeSet<&'static str>,
+    /// It was read from what a recorder wrote.
     pub(crate) is_capture: bool,
     /// The files that were read, which no output may replace.
     pub(crate) sources: Vec<PathBuf>,
 }
 
 impl Log {
-    /// The traces, each variant once.
-    pub fn traces(&self) -> impl ExactSizeIterator<Item = Trace<'_>> {
-        self.variants.iter().map(|variant| Trace { log: self, variant })
-    }
-
-    pub(crate) fn trace(&self, index: usize) -> Trace<'_> {
-        Trace { log: self, variant: &self.variants[index] }
-    }
-
     /// The log's own attributes, among them each run's metadata.
     pub fn metadata(&self) -> Attributes<'_> {
-        Attributes::new(&self.dictionary, &self.header.properties)
+        self.header.properties.view(&self.dictionary)
     }
 
     /// What the log holds, and what was lost in reading it.
@@ -116,14 +121,51 @@ impl Log {
         &self.report
     }
 
+    pub(crate) fn attributes<'a>(&'a self, variant: &'a Variant) -> Attributes<'a> {
+        variant.attributes.view(&self.dictionary)
+    }
+
+    pub(crate) fn events(&self, variant: &Variant) -> Events<'_> {
+        Events::new(&self.dictionary, &self.progress, Chunks::new(&self.spool, variant.place))
+    }
+
+    /// The traces in the order of the input. A variant comes at each place where one was merged into it.
+    pub(crate) fn in_input_order(&self) -> impl Iterator<Item = Result<Variant>> {
+        let len = self.order.as_ref().map_or(self.variants.len(), |order| order.len() as usize);
+        (0..len).map(|place| {
+            let Some(order) = &self.order else { return self.variants.get(place) };
+            let mut buffer = Vec::new();
+            let mut record = Reader(order.get(place as u32, &mut buffer)?);
+            let (index, occurrences) =
+                record.varint().zip(record.varint()).ok_or_else(Error::changed)?;
+            Ok(Variant { occurrences, ..self.variants.get(index as usize)? })
+        })
+    }
+
+    /// Whether some event has this name.
+    pub(crate) fn has_event(&self, name: &str) -> bool {
+        self.dictionary.find(name).is_some_and(|name| self.uses.has_name(name))
+    }
+
+    /// The bytes that its events take in the spool.
+    pub(crate) fn spooled_len(&self) -> u64 {
+        self.spool.len()
+    }
+
+    /// Starts a stage of progress that reads all events.
+    pub(crate) fn begin_stage(&self, stage: &'static str) {
+        self.progress.begin(stage, self.spooled_len());
+    }
+
     /// The time of the earliest event.
     pub(crate) fn start(&self) -> Result<Option<Time>> {
         let mut start: Option<Time> = None;
-        for trace in self.traces() {
-            let mut events = trace.events();
+        for variant in self.variants.iter() {
+            let variant = variant?;
+            let mut events = self.events(&variant);
             while let Some(event) = events.read()? {
                 start = start.into_iter().chain(event.time()).min();
-                if trace.variant.in_order {
+                if variant.is_in_order {
                     break;
                 }
             }
@@ -133,31 +175,30 @@ impl Log {
 
     /// Reports what a format loses that keeps all events in the order of time.
     pub(crate) fn report_sorted(&self, timeless: u64, report: &mut Report) {
-        report.warn_count(
-            timeless,
-            "events left out, because they have no time that the format holds",
-        );
-        let sorted = self.variants.iter().filter(|variant| !variant.in_order).count();
-        report.warn_count(sorted as u64, "traces whose events had to be sorted by time");
+        let left_out = "events left out, because they have no time that the format holds";
+        report.warn_count(timeless, left_out);
+        report
+            .warn_count(self.variants.out_of_order, "traces whose events had to be sorted by time");
     }
 
-    pub(crate) fn watch(&mut self, progress: &Progress) {
-        self.spool.progress = progress.clone();
+    /// Takes over where `earlier`, which this log was made from, came from.
+    pub(crate) fn succeed(&mut self, earlier: Self) {
+        self.progress = earlier.progress;
+        self.read_from = earlier.read_from;
+        self.is_capture = earlier.is_capture;
     }
 
-    pub(crate) fn begin_stage(&self, stage: &'static str) {
-        self.spool.begin_stage(stage);
-    }
-
-    pub(super) fn count(&mut self) {
-        let total = |of: fn(&Variant) -> u64| {
-            let each = self.variants.iter().map(|it| of(it).saturating_mul(it.occurrences));
-            each.fold(0, u64::saturating_add)
-        };
-        self.report.traces = total(|_| 1);
-        self.report.events = total(|variant| variant.events - variant.gaps);
-        self.report.gaps = total(|variant| variant.gaps);
+    /// Puts the variants' sums in the report.
+    pub(crate) fn count(&mut self) {
+        self.report.traces = self.variants.traces;
+        self.report.events = self.variants.events;
+        self.report.gaps = self.variants.gaps;
         self.report.variants = self.variants.len() as u64;
+    }
+
+    /// Whether some variant occurs more than once.
+    pub(crate) fn has_copies(&self) -> bool {
+        self.variants.traces > self.variants.len() as u64
     }
 
     /// Fails if writing every occurrence of every variant would pass the limit.
@@ -167,8 +208,13 @@ impl Log {
 
     /// The same, for an output in which one copy of a trace stands for up to `each` occurrences.
     pub(crate) fn check_copies(&self, each: u64) -> Result<()> {
-        let (mut traces, mut events) = (0u64, 0u64);
-        for variant in &self.variants {
+        if !self.has_copies() {
+            return Ok(());
+        }
+        let mut traces = 0u64;
+        let mut events = 0u64;
+        for variant in self.variants.iter() {
+            let variant = variant?;
             let added = variant.occurrences.div_ceil(each).saturating_sub(1);
             traces = traces.saturating_add(added);
             events = events.saturating_add(added.saturating_mul(variant.events));
@@ -178,29 +224,5 @@ impl Log {
         }
         let what = format_args!("what occurrence counts add, {traces} traces of {events} events,");
         Err(Error::limit(what, self.limits.max_traces, "max-traces"))
-    }
-}
-
-/// A trace, which may stand for several identical ones.
-#[derive(Clone, Copy, Debug)]
-pub struct Trace<'a> {
-    pub(super) log: &'a Log,
-    pub(crate) variant: &'a Variant,
-}
-
-impl<'a> Trace<'a> {
-    /// How many traces this stands for.
-    pub fn occurrences(&self) -> u64 {
-        self.variant.occurrences
-    }
-
-    /// Its attributes. A recorded trace has `bxes:run` and `bxes:stream` among them.
-    pub fn attributes(&self) -> Attributes<'a> {
-        Attributes::new(&self.log.dictionary, &self.variant.pairs)
-    }
-
-    /// Its events, from the first.
-    pub fn events(&self) -> Events<'a> {
-        Events::new(&self.log.dictionary, self.log.spool.chunks(self.variant.strand))
     }
 }

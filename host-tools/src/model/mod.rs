@@ -1,36 +1,56 @@
-//! The one log model that every format is read into and written from.
+//! The one log model that every format is read into and written from. It knows no format.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `time`, `value`, `typed_text` | Instants and attribute values |
+//! | `texts`, `dictionary`, `packed`, `attributes` | Names and keys by id, and attributes as bytes |
+//! | `event`, `events` | An event, its spooled form, and reading a trace's |
+//! | `header`, `variant`, `report`, `log`, `trace` | The log, its traces and its losses |
+//! | `builder`, `runs`, `merge` | Putting a log together |
+//! | `by_time`, `cases`, `unique_keys` | Views of it that several writers need |
 
+mod attributes;
 mod builder;
 mod by_time;
 mod cases;
 mod dictionary;
+mod event;
 mod events;
+mod header;
 mod log;
+mod merge;
+mod packed;
 mod report;
 mod runs;
-mod spool;
+mod texts;
 mod time;
+mod trace;
 mod typed_text;
 mod unique_keys;
 mod value;
-mod variants;
+mod variant;
 
-pub(crate) use builder::{Builder, TraceId, dedupe};
+pub use attributes::Attributes;
+pub(crate) use attributes::{Attribute, AttributeList, Mark, Packed};
+pub(crate) use builder::{Builder, TraceId};
+pub(crate) use by_time::{Sorter, by_time};
 pub(crate) use cases::CaseNames;
-pub(crate) use dictionary::{Dictionary, PairId, ValueId};
-pub use events::{Attributes, Event, Events};
-pub(crate) use events::{EDGES, Edge, Head};
-pub(crate) use log::{Classifier, Header, Scope};
-pub use log::{Log, Trace};
+pub(crate) use dictionary::{ByName, Dictionary, NameId};
+pub use event::Event;
+pub(crate) use event::{Edge, Head, LIFECYCLE_KEY, TIME_KEY};
+pub(crate) use events::EDGES;
+pub use events::Events;
+pub(crate) use header::{Classifier, Extension, Global, Header, NESTED_KEY, Scope};
+pub use log::Log;
+pub(crate) use log::VariantShelf;
+pub use merge::Variants;
+pub(crate) use merge::merge_variants;
+pub(crate) use packed::{pack_whole, unpack_whole};
 pub use report::Report;
-pub(crate) use spool::{Spool, Strand};
-pub use time::Time;
-pub(crate) use typed_text::{hex, lifecycle_named};
+pub use time::{Time, TimePrecision};
+pub use trace::Trace;
+pub(crate) use typed_text::{lifecycle_named, with_type};
 pub(crate) use unique_keys::UniqueKeys;
-pub(crate) use value::SOFTWARE_EVENTS;
 pub use value::{Drivers, Moves, Value};
-
-/// The XES key of an event's time.
-pub(crate) const TIME_KEY: &str = "time:timestamp";
-/// The XES key of an event's lifecycle.
-pub(crate) const LIFECYCLE_KEY: &str = "lifecycle:transition";
+pub(crate) use value::{ListText, SOFTWARE_EVENTS};
+pub(crate) use variant::Variant;

@@ -2,10 +2,9 @@
 
 use std::fmt::Display;
 
-use bxes_encoder::wire::warnings::{Trouble, Warnings};
 use serde::Serialize;
 
-use crate::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 
 /// More messages than this are only counted.
 const MAX_MESSAGES: usize = 100;
@@ -79,45 +78,19 @@ impl Report {
         self.note_count(count, format_args!("times rounded down to {unit}"));
     }
 
-    /// Tells what the recorder of the stream at `place` said of its own trouble.
-    pub(crate) fn device_warnings(&mut self, place: &str, warnings: Warnings) {
-        const LOSSES: [(Trouble, &str); 5] = [
-            (
-                Trouble::StepLost,
-                "a call to the recorder came before its start or broke into another, so an event or a description may be missing",
-            ),
-            (
-                Trouble::ClockHeld,
-                "the clock stepped back, and time held still until it caught up (a silence of almost a whole wrap looks the same)",
-            ),
-            (
-                Trouble::ClockDoubtful,
-                "the clock stepped back or was not read for almost a whole wrap; it is taken as a wrap",
-            ),
-            (
-                Trouble::TooManyCases,
-                "more than 8 tasks had begun a trace at one time, so the others went back to their own",
-            ),
-            (
-                Trouble::TooManyTasks,
-                "there were more tasks than the hooks tell apart, so some share the task `other`",
-            ),
-        ];
-        for (_, what) in LOSSES.iter().filter(|(trouble, _)| warnings.has(*trouble)) {
-            self.warn(format_args!("{place}: {what}"));
+    /// Adds what was lost and noted in reading another input.
+    pub(crate) fn append(&mut self, other: Self) {
+        self.lost_events = self.lost_events.saturating_add(other.lost_events);
+        self.damaged_bytes += other.damaged_bytes;
+        self.unknown_names += other.unknown_names;
+        self.repeated_frames += other.repeated_frames;
+        self.rounded_times += other.rounded_times;
+        for warning in other.warnings {
+            self.warn(warning);
         }
-        if warnings.has(Trouble::EmptyTrace) {
-            self.note(format_args!("{place}: parts keep no attributes of a trace without events"));
+        for note in other.notes {
+            self.note(note);
         }
-        if warnings.has(Trouble::WideClockBack) {
-            self.note(format_args!("{place}: the clock stepped back, and time held still"));
-        }
-        self.warn_count(
-            warnings.lost_notes().into(),
-            format_args!(
-                "{place}: metadata, tasks, trace attributes or modules that the recorder lost"
-            ),
-        );
     }
 
     /// Fails if anything was lost.

@@ -5,13 +5,22 @@ use std::collections::BTreeMap;
 use bxes_encoder::keys;
 use hashbrown::HashMap;
 
-use super::{Dictionary, PairId, Value};
+use super::attributes::{AttributeList, Packed};
+use super::dictionary::Dictionary;
+use super::value::Value;
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Stream {
+    run: String,
+    number: u32,
+}
 
 #[derive(Debug, Default)]
 pub(crate) struct Runs {
-    /// How often each run id and stream number was met. More than once means a reset.
-    boots: HashMap<(String, u32), u32>,
-    metadata: BTreeMap<String, Vec<PairId>>,
+    /// How often each stream was met. More than once means a reset.
+    boots: HashMap<Stream, u32>,
+    /// By the run's label.
+    metadata: BTreeMap<String, AttributeList>,
 }
 
 impl Runs {
@@ -24,22 +33,21 @@ impl Runs {
         &mut self,
         dictionary: &mut Dictionary,
         run: &str,
-        stream: u32,
-        metadata: &[PairId],
-    ) -> Vec<PairId> {
-        let boot = self.boots.entry((run.into(), stream)).or_default();
+        number: u32,
+        metadata: Packed,
+    ) -> AttributeList {
+        let boot = self.boots.entry(Stream { run: run.into(), number }).or_default();
         *boot += 1;
         let label = if *boot == 1 { run.into() } else { format!("{run}.{boot}") };
-        let mut origin = vec![
-            dictionary.attribute(keys::RUN, Value::Str(&label)),
-            dictionary.attribute(keys::STREAM, Value::U32(stream)),
-        ];
-        let (of_run, mut thread) = (self.metadata.entry(label).or_default(), None);
-        for &pair in metadata {
-            match dictionary.entry(pair).0 {
+        let entries = [(keys::RUN, Value::Str(&label)), (keys::STREAM, Value::U32(number))];
+        let mut origin = AttributeList::of(dictionary, &entries);
+        let of_run = self.metadata.entry(label).or_default();
+        let mut thread = Packed::default();
+        for attribute in metadata.iter() {
+            match dictionary.text(attribute.key) {
                 keys::RUN | keys::STREAM => {}
-                keys::THREAD => thread = Some(pair),
-                _ => of_run.push(pair),
+                keys::THREAD => thread = attribute.packed(),
+                _ => of_run.extend(attribute.packed()),
             }
         }
         origin.extend(thread);
@@ -47,18 +55,17 @@ impl Runs {
     }
 
     /// One run's metadata keeps its keys. With more runs, each key says whose it is.
-    pub(super) fn add_metadata(self, dictionary: &mut Dictionary, properties: &mut Vec<PairId>) {
-        let alone = self.metadata.len() == 1;
-        for (run, pairs) in self.metadata {
-            properties.extend(pairs.into_iter().map(|pair| {
-                if alone {
-                    return pair;
-                }
-                let (key, value) = dictionary.pair(pair);
-                let key = format!("{}:{run}:{}", keys::RUN, dictionary.text(key));
-                let key = dictionary.intern_text(&key);
-                dictionary.intern_pair(key, value)
-            }));
+    pub(super) fn add_metadata(self, dictionary: &mut Dictionary, properties: &mut AttributeList) {
+        let is_alone = self.metadata.len() == 1;
+        for (run, attributes) in self.metadata {
+            if is_alone {
+                properties.extend(attributes.packed());
+                continue;
+            }
+            for attribute in attributes.iter() {
+                let key = format!("{}:{run}:{}", keys::RUN, dictionary.text(attribute.key));
+                properties.push_renamed(dictionary.intern(&key), attribute);
+            }
         }
     }
 }

@@ -1,11 +1,9 @@
 //! Values in formats with fewer types: the nearest that the format has, beside the name of the true one.
 
-use super::{Dictionary, SOFTWARE_EVENTS, Time, Value, ValueId};
-use crate::{Braf, Lifecycle, Standard};
+use bxes_encoder::{Braf, Lifecycle, Standard};
 
-pub(crate) fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
-}
+use super::time::Time;
+use super::value::{ListText, SOFTWARE_EVENTS, Value};
 
 /// A name that both lifecycle models have is taken as the standard one's.
 pub(crate) fn lifecycle_named(name: &str) -> Option<Lifecycle> {
@@ -37,48 +35,43 @@ impl Value<'_> {
     }
 }
 
-impl Dictionary {
-    /// Interns `nearest` as the type `name`, or as it is if its text is no value of that type.
-    pub(crate) fn intern_as(&mut self, name: Option<&str>, nearest: Value) -> ValueId {
-        let typed = name.and_then(|name| self.parse(name, &nearest.to_string()));
-        typed.unwrap_or_else(|| self.intern(nearest))
-    }
+fn scalar(type_name: &str, text: &str) -> Option<Value<'static>> {
+    Some(match type_name {
+        "null" => Value::Null,
+        "i32" => Value::I32(text.parse().ok()?),
+        "i64" => Value::I64(text.parse().ok()?),
+        "u32" => Value::U32(text.parse().ok()?),
+        "u64" => Value::U64(text.parse().ok()?),
+        "f32" => Value::F32(text.parse().ok()?),
+        "f64" => Value::F64(text.parse().ok()?),
+        "bool" => Value::Bool(text.parse().ok()?),
+        "timestamp" => Value::Time(Time::parse(text)?.time),
+        "braf" => Value::Lifecycle(Braf::from_name(text)?.into()),
+        "standard" => Value::Lifecycle(Standard::from_name(text)?.into()),
+        "guid" => Value::Guid(uuid::Uuid::try_parse(text).ok()?.as_u128()),
+        "software" => Value::Software(SOFTWARE_EVENTS.iter().position(|&it| it == text)? as u8),
+        _ => return None,
+    })
+}
 
-    fn parse(&mut self, name: &str, text: &str) -> Option<ValueId> {
-        let value = match name {
-            "null" => Value::Null,
-            "i32" => Value::I32(text.parse().ok()?),
-            "i64" => Value::I64(text.parse().ok()?),
-            "u32" => Value::U32(text.parse().ok()?),
-            "u64" => Value::U64(text.parse().ok()?),
-            "f32" => Value::F32(text.parse().ok()?),
-            "f64" => Value::F64(text.parse().ok()?),
-            "bool" => Value::Bool(text.parse().ok()?),
-            "timestamp" => Value::Time(Time::parse(text)?.time),
-            "braf" => Value::Lifecycle(Braf::from_name(text)?.into()),
-            "standard" => Value::Lifecycle(Standard::from_name(text)?.into()),
-            "guid" => Value::Guid(uuid::Uuid::try_parse(text).ok()?.as_u128()),
-            "software" => {
-                Value::Software(SOFTWARE_EVENTS.iter().position(|&known| known == text)? as u8)
-            }
-            "artifact" => {
-                let moves: Vec<[String; 3]> = serde_json::from_str(text).ok()?;
-                let ids: Vec<_> = moves
-                    .iter()
-                    .map(|texts| texts.each_ref().map(|it| self.intern_text(it)))
-                    .collect();
-                return Some(self.intern_moves(&ids));
-            }
-            "drivers" => {
-                let drivers: Vec<(f64, String, String)> = serde_json::from_str(text).ok()?;
-                let driver = |(amount, a, b): &(f64, String, String)| {
-                    (*amount, self.intern_text(a), self.intern_text(b))
-                };
-                let ids: Vec<_> = drivers.iter().map(driver).collect();
-                return Some(self.intern_drivers(&ids));
-            }
-            _ => return None,
-        };
-        Some(self.intern(value))
+/// Gives `take` the value `nearest` as the type of that name, or as it is if its text is no value of
+/// that type.
+pub(crate) fn with_type<R>(
+    type_name: Option<&str>,
+    nearest: Value,
+    take: impl FnOnce(Value) -> R,
+) -> R {
+    let Some(type_name) = type_name else { return take(nearest) };
+    let text = nearest.to_string();
+    if type_name == "artifact"
+        && let Ok(moves) = serde_json::from_str::<Vec<[String; 3]>>(&text)
+    {
+        return take(ListText::of_moves(moves).moves());
     }
+    if type_name == "drivers"
+        && let Ok(drivers) = serde_json::from_str::<Vec<(f64, String, String)>>(&text)
+    {
+        return take(ListText::of_drivers(drivers).drivers());
+    }
+    take(scalar(type_name, &text).unwrap_or(nearest))
 }

@@ -1,11 +1,11 @@
 //! Attribute values of every format.
 
-use std::fmt;
+use std::fmt::{self, Write};
 
+use bxes_encoder::Lifecycle;
 use serde::{Serialize, Serializer};
 
-use super::{Dictionary, Time};
-use crate::Lifecycle;
+use super::time::Time;
 
 /// The names of the software events, by their code.
 pub(crate) const SOFTWARE_EVENTS: [&str; 7] =
@@ -47,42 +47,87 @@ pub enum Value<'a> {
     Software(u8),
 }
 
-/// Items of three words each, of which some are ids of texts.
-#[derive(Clone, Copy)]
-pub(super) struct List<'a> {
-    pub(super) dictionary: &'a Dictionary,
-    pub(super) items: &'a [[u64; 3]],
+/// The items of a list in one text, so that it can be kept like any other. Each item is three
+/// words, and each word stands behind its length and a colon.
+#[derive(Default)]
+pub(crate) struct ListText(String);
+
+impl ListText {
+    pub(crate) fn of_moves<S: AsRef<str>>(moves: impl IntoIterator<Item = [S; 3]>) -> Self {
+        let mut list = Self::default();
+        for word in moves.into_iter().flatten() {
+            list.push(word.as_ref());
+        }
+        list
+    }
+
+    pub(crate) fn of_drivers<S: AsRef<str>>(
+        drivers: impl IntoIterator<Item = (f64, S, S)>,
+    ) -> Self {
+        let mut list = Self::default();
+        for (amount, name, kind) in drivers {
+            list.push_amount(amount);
+            list.push(name.as_ref());
+            list.push(kind.as_ref());
+        }
+        list
+    }
+
+    pub(crate) fn push(&mut self, word: &str) {
+        let _ = write!(self.0, "{}:{word}", word.len());
+    }
+
+    /// The first word of a driver.
+    pub(crate) fn push_amount(&mut self, amount: f64) {
+        self.push(&amount.to_bits().to_string());
+    }
+
+    /// In bytes.
+    pub(crate) fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub(crate) fn moves(&self) -> Value<'_> {
+        Value::Moves(Moves(&self.0))
+    }
+
+    pub(crate) fn drivers(&self) -> Value<'_> {
+        Value::Drivers(Drivers(&self.0))
+    }
 }
 
-impl<'a> List<'a> {
-    fn text(self, word: u64) -> &'a str {
-        self.dictionary.text(word as u32)
-    }
+/// The items in the text of a [`ListText`].
+fn items(mut rest: &str) -> impl ExactSizeIterator<Item = [&str; 3]> {
+    let mut next_word = move || {
+        let (len, after) = rest.split_once(':')?;
+        let (word, after) = after.split_at_checked(len.parse().ok()?)?;
+        rest = after;
+        Some(word)
+    };
+    let items = std::iter::from_fn(|| Some([next_word()?, next_word()?, next_word()?]));
+    items.collect::<Vec<_>>().into_iter()
 }
 
 /// A list of artifact moves.
 #[derive(Clone, Copy)]
-pub struct Moves<'a>(pub(super) List<'a>);
+pub struct Moves<'a>(pub(super) &'a str);
 
 impl<'a> Moves<'a> {
     /// Each move's model, instance and transition.
     pub fn iter(self) -> impl ExactSizeIterator<Item = [&'a str; 3]> {
-        self.0.items.iter().map(move |item| item.map(|word| self.0.text(word)))
+        items(self.0)
     }
 }
 
 /// A list of cost drivers.
 #[derive(Clone, Copy)]
-pub struct Drivers<'a>(pub(super) List<'a>);
+pub struct Drivers<'a>(pub(super) &'a str);
 
 impl<'a> Drivers<'a> {
     /// Each driver's amount, name and type.
     pub fn iter(self) -> impl ExactSizeIterator<Item = (f64, &'a str, &'a str)> {
-        let text = move |word| self.0.text(word);
-        self.0
-            .items
-            .iter()
-            .map(move |&[amount, name, kind]| (f64::from_bits(amount), text(name), text(kind)))
+        items(self.0)
+            .map(|[bits, name, kind]| (f64::from_bits(bits.parse().unwrap_or(0)), name, kind))
     }
 }
 

@@ -5,9 +5,10 @@ use std::io::Write;
 
 use super::Text;
 use crate::bytes::Output;
-use crate::export::flame::Tree;
+use crate::error::Result;
+use crate::export::folded::Tree;
 use crate::export::tables::Span;
-use crate::{Log, Result};
+use crate::model::Log;
 
 /// Only so many of the widest stacks are drawn.
 const MAX_BOXES: usize = 2000;

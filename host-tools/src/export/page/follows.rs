@@ -9,13 +9,14 @@ use hashbrown::HashMap;
 
 use super::{Count, Text};
 use crate::bytes::Output;
-use crate::model::ValueId;
-use crate::{Log, Result};
+use crate::error::Result;
+use crate::model::Log;
+use crate::model::NameId;
 
 const MAX_NODES: usize = 18;
 const MAX_ARCS: usize = 45;
 /// Stands for the start of a trace as a source, and for its end as a target.
-const EDGE: ValueId = ValueId::MAX;
+const EDGE: NameId = NameId::NONE;
 
 // The drawing's measures.
 const ROW: usize = 46;
@@ -25,8 +26,8 @@ const LABEL: usize = 30;
 
 #[derive(Default)]
 pub(super) struct Follows {
-    arcs: HashMap<(ValueId, ValueId), u64>,
-    last: ValueId,
+    arcs: HashMap<(NameId, NameId), u64>,
+    last: NameId,
     weight: u64,
 }
 
@@ -36,7 +37,7 @@ impl Follows {
     }
 
     #[inline(always)]
-    pub(super) fn step(&mut self, name: ValueId) {
+    pub(super) fn step(&mut self, name: NameId) {
         let count = self.arcs.entry((std::mem::replace(&mut self.last, name), name)).or_default();
         *count = count.saturating_add(self.weight);
     }
@@ -46,8 +47,8 @@ impl Follows {
     }
 
     /// The most frequent activities with their counts, each after the one that leads to it most.
-    fn nodes(&self, gap: Option<ValueId>) -> (Vec<(ValueId, u64)>, usize) {
-        let mut counts: HashMap<ValueId, u64> = HashMap::new();
+    fn nodes(&self, gap: Option<NameId>) -> (Vec<(NameId, u64)>, usize) {
+        let mut counts: HashMap<NameId, u64> = HashMap::new();
         for (&(_, to), &count) in
             self.arcs.iter().filter(|((_, to), _)| *to != EDGE && Some(*to) != gap)
         {
@@ -59,8 +60,8 @@ impl Follows {
         let mut order = vec![(EDGE, 0)];
         while !left.is_empty() {
             let from =
-                |source: &(ValueId, u64), to| self.arcs.get(&(source.0, to)).copied().unwrap_or(0);
-            let pull = |&(to, _): &(ValueId, u64)| {
+                |source: &(NameId, u64), to| self.arcs.get(&(source.0, to)).copied().unwrap_or(0);
+            let pull = |&(to, _): &(NameId, u64)| {
                 order.iter().rev().map(|source| from(source, to)).collect::<Vec<_>>()
             };
             let next = (0..left.len())

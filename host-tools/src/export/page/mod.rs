@@ -7,13 +7,15 @@ use std::fmt::{self, Display};
 use std::io::Write;
 
 use self::follows::Follows;
-use super::flame::Tree;
+use super::folded::Tree;
 use super::tables::Span;
 use crate::analysis::{Call, Stats, Visitor, walk};
 use crate::bytes::Output;
-use crate::export::text::Harmless;
-use crate::model::{Head, PairId, ValueId};
-use crate::{Log, Result};
+use crate::error::Result;
+use crate::model::{Head, NameId, Packed};
+use crate::model::{Log, Report, Variant};
+use crate::style::Style;
+use crate::text::Harmless;
 
 const MAX_ROWS: usize = 1000;
 const MAX_METADATA: usize = 30;
@@ -52,17 +54,17 @@ struct Graphs(Tree, Follows);
 
 impl Visitor for Graphs {
     #[inline(always)]
-    fn enter(&mut self, name: ValueId, time: i64, pairs: &[PairId]) {
-        self.0.enter(name, time, pairs);
+    fn enter(&mut self, name: NameId, time: i64, attributes: Packed) {
+        self.0.enter(name, time, attributes);
         self.1.step(name);
     }
 
     #[inline(always)]
-    fn exit(&mut self, call: &Call, pairs: &[PairId]) {
-        self.0.exit(call, pairs);
+    fn exit(&mut self, call: &Call, attributes: Packed) {
+        self.0.exit(call, attributes);
     }
 
-    fn point(&mut self, head: Head, _: i64, _: &[PairId], _: bool) {
+    fn point(&mut self, head: Head, _: i64, _: Packed, _: bool) {
         head.name.inspect(|&name| self.1.step(name));
     }
 }
@@ -232,15 +234,15 @@ fn variants(stats: &Stats, out: &mut Output) -> Result<()> {
     Ok(())
 }
 
-pub(crate) fn write(log: &Log, out: &mut Output) -> Result<()> {
+pub(crate) fn write(log: &Log, out: &mut Output, _: &Style, _: &mut Report) -> Result<()> {
     let mut graphs = Graphs(Tree::new(), Follows::default());
-    let begin = |graphs: &mut Graphs, _, trace: crate::Trace| {
-        graphs.0.weight = trace.occurrences();
-        graphs.1.begin(trace.occurrences());
+    let begin = |graphs: &mut Graphs, trace: &Variant| {
+        graphs.0.weight = trace.occurrences;
+        graphs.1.begin(trace.occurrences);
     };
     let (stats, walked) = std::thread::scope(|scope| {
         let stats = scope.spawn(|| log.stats());
-        let walked = walk(log, &mut graphs, begin, |graphs, _, _| graphs.1.end());
+        let walked = walk(log, &mut graphs, begin, |graphs, _| graphs.1.end());
         (stats.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), walked)
     });
     let stats = walked.and(stats)?;

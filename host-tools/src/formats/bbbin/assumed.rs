@@ -11,6 +11,8 @@
 //!   the last time slice.
 //! - The SRL forms of send and receive have no class in the list, and are not read.
 
+use crate::error::{Error, Result};
+
 /// "BBBI". Options can set both words, and reading ignores them.
 pub(super) const MAGIC: u32 = 0x4242_4249;
 pub(super) const VERSION: u32 = 1;
@@ -22,9 +24,9 @@ macro_rules! codes {
         pub(super) enum $name { $first = 1 $(, $rest)* }
 
         impl $name {
-            pub(super) fn from_code(code: u32) -> crate::Result<Self> {
+            pub(super) fn from_code(code: u32) -> Result<Self> {
                 let found = [Self::$first $(, Self::$rest)*].into_iter().find(|&it| it as u32 == code);
-                found.ok_or_else(|| crate::Error::malformed(format_args!(
+                found.ok_or_else(|| Error::malformed(format_args!(
                     "{code} is no {}; the codes are assumed to count from 1", stringify!($name)
                 )))
             }

@@ -1,34 +1,13 @@
-//! Strings, custom types and custom fields, both ways.
+//! Custom types and custom fields, both ways.
 
 use bxes_encoder::wire::Reader;
 use hashbrown::HashMap;
 
 use super::assumed::{FieldType, NO_TYPE};
+use super::layout::{put_counted, put_words, string, word};
 use crate::bytes::Input;
-use crate::model::{Builder, PairId, ValueId};
-use crate::{Error, Limits, Result, Value};
-
-pub(super) fn put_counted(out: &mut Vec<u8>, bytes: impl AsRef<[u8]>) {
-    out.extend((bytes.as_ref().len() as u32).to_be_bytes());
-    out.extend(bytes.as_ref());
-}
-
-pub(super) fn put_words(out: &mut Vec<u8>, words: &[u32]) {
-    out.extend(words.iter().flat_map(|word| word.to_be_bytes()));
-}
-
-pub(super) fn word(input: &mut Input) -> Result<u32> {
-    input.array().map(u32::from_be_bytes)
-}
-
-pub(super) fn long(input: &mut Input) -> Result<i64> {
-    input.array().map(i64::from_be_bytes)
-}
-
-pub(super) fn string<'i>(input: &'i mut Input, limits: &Limits) -> Result<&'i str> {
-    let len = limits.string(word(input)?.into())?;
-    input.text(len)
-}
+use crate::error::{Error, Result};
+use crate::model::{AttributeList, Builder, Dictionary, NameId, Value};
 
 /// Gives each shape of record a type as it is first written.
 #[derive(Default)]
@@ -52,7 +31,8 @@ impl TypeWriter {
         file: u32,
         fields: impl Iterator<Item = (&'v str, Value<'v>)>,
     ) {
-        let (mut layout, mut values, mut shape) = (Vec::new(), Vec::new(), Vec::new());
+        let mut layout = Vec::new();
+        let mut values = Vec::new();
         for (key, value) in fields {
             let (kind, bytes) = match value {
                 Value::I32(number) => (FieldType::Int32, number.to_be_bytes().into()),
@@ -71,6 +51,7 @@ impl TypeWriter {
             put_words(&mut layout, &[kind as u32, 1]);
             put_counted(&mut values, bytes);
         }
+        let mut shape = Vec::new();
         put_counted(&mut shape, name);
         put_words(&mut shape, &[file]);
         put_counted(&mut shape, layout);
@@ -84,15 +65,25 @@ impl TypeWriter {
     }
 }
 
-struct Type {
-    name: ValueId,
-    /// Each field's key, type and count of elements.
-    fields: Vec<(ValueId, FieldType, usize)>,
+struct Field {
+    key: NameId,
+    kind: FieldType,
+    elements: usize,
 }
 
-/// The types of a file, by their log file and id.
+struct Type {
+    name: NameId,
+    fields: Vec<Field>,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+struct TypeOfFile {
+    file: u32,
+    id: u32,
+}
+
 #[derive(Default)]
-pub(super) struct Types(HashMap<(u32, u32), Type>);
+pub(super) struct Types(HashMap<TypeOfFile, Type>);
 
 fn element(bytes: &mut Reader, kind: FieldType) -> Option<Value<'static>> {
     Some(match kind {
@@ -116,65 +107,81 @@ fn counted<'a>(bytes: &mut Reader<'a>) -> Option<&'a [u8]> {
     bytes.take(len as usize)
 }
 
+impl Field {
+    /// `None` if `bytes` do not fit it.
+    fn read(
+        &self,
+        bytes: &mut Reader,
+        dictionary: &mut Dictionary,
+        list: &mut AttributeList,
+    ) -> Option<()> {
+        let mut packed = Reader(if self.kind == FieldType::String { &[] } else { counted(bytes)? });
+        for index in 0..self.elements {
+            let value = match self.kind {
+                FieldType::String => Value::Str(str::from_utf8(counted(bytes)?).ok()?),
+                kind => element(&mut packed, kind)?,
+            };
+            if self.elements == 1 {
+                list.push(dictionary, self.key, value);
+            } else {
+                let key = format!("{}/{index}", dictionary.text(self.key));
+                list.add(dictionary, &key, value);
+            }
+        }
+        packed.0.is_empty().then_some(())
+    }
+}
+
 impl Types {
     pub(super) fn read_one(&mut self, builder: &mut Builder, input: &mut Input) -> Result<()> {
-        let (id, limits) = (word(input)?, builder.limits);
-        let (name, file) = (builder.dictionary.intern_text(string(input, &limits)?), word(input)?);
-        let (end, mut fields, mut elements) =
-            (u64::from(word(input)?) + input.offset(), Vec::new(), 0);
+        let Builder { dictionary, limits, .. } = builder;
+        let id = word(input)?;
+        let name = dictionary.intern(string(input, limits)?);
+        let file = word(input)?;
+        let end = u64::from(word(input)?) + input.offset();
+        let mut fields = Vec::new();
+        let mut attributes = 0;
         while input.offset() < end {
-            let key = builder.dictionary.intern_text(string(input, &limits)?);
-            let (kind, count) = (FieldType::from_code(word(input)?)?, u64::from(word(input)?));
-            elements += count.max(1);
-            limits.attributes(elements)?;
+            let key = dictionary.intern(string(input, limits)?);
+            let kind = FieldType::from_code(word(input)?)?;
+            let elements = u64::from(word(input)?);
+            attributes += elements.max(1);
+            limits.attributes(attributes)?;
             // Each element gets a key of its own.
-            limits.string(count * builder.dictionary.text(key).len() as u64)?;
-            fields.push((key, kind, count as usize));
+            limits.string(elements * dictionary.text(key).len() as u64)?;
+            fields.push(Field { key, kind, elements: elements as usize });
         }
         if input.offset() != end {
             return Err(Error::malformed("a type's fields do not have their stated size"));
         }
-        self.0.insert((file, id), Type { name, fields });
+        self.0.insert(TypeOfFile { file, id }, Type { name, fields });
         Ok(())
     }
 
-    /// Reads a record's custom fields into `pairs`, and returns its type's name if it has one.
+    /// Adds a record's custom fields to `list`, and returns its type's name if it has one.
     pub(super) fn fields(
         &self,
         builder: &mut Builder,
         input: &mut Input,
         file: u32,
-        pairs: &mut Vec<PairId>,
-    ) -> Result<Option<ValueId>> {
-        let (id, len) = (word(input)?, builder.limits.string(word(input)?.into())?);
-        let (mut bytes, dictionary) = (Reader(input.slice(len)?), &mut builder.dictionary);
-        let Some(kind) = self.0.get(&(file, id)) else {
-            let none = id == NO_TYPE && len == 0;
-            return none.then_some(None).ok_or_else(|| {
-                Error::malformed(format_args!("log file {file} has no custom type {id}"))
-            });
-        };
-        let mut field = |&(key, kind, count): &(ValueId, FieldType, usize)| {
-            let mut packed =
-                Reader(if kind == FieldType::String { &[] } else { counted(&mut bytes)? });
-            for index in 0..count {
-                let value = match kind {
-                    FieldType::String => Value::Str(str::from_utf8(counted(&mut bytes)?).ok()?),
-                    _ => element(&mut packed, kind)?,
-                };
-                let key = if count == 1 {
-                    key
-                } else {
-                    dictionary.intern_text(&format!("{}/{index}", dictionary.text(key)))
-                };
-                let value = dictionary.intern(value);
-                pairs.push(dictionary.intern_pair(key, value));
+        list: &mut AttributeList,
+    ) -> Result<Option<NameId>> {
+        let id = word(input)?;
+        let len = builder.limits.string(word(input)?.into())?;
+        let mut bytes = Reader(input.slice(len)?);
+        let Some(kind) = self.0.get(&TypeOfFile { file, id }) else {
+            if id == NO_TYPE && len == 0 {
+                return Ok(None);
             }
-            packed.0.is_empty().then_some(())
+            return Err(Error::malformed(format_args!("log file {file} has no custom type {id}")));
         };
-        let fit = kind.fields.iter().try_for_each(&mut field).filter(|()| bytes.0.is_empty());
-        fit.map(|()| Some(kind.name)).ok_or_else(|| {
-            Error::malformed(format_args!("custom fields do not fit their type {id}"))
-        })
+        let all_fit = kind
+            .fields
+            .iter()
+            .all(|field| field.read(&mut bytes, &mut builder.dictionary, list).is_some());
+        if !all_fit || !bytes.0.is_empty() {
+            return Err(Error::malformed(format_args!("custom fields do not fit their type {id}")));
+        }
+        Ok(Some(kind.name))
     }
 }

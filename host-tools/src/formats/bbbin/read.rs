@@ -1,204 +1,231 @@
 //! Reading a BBBin file's sections.
 
-use std::fs::File;
-use std::io::{Read, Seek, SeekFrom};
-use std::path::Path;
+use std::fmt::Display;
+use std::ops::Range;
 
 use bxes_encoder::{keys, rtos};
 use hashbrown::HashMap;
 
 use super::assumed::{ArtifactClass, TaskClass};
-use super::custom::{Types, long, string, word};
-use super::{HEADER_LEN, IMPORTER, LOG_ARTIFACT, OCCURRENCES, STATISTICS_LEN, Section, TRACE};
-use crate::bytes::Input;
-use crate::model::{Builder, PairId, TraceId};
-use crate::{Bound, Error, Result, Shape, Time, Value};
+use super::custom::Types;
+use super::layout::*;
+use super::read_events::{Record, read_event};
+use crate::analysis::Window;
+use crate::bytes::{Input, Region};
+use crate::error::{Error, ErrorKind, Result};
+use crate::formats::reader::{Certainty, Intake, Reader};
+use crate::input::{HEAD, Stream};
+use crate::model::{AttributeList, Builder, Packed, Time, TraceId, Value};
+use crate::store::Paged;
 
-fn pointers(head: &[u8]) -> Option<[u64; 8]> {
-    let mut pointers = [0; 8];
-    for (pointer, bytes) in pointers.iter_mut().zip(head.get(8..HEADER_LEN as usize)?.as_chunks().0)
-    {
-        *pointer = u64::from_be_bytes(*bytes);
+/// Where each section starts, and where the last ends.
+#[derive(Clone, Copy)]
+struct Pointers([u64; 8]);
+
+impl Pointers {
+    fn of(head: &[u8]) -> Option<Self> {
+        let mut pointers = [0; 8];
+        for (pointer, bytes) in
+            pointers.iter_mut().zip(head.get(8..HEADER_LEN as usize)?.as_chunks().0)
+        {
+            *pointer = u64::from_be_bytes(*bytes);
+        }
+        pointers[7] = pointers[6].checked_add(STATISTICS_LEN)?;
+        // Every section has at least its count.
+        let do_ascend = pointers.windows(2).all(|pair| pair[1] >= pair[0].saturating_add(8));
+        (pointers[0] == HEADER_LEN && do_ascend && pointers[7] < 1 << 48).then_some(Self(pointers))
     }
-    pointers[7] = pointers[6].checked_add(STATISTICS_LEN)?;
-    // Every section has at least its count.
-    let ascend = pointers.windows(2).all(|pair| pair[1] >= pair[0].saturating_add(8));
-    (pointers[0] == HEADER_LEN && ascend && pointers[7] < 1 << 48).then_some(pointers)
+
+    fn range(self, section: Section) -> Range<u64> {
+        self.0[section as usize]..self.0[section as usize + 1]
+    }
 }
 
-/// The header's two words are not known, so a file is known by its pointers.
-pub(crate) fn looks_like(head: &[u8]) -> bool {
-    pointers(head).is_some()
+/// The trace of another writer's task, which several sections add to.
+struct TaskTrace {
+    id: TraceId,
+    attributes: AttributeList,
 }
 
-/// Which trace an event goes to.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Owner {
-    /// One of ours, by its number.
-    Trace(u64),
-    /// A log file and a task in it. Task 0 is the log file itself.
-    Task(u32, u32),
-}
-
-pub(super) struct Reader<'b> {
-    pub(super) builder: &'b mut Builder,
-    file: &'b File,
-    pointers: [u64; 8],
-    pub(super) types: Types,
-    traces: HashMap<Owner, TraceId>,
+struct Reading<'b> {
+    builder: &'b mut Builder,
+    file: Region,
+    pointers: Pointers,
+    types: Types,
+    /// By their number in a file that we wrote.
+    own_traces: Paged,
+    tasks: HashMap<TaskOfFile, TaskTrace>,
     /// The attributes of each log file's traces.
-    files: HashMap<u32, Vec<PairId>>,
+    files: HashMap<u32, AttributeList>,
     /// We wrote it, so what can be derived from its events is not read.
-    pub(super) is_ours: bool,
+    is_ours: bool,
 }
 
-impl<'b> Reader<'b> {
-    fn input(&self, start: u64, end: u64) -> Result<Input<'b>> {
-        let mut file = self.file;
-        file.seek(SeekFrom::Start(start))?;
-        Ok(Input::new(file.take(end.saturating_sub(start))).starting_at(start))
-    }
-
-    fn section(&self, section: Section) -> Result<Input<'b>> {
-        self.input(self.pointers[section as usize], self.pointers[section as usize + 1])
+impl Reading<'_> {
+    fn input(&self, range: Range<u64>) -> Input<'static> {
+        Input::new(self.file.part(range.clone())).starting_at(range.start)
     }
 
     /// Reads a section that is a count and that many records.
     fn each(
         &mut self,
         section: Section,
-        mut record: impl FnMut(&mut Self, &mut Input) -> Result<()>,
+        record: fn(&mut Self, &mut Input) -> Result<()>,
     ) -> Result<()> {
-        let mut input = self.section(section)?;
-        let read = long(&mut input)
-            .and_then(|count| (0..count as u64).try_for_each(|_| record(self, &mut input)));
-        let ended = |()| {
+        let mut input = self.input(self.pointers.range(section));
+        let mut read = || {
+            for _ in 0..long(&mut input)? as u64 {
+                record(self, &mut input)?;
+            }
             if input.at_end()? {
                 Ok(())
             } else {
                 Err(Error::malformed("a section goes on past its count"))
             }
         };
-        read.and_then(ended).map_err(|error| input.locate(error))
+        read().map_err(|error| input.locate(error))
     }
 
-    fn property(&mut self, key: impl std::fmt::Display, value: Value) {
-        self.builder
-            .header
-            .properties
-            .push(self.builder.dictionary.attribute(&format!("bbbin:{key}"), value));
+    fn property(&mut self, key: impl Display, value: Value) {
+        self.builder.header.properties.add(
+            &mut self.builder.dictionary,
+            &format!("bbbin:{key}"),
+            value,
+        );
     }
 
-    /// Takes the number under `key` out of `pairs`.
-    pub(super) fn take(&self, pairs: &mut Vec<PairId>, key: &str) -> Option<u64> {
-        let index = pairs.iter().position(|&pair| self.builder.dictionary.entry(pair).0 == key)?;
-        self.builder.dictionary.entry(pairs.remove(index)).1.integer()?.try_into().ok()
+    /// Takes the number under `key` out of `list`.
+    fn take_number(&self, list: &mut AttributeList, key: &str) -> Option<u64> {
+        let dictionary = &self.builder.dictionary;
+        let number = list
+            .take(|it| (dictionary.text(it.key) == key).then(|| it.value(dictionary).integer()));
+        number??.try_into().ok()
     }
 
     /// A trace whose artifact is missing still gets its events.
-    pub(super) fn trace(&mut self, owner: Owner) -> TraceId {
-        *self.traces.entry(owner).or_insert_with(|| match owner {
-            Owner::Trace(number) => self.builder.unknown_trace(number),
-            Owner::Task(file, task) => {
-                let mut pairs = self.files.get(&file).cloned().unwrap_or_default();
-                pairs.extend(
-                    (task != 0)
-                        .then(|| self.builder.dictionary.attribute(rtos::TASK, Value::U32(task))),
-                );
-                self.builder.trace(pairs, 1)
+    fn own_trace(&mut self, number: u64) -> Result<TraceId> {
+        if let Some(trace) = self.own_traces.get(number) {
+            return Ok(TraceId(trace));
+        }
+        let trace = self.builder.unknown_trace(number)?;
+        self.own_traces.set(number, trace.0);
+        Ok(trace)
+    }
+
+    /// The trace of a task, which gets `more` attributes.
+    fn task_trace(&mut self, owner: TaskOfFile, more: Packed) -> Result<TraceId> {
+        if let Some(trace) = self.tasks.get_mut(&owner) {
+            if !more.is_empty() {
+                trace.attributes.extend(more);
+                self.builder.limits.attributes(trace.attributes.len() as u64)?;
             }
-        })
+            return Ok(trace.id);
+        }
+        let mut attributes = self.files.get(&owner.file).cloned().unwrap_or_default();
+        if owner.task != 0 {
+            attributes.add(&mut self.builder.dictionary, rtos::TASK, Value::U32(owner.task));
+        }
+        attributes.extend(more);
+        let id = self.builder.trace(Packed::default(), 1)?;
+        self.tasks.insert(owner, TaskTrace { id, attributes });
+        Ok(id)
     }
 
     fn log_file(&mut self, input: &mut Input) -> Result<()> {
         let limits = self.builder.limits;
-        let (id, name) = (word(input)?, string(input, &limits)?.to_owned());
-        let (size, imported, importer) = (long(input)?, long(input)?, string(input, &limits)?);
+        let id = word(input)?;
+        let name = string(input, &limits)?.to_owned();
+        let size = long(input)?;
+        let imported_at = Time::from_unix_nanos(long(input)?);
+        let importer = string(input, &limits)?;
         self.is_ours = importer == IMPORTER;
         if !self.is_ours {
-            self.files
-                .insert(id, vec![self.builder.dictionary.attribute(keys::RUN, Value::Str(&name))]);
+            self.files.insert(
+                id,
+                AttributeList::of(&mut self.builder.dictionary, &[(keys::RUN, Value::Str(&name))]),
+            );
             self.property(format_args!("file/{id}/name"), Value::Str(&name));
             self.property(format_args!("file/{id}/size"), Value::I64(size));
-            self.property(
-                format_args!("file/{id}/imported_at"),
-                Value::Time(Time::from_unix_nanos(imported)),
-            );
+            self.property(format_args!("file/{id}/imported_at"), Value::Time(imported_at));
             self.property(format_args!("file/{id}/importer"), Value::Str(importer));
         }
         Ok(())
     }
 
-    fn artifact(&mut self, input: &mut Input) -> Result<()> {
-        let (class, id) = (ArtifactClass::from_code(word(input)?)?, word(input)?);
-        let (name, file) = (string(input, &self.builder.limits)?.to_owned(), word(input)?);
-        let task = if class == ArtifactClass::Task {
-            Some((TaskClass::from_code(word(input)?)?, word(input)?))
-        } else {
-            None
-        };
-        let (parent, mut fields) =
-            (if class == ArtifactClass::State { Some(word(input)?) } else { None }, Vec::new());
-        self.types.fields(self.builder, input, file, &mut fields)?;
-        if self.is_ours {
-            if name == LOG_ARTIFACT && id == 0 {
-                self.builder.header.properties.append(&mut fields);
-            } else if let Some(number) = self.take(&mut fields, TRACE) {
-                let occurrences = self.take(&mut fields, OCCURRENCES).unwrap_or(1).max(1);
-                self.traces.insert(Owner::Trace(number), self.builder.trace(fields, occurrences));
-            }
-        } else if let Some((kind, priority)) = task {
-            let kind = format!("{kind:?}").to_lowercase();
-            let described = [
-                (keys::NAME, Value::Str(&name)),
-                (rtos::KIND, Value::Str(&kind)),
-                (rtos::PRIORITY, Value::U32(priority)),
-            ];
-            fields.splice(
-                ..0,
-                described.map(|(key, value)| self.builder.dictionary.attribute(key, value)),
-            );
-            let trace = self.trace(Owner::Task(file, id));
-            self.builder.trace_pairs(trace).append(&mut fields);
-        } else {
-            let path = format!("artifact/{file}/{id}");
-            self.property(format_args!("{path}/name"), Value::Str(&name));
-            self.property(format_args!("{path}/class"), Value::Str(&format!("{class:?}")));
-            parent.inspect(|&parent| {
-                self.property(format_args!("{path}/parent"), Value::U32(parent))
-            });
-            for (key, value) in fields
-                .into_iter()
-                .map(|pair| self.builder.dictionary.pair(pair))
-                .collect::<Vec<_>>()
-            {
-                let key = self
-                    .builder
-                    .dictionary
-                    .intern_text(&format!("bbbin:{path}/{}", self.builder.dictionary.text(key)));
-                self.builder
-                    .header
-                    .properties
-                    .push(self.builder.dictionary.intern_pair(key, value));
-            }
+    fn own_artifact(&mut self, is_of_log: bool, mut fields: AttributeList) -> Result<()> {
+        if is_of_log {
+            self.builder.header.properties.extend(fields.packed());
+        } else if let Some(number) = self.take_number(&mut fields, TRACE) {
+            let occurrences = self.take_number(&mut fields, OCCURRENCES).unwrap_or(1).max(1);
+            self.own_traces.set(number, self.builder.trace(fields.packed(), occurrences)?.0);
         }
         Ok(())
     }
 
+    fn artifact(&mut self, input: &mut Input) -> Result<()> {
+        let class = ArtifactClass::from_code(word(input)?)?;
+        let id = word(input)?;
+        let name = string(input, &self.builder.limits)?.to_owned();
+        let file = word(input)?;
+        let mut fields = AttributeList::default();
+        if class == ArtifactClass::Task {
+            let kind = format!("{:?}", TaskClass::from_code(word(input)?)?).to_lowercase();
+            let priority = Value::U32(word(input)?);
+            if !self.is_ours {
+                let entries = [
+                    (keys::NAME, Value::Str(&name)),
+                    (rtos::KIND, Value::Str(&kind)),
+                    (rtos::PRIORITY, priority),
+                ];
+                fields = AttributeList::of(&mut self.builder.dictionary, &entries);
+            }
+        }
+        let parent = if class == ArtifactClass::State { Some(word(input)?) } else { None };
+        self.types.fields(self.builder, input, file, &mut fields)?;
+        if self.is_ours {
+            return self.own_artifact(name == LOG_ARTIFACT && id == 0, fields);
+        }
+        if class == ArtifactClass::Task {
+            return self.task_trace(TaskOfFile { file, task: id }, fields.packed()).map(drop);
+        }
+        let path = format!("artifact/{file}/{id}");
+        self.property(format_args!("{path}/name"), Value::Str(&name));
+        self.property(format_args!("{path}/class"), Value::Str(&format!("{class:?}")));
+        if let Some(parent) = parent {
+            self.property(format_args!("{path}/parent"), Value::U32(parent));
+        }
+        let Builder { dictionary, header, .. } = self.builder;
+        for field in fields.iter() {
+            let key = format!("bbbin:{path}/{}", dictionary.text(field.key));
+            header.properties.push_renamed(dictionary.intern(&key), field);
+        }
+        Ok(())
+    }
+
+    fn event(&mut self, input: &mut Input) -> Result<()> {
+        let Record { head, owner, mut attributes } =
+            read_event(input, self.builder, &self.types, self.is_ours)?;
+        let number = if self.is_ours { self.take_number(&mut attributes, TRACE) } else { None };
+        let trace = match number {
+            Some(number) => self.own_trace(number)?,
+            None => self.task_trace(owner, Packed::default())?,
+        };
+        self.builder.event(trace, head, attributes.packed())
+    }
+
     fn execution(&mut self, input: &mut Input) -> Result<()> {
-        let (owner, execution) = (Owner::Task(word(input)?, word(input)?), long(input)?);
+        let owner = TaskOfFile { file: word(input)?, task: word(input)? };
+        let nanos = Value::I64(long(input)?);
         if !self.is_ours {
-            let (pair, trace) = (
-                self.builder.dictionary.attribute("bbbin:task_exec", Value::I64(execution)),
-                self.trace(owner),
-            );
-            self.builder.trace_pairs(trace).push(pair);
+            let attribute =
+                AttributeList::of(&mut self.builder.dictionary, &[("bbbin:task_exec", nanos)]);
+            self.task_trace(owner, attribute.packed())?;
         }
         Ok(())
     }
 
     fn statistics(&mut self) -> Result<()> {
-        let mut input = self.section(Section::Statistics)?;
+        let mut input = self.input(self.pointers.range(Section::Statistics));
         for key in ["first_task_duration", "last_task_duration", "task_switches"] {
             let number = long(&mut input).map_err(|error| input.locate(error))?;
             if !self.is_ours {
@@ -208,94 +235,90 @@ impl<'b> Reader<'b> {
         Ok(())
     }
 
-    /// The count and the bytes of each block that the range of time needs.
-    fn blocks(&self, shape: &Shape, alone: bool) -> Result<Vec<(u64, u64, u64)>> {
-        let mut input = self.section(Section::Index)?;
-        let [count, _, _, first, _] = [(); 5].map(|()| long(&mut input));
-        let (count, first, mut blocks) = (count?, first?, Vec::new());
-        // A time from the start counts from the earliest event of all inputs.
-        let since = shape.since.filter(|since| alone || matches!(since, Bound::At(_)));
-        let [since, until] = [since, shape.until]
-            .map(|bound| bound.map(|bound| bound.time(Time::from_unix_nanos(first)).0));
-        for _ in 0..count {
-            let [events, size, from, to, _, start] = [(); 6].map(|()| long(&mut input));
-            let (events, size, from, to, start) =
-                (events? as u64, size? as u64, from?, to?, start? as u64);
-            let after =
-                blocks.last().map_or(self.pointers[Section::Events as usize], |&(_, _, end)| end);
-            if start < after || start.saturating_add(size) > self.pointers[Section::Index as usize]
-            {
+    /// Reads only the blocks of events that `window` needs.
+    fn events_in(&mut self, window: Window) -> Result<()> {
+        let mut index = self.input(self.pointers.range(Section::Index));
+        let [count, _events, _len, first_time, _last_time] = [(); 5].map(|()| long(&mut index));
+        let first_time = first_time?;
+        let span = window.span(Time::from_unix_nanos(first_time));
+        let mut unread = self.pointers.range(Section::Events);
+        for _ in 0..count? {
+            let block = Block::read(&mut index)?;
+            let range = block.offset as u64..(block.offset as u64).saturating_add(block.len as u64);
+            if range.start < unread.start || range.end > unread.end {
                 return Err(
-                    input.locate(Error::malformed("a block of the index lies outside the events"))
+                    index.locate(Error::malformed("a block of the index lies outside the events"))
                 );
             }
+            unread.start = range.end;
+            let [from, to] = [block.first_time, block.last_time].map(Time::from_unix_nanos);
             // The earliest event is kept, for the filter to count from.
-            if from == first
-                || since.is_none_or(|it| it <= to.into())
-                    && until.is_none_or(|it| i128::from(from) < it)
-            {
-                blocks.push((events, start, start + size));
+            if block.first_time == first_time || span.overlaps(from, to) {
+                let mut input = self.input(range);
+                for _ in 0..block.count as u64 {
+                    self.event(&mut input).map_err(|error| input.locate(error))?;
+                }
             }
-        }
-        Ok(blocks)
-    }
-
-    fn events(&mut self, shape: &Shape, alone: bool, whole: bool) -> Result<()> {
-        if !whole || !shape.can_skip_by_time() {
-            return self.each(Section::Events, Self::event);
-        }
-        for (count, start, end) in self.blocks(shape, alone)? {
-            let mut input = self.input(start, end)?;
-            (0..count)
-                .try_for_each(|_| self.event(&mut input))
-                .map_err(|error| input.locate(error))?;
         }
         Ok(())
     }
+
+    fn run(&mut self, is_whole: bool, window: Window) -> Result<()> {
+        self.each(Section::LogFiles, Self::log_file)?;
+        self.each(Section::Types, |reading, input| reading.types.read_one(reading.builder, input))?;
+        // Traces lie behind their events, so in a cut file any of these can fall short.
+        let unless_cut = |result: Result<()>| match result {
+            Err(error) if !is_whole && error.kind() == ErrorKind::CutShort => Ok(()),
+            result => result,
+        };
+        unless_cut(self.each(Section::Artifacts, Self::artifact))?;
+        if is_whole && window != Window::default() {
+            self.events_in(window)?;
+        } else {
+            unless_cut(self.each(Section::Events, Self::event))?;
+        }
+        unless_cut(self.each(Section::Executions, Self::execution))?;
+        unless_cut(self.statistics())?;
+        self.tasks
+            .values()
+            .try_for_each(|trace| self.builder.set_attributes(trace.id, trace.attributes.packed()))
+    }
 }
 
-/// `alone` says that this is the only input.
-pub(crate) fn read(
-    builder: &mut Builder,
-    mut file: &File,
-    path: &Path,
-    shape: &Shape,
-    alone: bool,
-) -> Result<()> {
-    let mut head = [0; HEADER_LEN as usize];
-    file.rewind().and_then(|()| file.read_exact(&mut head))?;
-    let pointers =
-        pointers(&head).ok_or_else(|| Error::malformed("the section pointers are inconsistent"))?;
-    let (len, (types, traces, files)) = (file.metadata()?.len(), Default::default());
-    if len > pointers[7] {
-        return Err(Error::malformed(format_args!(
-            "byte {}: bytes follow the statistics",
-            pointers[7]
-        )));
+#[derive(Default)]
+pub(crate) struct Logs;
+
+impl Reader for Logs {
+    /// The header's two words are not known, so a file is known by its pointers.
+    fn recognise(&self, head: &[u8]) -> Certainty {
+        Certainty::Signature.given(Pointers::of(head).is_some())
     }
-    let (whole, mut reader) = (
-        len == pointers[7],
-        Reader { builder, file, pointers, types, traces, files, is_ours: false },
-    );
-    reader.each(Section::LogFiles, Reader::log_file)?;
-    reader.each(Section::Types, |reader, input| reader.types.read_one(reader.builder, input))?;
-    // Traces lie behind their events, so in a cut file any of these can fall short.
-    let results = [
-        reader.each(Section::Artifacts, Reader::artifact),
-        reader.events(shape, alone, whole),
-        reader.each(Section::Executions, Reader::execution),
-        reader.statistics(),
-    ];
-    results
-        .into_iter()
-        .filter_map(Result::err)
-        .find(|error| whole || error.kind() != crate::ErrorKind::CutShort)
-        .map_or(Ok(()), Err)?;
-    if !whole {
-        builder.report.warn(format_args!(
-            "{}: byte {len}: it is cut short; the events before that are kept",
-            path.display()
-        ));
+
+    fn read(&mut self, mut stream: Stream, intake: &mut Intake) -> Result<bool> {
+        let Some(pointers) = Pointers::of(stream.input.peek(HEAD)) else { return Ok(false) };
+        let file = stream.into_region()?;
+        let len = file.len();
+        let end = pointers.range(Section::Statistics).end;
+        if len > end {
+            return Err(Error::malformed(format_args!("byte {end}: bytes follow the statistics")));
+        }
+        let mut reading = Reading {
+            builder: &mut intake.builder,
+            file,
+            pointers,
+            types: Types::default(),
+            own_traces: Paged::default(),
+            tasks: HashMap::new(),
+            files: HashMap::new(),
+            is_ours: false,
+        };
+        reading.run(len == end, intake.window)?;
+        if len < end {
+            let path = intake.path.display();
+            intake.builder.report.warn(format_args!(
+                "{path}: byte {len}: it is cut short; the events before that are kept"
+            ));
+        }
+        Ok(true)
     }
-    Ok(())
 }

@@ -1,100 +1,124 @@
 //! From BBBin's six classes of event to RTOS events.
 
-use bxes_encoder::rtos;
+use bxes_encoder::{Lifecycle, rtos};
 
-use super::TRACE;
 use super::assumed::EventClass;
-use super::custom::{long, string, word};
-use super::read::{Owner, Reader};
+use super::custom::Types;
+use super::layout::{TaskOfFile, long, string, word};
 use crate::bytes::Input;
-use crate::model::{Head, LIFECYCLE_KEY, PairId, lifecycle_named};
-use crate::{Lifecycle, Result, Time, Value};
+use crate::error::Result;
+use crate::model::{
+    Attribute, AttributeList, Builder, Head, LIFECYCLE_KEY, Time, Value, lifecycle_named,
+};
 
-impl Reader<'_> {
-    /// Reads the fields of a class. Returns the event's name, and the task whose event it is.
-    fn class_fields(
-        &mut self,
-        class: EventClass,
-        input: &mut Input,
-        pairs: &mut Vec<PairId>,
-    ) -> Result<(&'static str, u32)> {
-        let (limits, foreign) = (self.builder.limits, !self.is_ours);
-        let mut add = |key, value: Value| pairs.push(self.builder.dictionary.attribute(key, value));
-        let mut id = |key, input: &mut Input| word(input).inspect(|&id| add(key, Value::U32(id)));
-        Ok(match class {
-            EventClass::Generic => ("generic", 0),
-            EventClass::TaskSwitch => {
-                let task = id(rtos::TASK, input)?;
-                id(rtos::FROM, input)
-                    .and_then(|_| id(rtos::PRIORITY, input))
-                    .map(|_| (rtos::SWITCH, task))?
-            }
-            EventClass::TaskRelease => {
-                let task = id(rtos::TASK, input)?;
-                if let budget @ 1.. = long(input)? as u64 {
-                    add(rtos::BUDGET, Value::U64(budget));
-                }
-                (rtos::RELEASE, task)
-            }
-            EventClass::TaskCompletion => {
-                let (task, remaining) = (id(rtos::TASK, input)?, long(input)?);
-                if foreign {
-                    add("rtos:remaining_ns", Value::I64(remaining));
-                }
-                (rtos::COMPLETE, task)
-            }
-            EventClass::Send | EventClass::Receive => {
-                let (sender, receiver, other_end) =
-                    (id(rtos::SENDER, input)?, id(rtos::RECEIVER, input)?, long(input)?);
-                add(rtos::MESSAGE, Value::Str(string(input, &limits)?));
-                let is_send = class == EventClass::Send;
-                if foreign && other_end != 0 {
-                    add(
-                        if is_send { "rtos:received_at" } else { "rtos:sent_at" },
-                        Value::Time(Time::from_unix_nanos(other_end)),
-                    );
-                }
-                if is_send { (rtos::SEND, sender) } else { (rtos::RECEIVE, receiver) }
-            }
-        })
+pub(super) struct Record {
+    pub(super) head: Head,
+    pub(super) owner: TaskOfFile,
+    pub(super) attributes: AttributeList,
+}
+
+/// Reads the fields of an event's class.
+struct ClassFields<'a, 'i> {
+    input: &'a mut Input<'i>,
+    builder: &'a mut Builder,
+    attributes: AttributeList,
+    /// We wrote it, so what can be derived from its events is left out.
+    is_ours: bool,
+}
+
+impl ClassFields<'_, '_> {
+    fn add(&mut self, key: &str, value: Value) {
+        self.attributes.add(&mut self.builder.dictionary, key, value);
     }
 
-    pub(super) fn event(&mut self, input: &mut Input) -> Result<()> {
-        let (class, time, file) = (
-            EventClass::from_code(word(input)?)?,
-            Time::from_unix_nanos(long(input)?),
-            word(input)?,
-        );
-        let mut pairs = Vec::new();
-        let (name, task) = self.class_fields(class, input, &mut pairs)?;
-        let custom = self.types.fields(self.builder, input, file, &mut pairs)?;
-        let owner =
-            if self.is_ours { self.take(&mut pairs, TRACE).map(Owner::Trace) } else { None };
-        let (dictionary, mut lifecycle) = (&mut self.builder.dictionary, Lifecycle::NONE);
-        let name = match custom {
-            Some(custom) if class == EventClass::Generic => custom,
-            _ => {
-                let kind = custom
-                    .filter(|&custom| dictionary.text(custom) != name)
-                    .map(|it| (dictionary.intern_text("bbbin:type"), it));
-                pairs.extend(kind.map(|(key, value)| dictionary.intern_pair(key, value)));
-                dictionary.intern_text(name)
-            }
-        };
-        let named = |pair| {
-            if let (LIFECYCLE_KEY, Value::Str(text)) = dictionary.entry(pair) {
-                lifecycle_named(text)
-            } else {
-                None
-            }
-        };
-        if let Some((index, found)) =
-            pairs.iter().enumerate().find_map(|(index, &pair)| Some((index, named(pair)?)))
-        {
-            pairs.remove(index);
-            lifecycle = found;
+    fn word(&mut self, key: &str) -> Result<u32> {
+        let number = word(self.input)?;
+        self.add(key, Value::U32(number));
+        Ok(number)
+    }
+
+    /// Returns the task whose event it is.
+    fn message(&mut self, is_send: bool) -> Result<u32> {
+        let sender = self.word(rtos::SENDER)?;
+        let receiver = self.word(rtos::RECEIVER)?;
+        let other_end = long(self.input)?;
+        let message = string(self.input, &self.builder.limits)?;
+        self.attributes.add(&mut self.builder.dictionary, rtos::MESSAGE, Value::Str(message));
+        if !self.is_ours && other_end != 0 {
+            let key = if is_send { "rtos:received_at" } else { "rtos:sent_at" };
+            self.add(key, Value::Time(Time::from_unix_nanos(other_end)));
         }
-        let trace = self.trace(owner.unwrap_or(Owner::Task(file, task)));
-        self.builder.event(trace, Head { name: Some(name), time: Some(time), lifecycle }, &pairs)
+        Ok(if is_send { sender } else { receiver })
     }
+
+    /// The same for any class.
+    fn read(&mut self, class: EventClass) -> Result<u32> {
+        let task = match class {
+            EventClass::Generic => return Ok(0),
+            EventClass::Send | EventClass::Receive => {
+                return self.message(class == EventClass::Send);
+            }
+            _ => self.word(rtos::TASK)?,
+        };
+        if class == EventClass::TaskSwitch {
+            self.word(rtos::FROM)?;
+            self.word(rtos::PRIORITY)?;
+            return Ok(task);
+        }
+        let nanos = long(self.input)?;
+        if class == EventClass::TaskRelease && nanos != 0 {
+            self.add(rtos::BUDGET, Value::U64(nanos as u64));
+        } else if class == EventClass::TaskCompletion && !self.is_ours {
+            self.add("rtos:remaining_ns", Value::I64(nanos));
+        }
+        Ok(task)
+    }
+}
+
+fn name_of(class: EventClass) -> &'static str {
+    match class {
+        EventClass::Generic => "generic",
+        EventClass::TaskSwitch => rtos::SWITCH,
+        EventClass::TaskRelease => rtos::RELEASE,
+        EventClass::TaskCompletion => rtos::COMPLETE,
+        EventClass::Send => rtos::SEND,
+        EventClass::Receive => rtos::RECEIVE,
+    }
+}
+
+pub(super) fn read_event(
+    input: &mut Input,
+    builder: &mut Builder,
+    types: &Types,
+    is_ours: bool,
+) -> Result<Record> {
+    let class = EventClass::from_code(word(input)?)?;
+    let time = Time::from_unix_nanos(long(input)?);
+    let file = word(input)?;
+    let mut fields = ClassFields { input, builder, attributes: AttributeList::default(), is_ours };
+    let task = fields.read(class)?;
+    let mut attributes = fields.attributes;
+    let custom_type = types.fields(builder, input, file, &mut attributes)?;
+    let dictionary = &mut builder.dictionary;
+    let name = match custom_type {
+        Some(custom_type) if class == EventClass::Generic => custom_type,
+        _ => dictionary.intern(name_of(class)),
+    };
+    if let Some(custom_type) = custom_type.filter(|&custom_type| custom_type != name) {
+        let text = dictionary.text(custom_type).to_owned();
+        attributes.add(dictionary, "bbbin:type", Value::Str(&text));
+    }
+    let as_lifecycle = |attribute: Attribute| match (
+        dictionary.text(attribute.key),
+        attribute.value(dictionary),
+    ) {
+        (LIFECYCLE_KEY, Value::Str(text)) => lifecycle_named(text),
+        _ => None,
+    };
+    let lifecycle = attributes.take(as_lifecycle).unwrap_or(Lifecycle::NONE);
+    Ok(Record {
+        head: Head { name: Some(name), time: Some(time), lifecycle },
+        owner: TaskOfFile { file, task },
+        attributes,
+    })
 }

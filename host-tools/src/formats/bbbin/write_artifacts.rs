@@ -5,65 +5,113 @@ use std::collections::{BTreeMap, BTreeSet};
 use bxes_encoder::{keys, rtos};
 
 use super::assumed::{ArtifactClass, NO_TYPE, TaskClass};
-use super::custom::{TypeWriter, put_counted, put_words};
-use super::{LOG_ARTIFACT, OCCURRENCES, TRACE};
-use crate::{Log, Value};
+use super::custom::TypeWriter;
+use super::layout::{LOG_ARTIFACT, OCCURRENCES, TRACE, put_counted, put_longs, put_words};
+use crate::bytes::Output;
+use crate::error::Result;
+use crate::model::{Log, Value, Variant};
+use crate::store::TempFile;
 
-/// The states of each machine, by its log file and name.
-pub(super) type States = BTreeMap<(u32, String), BTreeSet<String>>;
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Machine {
+    pub(super) file: u32,
+    pub(super) name: String,
+}
+
+pub(super) type States = BTreeMap<Machine, BTreeSet<String>>;
 
 /// Tasks keep their own ids, and other artifacts count on from here.
 const FIRST_ID: u32 = 1 << 31;
+/// What follows an artifact without custom fields.
+const NO_FIELDS: [u32; 2] = [NO_TYPE, 0];
+
+#[derive(Default)]
+pub(super) struct Artifacts {
+    count: u32,
+    record: Vec<u8>,
+    records: TempFile,
+}
+
+impl Artifacts {
+    /// Starts a record, and returns its id.
+    fn begin(&mut self, class: ArtifactClass, id: Option<u32>, name: &str, file: u32) -> u32 {
+        self.count += 1;
+        let id = id.unwrap_or(FIRST_ID.wrapping_add(self.count));
+        self.record.clear();
+        put_words(&mut self.record, &[class as u32, id]);
+        put_counted(&mut self.record, name);
+        put_words(&mut self.record, &[file]);
+        id
+    }
+
+    fn end(&mut self, words: &[u32]) -> Result<()> {
+        put_words(&mut self.record, words);
+        self.records.append(&self.record)
+    }
+
+    fn trace(
+        &mut self,
+        log: &Log,
+        trace: &Variant,
+        file: u32,
+        types: &mut TypeWriter,
+    ) -> Result<()> {
+        let attributes = log.attributes(trace);
+        let name =
+            attributes.text(keys::NAME).unwrap_or_else(|| format!("trace {}", trace.index + 1));
+        if let Some(task) = attributes.number(rtos::TASK) {
+            let class = match attributes.get(rtos::KIND) {
+                Some(Value::Str("process")) => TaskClass::Process,
+                Some(Value::Str("thread")) => TaskClass::Thread,
+                _ => TaskClass::Task,
+            };
+            self.begin(ArtifactClass::Task, Some(task), &name, file);
+            put_words(
+                &mut self.record,
+                &[class as u32, attributes.number(rtos::PRIORITY).unwrap_or(0)],
+            );
+        } else {
+            self.begin(ArtifactClass::Generic, None, &name, file);
+        }
+        let own =
+            [(TRACE, Value::U32(trace.index as u32)), (OCCURRENCES, Value::U64(trace.occurrences))];
+        types.put(&mut self.record, TRACE, file, own.into_iter().chain(attributes));
+        self.end(&[])
+    }
+
+    /// Without their count.
+    pub(super) fn len(&self) -> u64 {
+        self.records.len()
+    }
+
+    pub(super) fn write(&self, out: &mut Output) -> Result<()> {
+        put_longs(out, &[self.count.into()]);
+        self.records.copy_to(out.stream())
+    }
+}
 
 pub(super) fn artifacts(
     log: &Log,
     file_of: &[u32],
     states: &States,
     types: &mut TypeWriter,
-) -> Vec<u8> {
-    let (mut out, mut count) = (vec![0; 8], 0u32);
-    let mut begin =
-        |out: &mut Vec<u8>, class: ArtifactClass, id: Option<u32>, name: &str, words: &[u32]| {
-            count += 1;
-            let id = id.unwrap_or(FIRST_ID + count);
-            put_words(out, &[class as u32, id]);
-            put_counted(out, name);
-            put_words(out, words);
-            id
-        };
-    begin(&mut out, ArtifactClass::Generic, Some(0), LOG_ARTIFACT, &[1]);
-    types.put(&mut out, LOG_ARTIFACT, 1, log.metadata());
-    for ((number, trace), &file) in (0..).zip(log.traces()).zip(file_of) {
-        let attributes = trace.attributes();
-        let name = attributes
-            .get(keys::NAME)
-            .map_or_else(|| format!("trace {}", number + 1), |name| name.to_string());
-        let word = |key| attributes.get(key)?.integer()?.try_into().ok();
-        let class = match attributes.get(rtos::KIND) {
-            Some(Value::Str("process")) => TaskClass::Process,
-            Some(Value::Str("thread")) => TaskClass::Thread,
-            _ => TaskClass::Task,
-        };
-        match word(rtos::TASK) {
-            Some(task) => begin(
-                &mut out,
-                ArtifactClass::Task,
-                Some(task),
-                &name,
-                &[file, class as u32, word(rtos::PRIORITY).unwrap_or(0)],
-            ),
-            None => begin(&mut out, ArtifactClass::Generic, None, &name, &[file]),
-        };
-        let own = [(TRACE, Value::U32(number)), (OCCURRENCES, Value::U64(trace.occurrences()))];
-        types.put(&mut out, TRACE, file, own.into_iter().chain(attributes));
+) -> Result<Artifacts> {
+    let mut artifacts = Artifacts::default();
+    artifacts.begin(ArtifactClass::Generic, Some(0), LOG_ARTIFACT, 1);
+    types.put(&mut artifacts.record, LOG_ARTIFACT, 1, log.metadata());
+    artifacts.end(&[])?;
+    for (trace, &file) in log.variants.iter().zip(file_of) {
+        artifacts.trace(log, &trace?, file, types)?;
     }
-    for ((file, machine), states) in states {
+    for (machine, states) in states {
         let parent =
-            begin(&mut out, ArtifactClass::StateMachine, None, machine, &[*file, NO_TYPE, 0]);
-        states.iter().for_each(|state| {
-            _ = begin(&mut out, ArtifactClass::State, None, state, &[*file, parent, NO_TYPE, 0])
-        });
+            artifacts.begin(ArtifactClass::StateMachine, None, &machine.name, machine.file);
+        artifacts.end(&NO_FIELDS)?;
+        for state in states {
+            artifacts.begin(ArtifactClass::State, None, state, machine.file);
+            put_words(&mut artifacts.record, &[parent]);
+            artifacts.end(&NO_FIELDS)?;
+        }
     }
-    out[..8].copy_from_slice(&u64::from(count).to_be_bytes());
-    out
+    Ok(artifacts)
 }

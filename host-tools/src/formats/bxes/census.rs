@@ -1,93 +1,138 @@
 //! What a log's events use and how often, from which a ficus output is laid out.
 
 use std::cmp::Reverse;
-use std::mem::discriminant;
 
-use bxes_encoder::wire::value::lifecycle_code;
-use hashbrown::HashMap;
+use bxes_encoder::Lifecycle;
+use bxes_encoder::wire::value::{lifecycle_code, lifecycle_from_code};
 
-use crate::formats::xes;
-use crate::model::{PairId, ValueId};
-use crate::{Log, Result, Value};
+use super::encode::ficus_type;
+use crate::error::Result;
+use crate::model::{Attribute, AttributeList, ByName, Log, NameId, Value};
+use crate::store::{Digest, Distinct};
 
-pub(super) struct Census {
-    pub(super) lifecycles: [bool; 64],
-    /// The most used first, so that they get the shortest varints. No pair has an inline key.
-    pub(super) names: Vec<ValueId>,
-    pub(super) pairs: Vec<PairId>,
-    /// One pair of each key that is stored on its events in place of the tables.
-    pub(super) inline: Vec<PairId>,
+/// Only the first pairs are counted, up to so many, and so many bytes of them.
+const MOST_PAIRS: u32 = 200_000;
+const MOST_BYTES: usize = 8 << 20;
+
+/// A key whose values are stored on its events, in place of the tables.
+#[derive(Clone, Copy)]
+pub(super) struct InlineKey {
+    pub(super) key: NameId,
+    pub(super) type_id: u8,
 }
 
-#[derive(Default)]
-struct Key {
-    sample: Option<PairId>,
-    distinct: u64,
+#[derive(Clone, Default)]
+struct KeyTally {
+    type_id: Option<u8>,
     uses: u64,
-    /// It has values of two types, or comes twice on an event.
-    unfit: bool,
+    /// Of the pairs that are counted.
+    distinct: u64,
+    counted_uses: u64,
+    /// The number of the last event that had it.
+    last_event: u64,
+    /// It has values of two types or of none that can be inline, or comes twice on an event.
+    is_unfit: bool,
 }
 
-fn by_use(counts: &[u64]) -> Vec<u32> {
-    let mut used: Vec<u32> =
-        (0..counts.len() as u32).filter(|&id| counts[id as usize] > 0).collect();
-    used.sort_by_key(|&id| Reverse(counts[id as usize]));
-    used
+pub(super) struct Census<'a> {
+    log: &'a Log,
+    events: u64,
+    /// A bit for each code.
+    lifecycles: u64,
+    names: ByName<u64>,
+    keys: ByName<KeyTally>,
+    /// These three have the pairs in the order of their first use.
+    distinct: Distinct,
+    pairs: AttributeList,
+    uses: Vec<u64>,
 }
 
-impl Census {
-    pub(super) fn take(log: &Log) -> Result<Self> {
-        let dictionary = &log.dictionary;
-        let (mut names, mut pairs) =
-            (vec![0u64; dictionary.value_count()], vec![0u64; dictionary.pair_count()]);
-        let (mut last_on, mut keys) =
-            (vec![0u64; dictionary.value_count()], HashMap::<ValueId, Key>::new());
-        let (mut lifecycles, mut total) = ([false; 64], 0);
-        for trace in log.traces() {
-            let mut events = trace.events();
+impl<'a> Census<'a> {
+    pub(super) fn take(log: &'a Log) -> Result<Self> {
+        let mut census = Self {
+            log,
+            events: 0,
+            lifecycles: 0,
+            names: ByName::new(&log.dictionary, 0),
+            keys: ByName::new(&log.dictionary, KeyTally::default()),
+            distinct: Distinct::default(),
+            pairs: AttributeList::default(),
+            uses: Vec::new(),
+        };
+        for variant in log.variants.iter() {
+            let mut events = log.events(&variant?);
             while let Some(event) = events.read()? {
-                total += 1;
-                lifecycles[usize::from(lifecycle_code(event.lifecycle()))] = true;
-                event.head.name.inspect(|&name| names[name as usize] += 1);
-                for &pair in event.pairs {
-                    let key = dictionary.pair(pair).0;
-                    pairs[pair as usize] += 1;
-                    if std::mem::replace(&mut last_on[key as usize], total) == total {
-                        keys.entry(key).or_default().unfit = true;
-                    }
+                census.events += 1;
+                census.lifecycles |= 1 << lifecycle_code(event.lifecycle());
+                if let Some(name) = event.head.name {
+                    census.names[name] += 1;
+                }
+                for attribute in event.packed.iter() {
+                    census.count(attribute);
                 }
             }
         }
-        let mut used = by_use(&pairs);
-        for &pair in &used {
-            let (key, kind) = (keys.entry(dictionary.pair(pair).0).or_default(), |it| {
-                discriminant(&dictionary.entry(it).1)
-            });
-            key.unfit |= kind(*key.sample.get_or_insert(pair)) != kind(pair);
-            (key.distinct, key.uses) = (key.distinct + 1, key.uses + pairs[pair as usize]);
+        Ok(census)
+    }
+
+    fn count(&mut self, attribute: Attribute) {
+        let tally = &mut self.keys[attribute.key];
+        tally.uses += 1;
+        tally.is_unfit |= tally.last_event == self.events;
+        tally.last_event = self.events;
+        let digest = Digest::of(attribute.bytes);
+        if let Some(number) = self.distinct.find(digest) {
+            self.uses[number as usize] += 1;
+            tally.counted_uses += 1;
+            return;
         }
-        // An inline key costs every event a byte, and saves a value that does not repeat its table
-        // entries and their indices. It also moves to the front, where nested keys must not go.
-        let parents = xes::parents(log);
-        keys.retain(|_, key| {
-            let Some((name, value)) = key.sample.map(|pair| dictionary.entry(pair)) else {
-                return false;
-            };
-            let plain = !matches!(
-                value,
-                Value::Null | Value::Moves(_) | Value::Drivers(_) | Value::Lifecycle(_)
-            );
-            let flat = parents.is_empty() || !name.contains('/') && !parents.contains(name);
-            plain
-                && flat
-                && !key.unfit
-                && key.distinct > 64
-                && key.distinct * 2 > key.uses
-                && key.uses * 8 > total
-        });
-        used.retain(|&pair| !keys.contains_key(&dictionary.pair(pair).0));
-        let mut inline: Vec<_> = keys.values().filter_map(|key| key.sample).collect();
-        inline.sort_unstable();
-        Ok(Self { lifecycles, names: by_use(&names), pairs: used, inline })
+        let value = attribute.value(&self.log.dictionary);
+        let type_id = ficus_type(value);
+        tally.is_unfit |= *tally.type_id.get_or_insert(type_id) != type_id;
+        tally.is_unfit |= matches!(
+            value,
+            Value::Null | Value::Moves(_) | Value::Drivers(_) | Value::Lifecycle(_)
+        );
+        if self.distinct.len() < MOST_PAIRS && self.pairs.packed().bytes.len() < MOST_BYTES {
+            self.distinct.number(digest);
+            self.pairs.extend(attribute.packed());
+            self.uses.push(1);
+            tally.distinct += 1;
+            tally.counted_uses += 1;
+        }
+    }
+
+    pub(super) fn lifecycles(&self) -> impl Iterator<Item = Lifecycle> {
+        (1..64).filter(|code| self.lifecycles >> code & 1 == 1).filter_map(lifecycle_from_code)
+    }
+
+    /// The most used first, so that they get the shortest varints.
+    pub(super) fn names(&self) -> Vec<NameId> {
+        let mut names: Vec<NameId> =
+            self.log.uses.names().filter(|&name| self.names[name] > 0).collect();
+        names.sort_by_key(|&name| Reverse(self.names[name]));
+        names
+    }
+
+    /// The same for the pairs that were counted.
+    pub(super) fn pairs(&self) -> impl Iterator<Item = Attribute<'_>> {
+        let mut pairs: Vec<_> = self.uses.iter().zip(self.pairs.iter()).collect();
+        pairs.sort_by_key(|&(uses, _)| Reverse(uses));
+        pairs.into_iter().map(|(_, pair)| pair)
+    }
+
+    /// An inline key costs every event a byte, and saves a value that does not repeat its table
+    /// entries and their indices. It also moves to the front, where nested keys must not go.
+    pub(super) fn inline_keys(&self) -> Vec<InlineKey> {
+        let nested = self.log.header.nested_keys(&self.log.dictionary);
+        let inline = |(key, tally): (NameId, &KeyTally)| {
+            let text = self.log.dictionary.text(key);
+            let is_flat = nested.is_empty() || !text.contains('/') && !nested.contains(text);
+            let rarely_repeats = tally.distinct > 64 && tally.distinct * 2 > tally.counted_uses;
+            let is_common = tally.uses * 8 > self.events;
+            let is_inline = is_flat && !tally.is_unfit && rarely_repeats && is_common;
+            tally.type_id.filter(|_| is_inline).map(|type_id| InlineKey { key, type_id })
+        };
+        self.keys.iter().filter_map(inline).collect()
     }
 }

@@ -1,32 +1,23 @@
 //! Reading a bxes file or folder, and telling what fell short in it.
 
-use std::fs::File;
-use std::io::{self, BufRead};
-use std::path::Path;
-
+use bxes_encoder::keys;
 use bxes_encoder::wire::classic;
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 use xxhash_rust::xxh3::Xxh3;
 
-use super::Section;
-use super::read_tables::Reader;
+use super::layout::{FICUS, Section};
+use super::read_header::read_header;
+use super::read_traces::{Origin, Tally, read_traces};
+use super::recognise::dialect_of;
+use super::tables::Tables;
 use crate::bytes::Input;
-use crate::error::InFile;
-use crate::model::Builder;
-use crate::{Dialect, Error, ErrorKind, Progress, Result};
+use crate::error::{Error, ErrorKind, InFile, Result};
+use crate::formats::reader::{Certainty, Intake, Reader};
+use crate::input::{Folder, HEAD, Stream};
+use crate::model::Header;
+use crate::style::Dialect;
 
-pub(crate) fn starts_with_version(head: &[u8]) -> bool {
-    head.starts_with(&classic::VERSION.to_le_bytes())
-}
-
-/// Whether `head` can start a classic log: the version, a count and a type id.
-pub(crate) fn looks_like(head: &[u8]) -> bool {
-    let no_values = head.get(4..8) == Some(&[0; 4]);
-    starts_with_version(head)
-        && (no_values || head.get(8).is_none_or(|&id| id <= classic::STANDARD))
-}
-
-fn version(input: &mut Input) -> Result<()> {
+fn read_version(input: &mut Input) -> Result<()> {
     match input.u32_le()? {
         classic::VERSION => Ok(()),
         other => {
@@ -35,127 +26,169 @@ fn version(input: &mut Input) -> Result<()> {
     }
 }
 
-/// Reads the single-file layout, already unzipped.
-pub(crate) fn read_file(
-    builder: &mut Builder,
-    mut input: Input,
+/// One log that is being read.
+struct Reading<'a> {
+    intake: &'a mut Intake,
     dialect: Dialect,
-    path: &Path,
-) -> Result<()> {
-    let mut reader = Reader::new(builder, dialect, false);
-    let result = version(&mut input).and_then(|()| {
-        Section::all(dialect)
-            .iter()
-            .try_for_each(|&section| reader.section(section, &mut input))?;
-        if input.at_end()? { Ok(()) } else { Err(Error::malformed("bytes follow the log's end")) }
-    });
-    if reader.values.is_empty() {
-        return result.map_err(|error| input.locate(error));
+    tables: Tables,
+    tally: Tally,
+}
+
+impl<'a> Reading<'a> {
+    fn new(intake: &'a mut Intake, dialect: Dialect, is_parts: bool) -> Self {
+        if dialect == Dialect::Ficus {
+            intake.format = FICUS;
+        }
+        let tables = Tables::new(dialect, is_parts, intake.builder.limits);
+        Self { intake, dialect, tables, tally: Tally::default() }
     }
-    input.keep_if_cut(result, path, &mut builder.report)
+
+    fn section(&mut self, section: Section, input: &mut Input) -> Result<()> {
+        let builder = &mut self.intake.builder;
+        match section {
+            Section::System => self.tables.read_inline(input, &mut builder.dictionary),
+            Section::Values => self.tables.read_values(input),
+            Section::Pairs => self.tables.read_pairs(input, &mut builder.dictionary),
+            Section::Metadata => read_header(&mut self.tables, input, builder),
+            Section::Traces => read_traces(&mut self.tables, input, self.intake, &mut self.tally),
+        }
+    }
+
+    fn single_file(&mut self, input: &mut Input) -> Result<()> {
+        read_version(input)?;
+        for &section in Section::all(self.dialect) {
+            self.section(section, input)?;
+        }
+        if input.at_end()? { Ok(()) } else { Err(Error::malformed("bytes follow the log's end")) }
+    }
+
+    /// Reads a part that may be open, cut anywhere or missing. Returns what is malformed in it.
+    fn part(&mut self, folder: &Folder, section: Section) -> Result<Option<Error>> {
+        let path = folder.path.join(section.file());
+        let Some(source) = folder.file(section.file()) else {
+            self.intake
+                .builder
+                .report
+                .warn(format_args!("{}: this part is missing", path.display()));
+            return Ok(None);
+        };
+        let mut input =
+            source.open(&self.intake.builder.limits, &self.intake.progress).in_file(&path)?.input;
+        let result = read_version(&mut input).and_then(|()| self.section(section, &mut input));
+        let is_repaired = std::mem::take(&mut self.tables.is_repaired);
+        let report = &mut self.intake.builder.report;
+        let Err(error) = result.map_err(|error| input.locate(error)).in_file(&path) else {
+            if is_repaired {
+                let path = path.display();
+                report.warn(format_args!(
+                    "{path}: its writer did not finish, so it is read past its counts"
+                ));
+            }
+            return Ok(None);
+        };
+        // Without the inline attributes no event can be parsed.
+        if section == Section::System
+            || !matches!(error.kind(), ErrorKind::CutShort | ErrorKind::Malformed)
+        {
+            return Err(error);
+        }
+        report.damaged_bytes += input.skip_rest();
+        report.warn(format_args!("{error}; what comes before that is kept"));
+        Ok((error.kind() == ErrorKind::Malformed).then_some(error))
+    }
+
+    fn tell_losses(&mut self, folder: &Folder) {
+        let report = &mut self.intake.builder.report;
+        if let Some(section) = self.tables.fell_short.get() {
+            let path = folder.path.join(section.file());
+            report.warn(format_args!("{}: it lacks entries that other parts use", path.display()));
+        }
+        let what =
+            format_args!("{}: events lost, and marked by {}", folder.path.display(), keys::GAP);
+        report.warn_count(self.tally.lost, what);
+    }
 }
 
 /// A digest of the folder's files, by which a second copy of it is known.
-fn digest(folder: &Path) -> io::Result<u128> {
+fn digest(folder: &Folder, intake: &Intake) -> Result<u128> {
     let mut hasher = Xxh3::new();
-    for name in classic::FILES {
-        let Ok(file) = File::open(folder.join(name)) else { continue };
-        let mut input = Input::new(file);
-        while let block @ [_, ..] = input.fill_buf()? {
+    for source in classic::FILES.iter().filter_map(|name| folder.file(name)) {
+        source.open(&intake.builder.limits, &Default::default())?.input.each_block(|block| {
             hasher.update(block);
-            let len = block.len();
-            input.consume(len);
-        }
+            Ok(())
+        })?;
     }
     Ok(hasher.digest128())
 }
 
-/// The recorded part folders that were read so far.
-#[derive(Default)]
-pub(crate) struct Seen {
-    folders: hashbrown::HashMap<(String, u32), (std::path::PathBuf, HashSet<u128>)>,
+/// The folders that one stream of one run was read from.
+struct Seen {
+    first: Folder,
+    /// Empty until there is a second.
+    digests: HashSet<u128>,
 }
 
-impl Seen {
+#[derive(Default)]
+pub(crate) struct Logs {
+    seen: HashMap<Origin, Seen>,
+}
+
+impl Logs {
     /// Whether an earlier folder has this origin and these bytes.
-    fn has(&mut self, origin: (String, u32), folder: &Path) -> io::Result<bool> {
-        let (first, digests) =
-            self.folders.entry(origin).or_insert_with(|| (folder.into(), HashSet::new()));
-        if first == folder {
+    fn is_copy(&mut self, origin: Origin, folder: &Folder, intake: &Intake) -> Result<bool> {
+        let Some(seen) = self.seen.get_mut(&origin) else {
+            self.seen.insert(origin, Seen { first: folder.clone(), digests: HashSet::new() });
             return Ok(false);
+        };
+        if seen.digests.is_empty() {
+            seen.digests.insert(digest(&seen.first, intake)?);
         }
-        if digests.is_empty() {
-            digests.insert(digest(first)?);
-        }
-        Ok(!digests.insert(digest(folder)?))
+        Ok(!seen.digests.insert(digest(folder, intake)?))
     }
 }
 
-/// Reads the multiple-files layout, whose files may be open, cut anywhere or missing.
-pub(crate) fn read_parts(
-    builder: &mut Builder,
-    folder: &Path,
-    seen: &mut Seen,
-    progress: &Progress,
-) -> Result<Dialect> {
-    let ficus = folder.join(Section::System.file()).exists();
-    let dialect = if ficus { Dialect::Ficus } else { Dialect::Classic };
-    let mut reader = Reader::new(builder, dialect, true);
-    let mut first_fault = None;
-    for &section in Section::all(dialect) {
-        let path = folder.join(section.file());
-        if section == Section::Traces
-            && let Some(origin) = reader.recorded_by()
-            && seen.has(origin, folder).in_file(folder)?
-        {
-            let copy =
-                format_args!("{}: a copy of other parts, which are read once", folder.display());
-            builder.report.note(copy);
-            return Ok(dialect);
+impl Reader for Logs {
+    fn recognise(&self, head: &[u8]) -> Certainty {
+        Certainty::Signature.given(dialect_of(head).is_some())
+    }
+
+    fn read(&mut self, stream: Stream, intake: &mut Intake) -> Result<bool> {
+        let mut input = stream.input;
+        let Some(dialect) = dialect_of(input.peek(HEAD)) else { return Ok(false) };
+        let mut reading = Reading::new(intake, dialect, false);
+        let result = reading.single_file(&mut input);
+        if reading.tables.has_values() {
+            intake.keep_if_cut(&mut input, result)?;
+        } else {
+            result.map_err(|error| input.locate(error))?;
         }
-        let mut input = match File::open(&path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                reader
+        Ok(true)
+    }
+
+    fn read_parts(&mut self, folder: &Folder, intake: &mut Intake) -> Result<bool> {
+        let is_ficus = folder.file(Section::System.file()).is_some();
+        let dialect = if is_ficus { Dialect::Ficus } else { Dialect::Classic };
+        let mut reading = Reading::new(intake, dialect, true);
+        let mut first_fault = None;
+        for &section in Section::all(dialect) {
+            if section == Section::Traces
+                && let Some(origin) = Origin::of(&reading.intake.builder)
+                && self.is_copy(origin, folder, reading.intake).in_file(&folder.path)?
+            {
+                let path = folder.path.display();
+                intake.builder.header = Header::default();
+                intake
                     .builder
                     .report
-                    .warn(format_args!("{}: this part is missing", path.display()));
-                continue;
+                    .note(format_args!("{path}: a copy of other parts, which are read once"));
+                return Ok(true);
             }
-            file => Input::new(progress.watch(file.in_file(&path)?)),
-        };
-        let result = version(&mut input).and_then(|()| reader.section(section, &mut input));
-        let report = &mut reader.builder.report;
-        match result.map_err(|error| input.locate(error)).in_file(&path) {
-            Ok(()) if std::mem::take(&mut reader.repaired) => report.warn(format_args!(
-                "{}: its writer did not finish, so it is read past its counts",
-                path.display()
-            )),
-            Ok(()) => {}
-            // Without the inline attributes no event can be parsed.
-            Err(error) if section == Section::System => return Err(error),
-            Err(error) if matches!(error.kind(), ErrorKind::CutShort | ErrorKind::Malformed) => {
-                reader.repaired = false;
-                report.damaged_bytes += input.skip_rest();
-                report.warn(format_args!("{error}; what comes before that is kept"));
-                if error.kind() == ErrorKind::Malformed {
-                    first_fault.get_or_insert(error);
-                }
-            }
-            Err(error) => return Err(error),
+            first_fault = first_fault.or(reading.part(folder, section)?);
+        }
+        reading.tell_losses(folder);
+        match first_fault {
+            Some(fault) if reading.tally.kept == 0 => Err(fault),
+            _ => Ok(true),
         }
     }
-    if let Some(section) = reader.fell_short.get() {
-        let path = folder.join(section.file());
-        reader
-            .builder
-            .report
-            .warn(format_args!("{}: it lacks entries that other parts use", path.display()));
-    }
-    let what = format_args!(
-        "{}: events lost, and marked by {}",
-        folder.display(),
-        bxes_encoder::keys::GAP
-    );
-    reader.builder.report.warn_count(reader.lost, what);
-    first_fault.filter(|_| reader.kept == 0).map_or(Ok(dialect), Err)
 }

@@ -11,15 +11,44 @@ use std::ops::RangeInclusive;
 use bxes_encoder::wire::frame::Frame;
 use hashbrown::HashMap;
 
-use super::Captures;
-use super::index::Key;
-use crate::Result;
+use super::chains::{Chains, Key};
+use crate::error::Result;
+use crate::store::Strand;
 
 /// Some frames of a chain, by their sequence numbers.
 #[derive(Clone, Debug)]
 pub(super) struct Stretch {
     pub(super) chain: usize,
     pub(super) frames: RangeInclusive<u64>,
+}
+
+impl Stretch {
+    fn visit(
+        &self,
+        chains: &Chains,
+        strand: Strand,
+        mut visit: impl FnMut(&Frame) -> Result<()>,
+    ) -> Result<()> {
+        chains.frames(strand, |frame| {
+            if self.frames.contains(&frame.header.chain.sequence) { visit(frame) } else { Ok(()) }
+        })
+    }
+
+    pub(super) fn all_frames(
+        &self,
+        chains: &Chains,
+        visit: impl FnMut(&Frame) -> Result<()>,
+    ) -> Result<()> {
+        self.visit(chains, chains.all[self.chain].strand, visit)
+    }
+
+    pub(super) fn defining_frames(
+        &self,
+        chains: &Chains,
+        visit: impl FnMut(&Frame) -> Result<()>,
+    ) -> Result<()> {
+        self.visit(chains, chains.all[self.chain].defining, visit)
+    }
 }
 
 /// What one encoder wrote from its start to its end, in order. It is never empty.
@@ -40,9 +69,19 @@ impl Boot {
     }
 }
 
+/// How well a chain fits a boot. The greatest is the best.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Fit {
+    /// The last frame that they have in common.
+    shared: u64,
+    /// That frame is the boot's last.
+    is_at_end: bool,
+    boot: usize,
+}
+
 /// Sorts the chains that share a key.
 struct Sorter<'a> {
-    captures: &'a Captures,
+    chains: &'a Chains,
     /// The checks of each chain's frames, read only where chains overlap.
     checks: HashMap<usize, Vec<u32>>,
     boots: Vec<Boot>,
@@ -51,7 +90,7 @@ struct Sorter<'a> {
 
 impl Sorter<'_> {
     fn check(&mut self, index: usize, sequence: u64) -> Result<u32> {
-        let chain = &self.captures.chains[index];
+        let chain = &self.chains.all[index];
         if sequence == chain.last_sequence {
             return Ok(chain.last_check);
         }
@@ -60,7 +99,7 @@ impl Sorter<'_> {
         };
         let checks = self.checks.entry(index).or_default();
         if checks.is_empty() {
-            self.captures.frames(chain.strand, |frame| {
+            self.chains.frames(chain.strand, |frame| {
                 checks.push(frame.check);
                 Ok(())
             })?;
@@ -76,7 +115,7 @@ impl Sorter<'_> {
 
     /// The last frame that a boot and a chain have in common, counting the chain's link.
     fn shared(&mut self, boot: usize, index: usize) -> Result<Option<u64>> {
-        let chain = &self.captures.chains[index];
+        let chain = &self.chains.all[index];
         let first = chain.first.chain.sequence;
         let mut high = chain.last_sequence.min(*self.boots[boot].last().frames.end());
         let mut low = first.min(high);
@@ -91,14 +130,18 @@ impl Sorter<'_> {
         }
         while high - low > 1 {
             let middle = low + (high - low) / 2;
-            *if self.agree(boot, index, middle)? { &mut low } else { &mut high } = middle;
+            if self.agree(boot, index, middle)? {
+                low = middle;
+            } else {
+                high = middle;
+            }
         }
         Ok(Some(low))
     }
 
     /// The one boot that a chain can continue after a gap.
     fn continued(&self, index: usize) -> Option<usize> {
-        let chains = &self.captures.chains;
+        let chains = &self.chains.all;
         let first = &chains[index].first;
         let fitting: Vec<usize> = (0..self.boots.len())
             .filter(|&boot| {
@@ -116,24 +159,25 @@ impl Sorter<'_> {
 
     /// Chains must come in the order of their first frames.
     fn place(&mut self, index: usize) -> Result<()> {
-        let chain = &self.captures.chains[index];
-        let (first, last) = (chain.first.chain.sequence, chain.last_sequence);
+        let chain = &self.chains.all[index];
+        let first = chain.first.chain.sequence;
+        let last = chain.last_sequence;
         let rest = |from| Stretch { chain: index, frames: from..=last };
         let mut best = None;
         for boot in 0..self.boots.len() {
             if let Some(shared) = self.shared(boot, index)? {
-                best =
-                    best.max(Some((shared, shared == *self.boots[boot].last().frames.end(), boot)));
+                let is_at_end = shared == *self.boots[boot].last().frames.end();
+                best = best.max(Some(Fit { shared, is_at_end, boot }));
             }
         }
         match best {
-            Some((shared, ..)) if shared == last => self.repeated += last - first + 1,
-            Some((shared, true, boot)) => {
+            Some(Fit { shared, .. }) if shared == last => self.repeated += last - first + 1,
+            Some(Fit { shared, is_at_end: true, boot }) => {
                 self.repeated += shared + 1 - first;
                 self.boots[boot].stretches.push(rest(shared + 1));
             }
             // Two boots did the same up to here, and then differ.
-            Some((shared, false, boot)) => {
+            Some(Fit { shared, is_at_end: false, boot }) => {
                 let mut fork = self.boots[boot].clone();
                 fork.stretches.retain(|stretch| *stretch.frames.start() <= shared);
                 if let Some(stretch) = fork.stretches.last_mut() {
@@ -151,42 +195,33 @@ impl Sorter<'_> {
     }
 }
 
-impl Captures {
-    /// The boots by run, stream and arrival, and how many frames were repeats.
-    pub(super) fn boots(&self) -> Result<(Vec<Boot>, u64)> {
+pub(super) struct Boots {
+    /// By run, stream and arrival.
+    pub(super) all: Vec<Boot>,
+    pub(super) repeated_frames: u64,
+}
+
+impl Boots {
+    pub(super) fn of(chains: &Chains) -> Result<Self> {
         let mut by_key: BTreeMap<Key, Vec<usize>> = BTreeMap::new();
-        for (index, chain) in self.chains.iter().enumerate() {
+        for (index, chain) in chains.all.iter().enumerate() {
             by_key.entry(chain.key).or_default().push(index);
         }
-        let (mut boots, mut repeated) = (Vec::new(), 0);
-        for mut chains in by_key.into_values() {
-            chains.sort_by_key(|&it| {
-                (self.chains[it].first.chain.sequence, Reverse(self.chains[it].last_sequence))
+        let mut boots = Self { all: Vec::new(), repeated_frames: 0 };
+        for mut indices in by_key.into_values() {
+            indices.sort_by_key(|&index| {
+                let chain = &chains.all[index];
+                (chain.first.chain.sequence, Reverse(chain.last_sequence))
             });
             let mut sorter =
-                Sorter { captures: self, checks: HashMap::new(), boots: Vec::new(), repeated: 0 };
-            chains.into_iter().try_for_each(|chain| sorter.place(chain))?;
-            boots.append(&mut sorter.boots);
-            repeated += sorter.repeated;
-        }
-        boots.sort_by_key(|boot| (boot.key.run, boot.key.stream, boot.last().chain));
-        Ok((boots, repeated))
-    }
-
-    /// Calls `visit` on each frame of a stretch.
-    pub(super) fn stretch(
-        &self,
-        stretch: &Stretch,
-        only_defining: bool,
-        mut visit: impl FnMut(&Frame) -> Result<()>,
-    ) -> Result<()> {
-        let chain = &self.chains[stretch.chain];
-        self.frames(if only_defining { chain.defining } else { chain.strand }, |frame| {
-            if stretch.frames.contains(&frame.header.chain.sequence) {
-                visit(frame)
-            } else {
-                Ok(())
+                Sorter { chains, checks: HashMap::new(), boots: Vec::new(), repeated: 0 };
+            for index in indices {
+                sorter.place(index)?;
             }
-        })
+            boots.all.append(&mut sorter.boots);
+            boots.repeated_frames += sorter.repeated;
+        }
+        boots.all.sort_by_key(|boot| (boot.key.run, boot.key.stream, boot.last().chain));
+        Ok(boots)
     }
 }

@@ -4,165 +4,150 @@ use bxes_encoder::keys;
 use bxes_encoder::wire::frame::{self, Frame};
 use bxes_encoder::wire::record::Record;
 use bxes_encoder::wire::warnings::{Trouble, Warnings};
-use hashbrown::HashMap;
 
 use super::boots::Boot;
+use super::chains::{Chains, Medium};
 use super::definitions::Definitions;
-use super::expand::Lexicon;
-use super::playhead::{Label, trace_of};
+use super::expand::{Event, Expander, Flaw};
+use super::playhead::{Label, Playhead};
+use super::properties::TraceDescription;
 use super::timebase::Timebase;
-use super::{Captures, Expanded, Expander, Playhead};
-use crate::model::{Builder, Edge, Head, PairId, Time, TraceId};
-use crate::{Progress, Result, Value};
+use super::traces::{Current, Traces};
+use crate::error::Result;
+use crate::formats::reader::Intake;
+use crate::formats::trouble::report_trouble;
+use crate::model::{Edge, Head, Time, TraceId};
 
-/// A trace of the log, as a stream knows it.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct TraceKey {
-    number: u64,
-    /// Which of the tasks that had its id it is, if it is a task that has a description.
-    task: Option<usize>,
-}
+/// So many events at one time are a sign that the clock does not run.
+const MANY_AT_ONCE: u64 = 10;
 
-/// The trace that the last event went to. Later ones with its number do, up to the position `until`.
+/// Where an event is in the log.
 #[derive(Clone, Copy)]
-struct Current {
-    number: u64,
+struct Spot {
     trace: TraceId,
-    until: u64,
+    time: Time,
 }
 
 /// What a boot lost.
 #[derive(Default)]
 struct Losses {
+    frames: u64,
     /// Events that are lost and not yet marked.
     unmarked: u64,
     marked: u64,
     /// Those of the marked that came before the first event which is there.
     at_start: u64,
-    unknown_traces: u64,
 }
 
 struct Decoder<'a> {
-    builder: &'a mut Builder,
+    intake: &'a mut Intake,
     definitions: Definitions,
     expander: Expander,
-    origin: Vec<PairId>,
-    traces: HashMap<TraceKey, TraceId>,
+    traces: Traces,
     edges: [Edge; 128],
     timebase: Timebase,
     /// The position of the next event.
     position: u64,
-    /// The trace and the time of the last event.
-    last: Option<(TraceId, Time)>,
+    first_time: Option<Time>,
+    last: Option<Spot>,
     losses: Losses,
     warnings: Warnings,
-    flushed: bool,
+    is_flushed: bool,
 }
 
 impl Decoder<'_> {
-    fn trace(&mut self, key: TraceKey) -> TraceId {
-        *self.traces.entry(key).or_insert_with(|| {
-            let TraceKey { number, task } = key;
-            let occurrences = self.definitions.traces.get(&number).copied();
-            let mut pairs = match task {
-                Some(index) => self.definitions.tasks.of((number / 2) as u16)[index].pairs.clone(),
-                None => self.definitions.properties.remove(&number).unwrap_or_default(),
-            };
-            if number != 0 && occurrences.is_none() && pairs.is_empty() {
-                self.losses.unknown_traces += 1;
-                let name = format!("<unknown trace {number}>");
-                pairs.push(self.builder.dictionary.attribute(keys::NAME, Value::Str(&name)));
-            }
-            pairs.extend(&self.origin);
-            self.builder.trace(pairs, occurrences.unwrap_or(1).into())
-        })
-    }
-
-    /// The trace that `number` stands for at the present position.
-    fn current(&mut self, number: u64) -> Current {
-        let id = u16::try_from(number / 2).ok().filter(|&id| number.is_multiple_of(2) && id != 0);
-        let tasks = &self.definitions.tasks;
-        let task = id.and_then(|id| tasks.at(id, self.position, self.expander.coverage));
-        let described = id.map_or(&[][..], |id| tasks.of(id));
-        let next = described.get(described.partition_point(|it| it.since <= self.position));
-        let until = next.map_or(u64::MAX, |it| it.since);
-        Current { number, trace: self.trace(TraceKey { number, task }), until }
-    }
-
-    /// Makes the traces that were described, so that those without events are in the log too.
-    fn make_described_traces(&mut self) {
-        let Definitions { traces, tasks, .. } = &self.definitions;
-        let mut described: Vec<TraceKey> =
-            traces.keys().map(|&number| TraceKey { number, task: None }).collect();
-        for id in tasks.ids().filter(|&id| id != 0) {
-            let each = (0..tasks.of(id).len()).map(Some);
-            described.extend(each.map(|task| TraceKey { number: trace_of(id), task }));
-        }
-        described.sort_by_key(|key| key.number);
-        for key in described {
-            self.trace(key);
-        }
+    fn lose(&mut self, events: u64) {
+        self.losses.unmarked = self.losses.unmarked.saturating_add(events);
     }
 
     /// Marks a loss after the last event, or failing one, at the place given.
     #[cold]
-    fn mark_gap(&mut self, otherwise: (TraceId, Time)) -> Result<()> {
-        let (trace, time) = self.last.unwrap_or(otherwise);
+    fn mark_gap(&mut self, otherwise: Spot) -> Result<()> {
+        let Spot { trace, time } = self.last.unwrap_or(otherwise);
         let lost = std::mem::take(&mut self.losses.unmarked);
         self.losses.marked = self.losses.marked.saturating_add(lost);
         if self.last.is_none() {
             self.losses.at_start = lost;
         }
-        self.builder.gap(trace, Some(time), lost)
+        self.intake.builder.gap(trace, Some(time), lost)
     }
 
     /// Takes the call edges that come next while nothing is unusual about them. This is the hot
     /// path; `frame` handles every record, these too.
     #[inline(never)]
     fn edges<const VERSION: u8>(&mut self, trace: TraceId, playhead: &mut Playhead) -> Result<()> {
-        let (timebase, names) = (self.timebase, self.definitions.ids.texts.dense());
+        let timebase = self.timebase;
+        let ids = &self.definitions.ids;
         let Some(Label::Text(mut entered)) = playhead.entered else { return Ok(()) };
-        let Some(mut entered_name) = names(entered) else { return Ok(()) };
-        let (mut done, mut now, mut count) = (playhead.records, playhead.ticks, 0);
+        let Some(mut entered_name) = ids.recent_name(entered) else { return Ok(()) };
+        let mut records = playhead.records;
+        let mut ticks = playhead.ticks;
+        let mut count = 0;
         for place in &mut self.edges {
-            let mut rest = done;
-            let (exit, id, name, delta) = match Record::read_edge(&mut rest, VERSION) {
+            let mut rest = records;
+            let (is_exit, id, name, delta) = match Record::read_edge(&mut rest, VERSION) {
                 Some(Record::Return { delta }) => (true, entered, entered_name, delta),
                 Some(Record::Call { exit, id, delta }) => {
-                    let Some(name) = names(id) else { break };
+                    let Some(name) = ids.recent_name(id) else { break };
                     (exit, id, name, delta)
                 }
                 _ => break,
             };
-            let Some(nanos) = timebase.nanos(now.wrapping_add(delta)) else { break };
-            *place = Edge { name, exit, nanos };
-            if !exit {
+            let Some(nanos) = timebase.nanos(ticks.wrapping_add(delta)) else { break };
+            *place = Edge { name, is_exit, nanos };
+            if !is_exit {
                 entered = id;
                 entered_name = name;
             }
-            done = rest;
-            now = now.wrapping_add(delta);
+            records = rest;
+            ticks = ticks.wrapping_add(delta);
             count += 1;
         }
-        playhead.records = done;
-        playhead.ticks = now;
+        playhead.records = records;
+        playhead.ticks = ticks;
         playhead.entered = Some(Label::Text(entered));
-        if let Some(last) = self.edges[..count].last() {
-            playhead.position = playhead.position.saturating_add(count as u64);
-            self.position = playhead.position;
-            self.last = Some((trace, Time::from_unix_nanos(last.nanos)));
-            self.builder.edges(trace, &self.edges[..count])?;
+        let Some(last) = self.edges[..count].last() else { return Ok(()) };
+        playhead.position = playhead.position.saturating_add(count as u64);
+        self.position = playhead.position;
+        self.last = Some(Spot { trace, time: Time::from_unix_nanos(last.nanos) });
+        self.intake.builder.edges(trace, &self.edges[..count])
+    }
+
+    /// `current` is the trace of the event before. Returns that of this one.
+    #[inline(always)]
+    fn event(&mut self, event: Event, current: Option<Current>) -> Result<Current> {
+        let current =
+            match current.filter(|it| it.number == event.trace && self.position < it.until) {
+                Some(current) => current,
+                None => {
+                    let coverage = self.expander.coverage;
+                    self.traces.at(
+                        event.trace,
+                        self.position,
+                        coverage,
+                        &self.definitions,
+                        self.intake,
+                    )?
+                }
+            };
+        let spot = Spot { trace: current.trace, time: event.when.time(self.timebase) };
+        if self.losses.unmarked > 0 {
+            self.mark_gap(spot)?;
         }
-        Ok(())
+        let head =
+            Head { name: Some(event.name), time: Some(spot.time), lifecycle: event.lifecycle };
+        self.intake.builder.event(spot.trace, head, self.expander.attributes())?;
+        self.first_time.get_or_insert(spot.time);
+        self.last = Some(spot);
+        Ok(current)
     }
 
     fn frame(&mut self, frame: &Frame) -> Result<()> {
         let header = &frame.header;
-        let skipped = header.chain.position.saturating_sub(self.position);
-        self.losses.unmarked = self.losses.unmarked.saturating_add(skipped);
+        self.lose(header.chain.position.saturating_sub(self.position));
         self.position = header.chain.position;
         self.warnings = self.warnings.merged(header.start.warnings);
-        self.flushed = frame.flags & frame::FLUSHED != 0;
+        self.is_flushed = frame.flags & frame::FLUSHED != 0;
         self.timebase.follow(header, self.definitions.anchor);
 
         let mut playhead = self.expander.begin(frame, &mut self.definitions);
@@ -180,211 +165,144 @@ impl Decoder<'_> {
                     _ => self.edges::<{ frame::VERSION }>(trace, &mut playhead)?,
                 }
             }
-            let Some(next) = self.expander.next(&mut playhead, &mut self.definitions, self.builder)
-            else {
-                return Ok(());
-            };
-            match next {
-                Expanded::Event(event, when) => {
-                    let holds = |it: &Current| it.number == event.trace && self.position < it.until;
-                    let found = current.filter(holds).unwrap_or_else(|| self.current(event.trace));
-                    let (trace, time) = (current.insert(found).trace, when.time(self.timebase));
-                    if self.losses.unmarked > 0 {
-                        self.mark_gap((trace, time))?;
-                    }
-                    let head = Head {
-                        name: Some(event.name),
-                        time: Some(time),
-                        lifecycle: event.lifecycle,
-                    };
-                    self.builder.event(trace, head, self.expander.pairs())?;
-                    self.last = Some((trace, time));
+            match self.expander.next(&mut playhead, &mut self.definitions, self.intake) {
+                Ok(None) => return Ok(()),
+                Ok(Some(event)) => current = Some(self.event(event, current)?),
+                Err(Flaw::Incomplete) => self.lose(1),
+                Err(Flaw::Misfit) => {
+                    self.lose(1);
+                    self.intake.builder.report.warn("an event's values do not fit its definition");
                 }
-                Expanded::Incomplete => {
-                    self.losses.unmarked = self.losses.unmarked.saturating_add(1)
-                }
-                Expanded::Misfit => {
-                    self.losses.unmarked = self.losses.unmarked.saturating_add(1);
-                    self.builder.report.warn("an event's values do not fit its definition");
-                }
-                Expanded::Malformed(rest) => {
-                    self.builder.report.damaged_bytes += rest as u64;
-                    self.builder
-                        .report
-                        .warn("a frame passes its check, but its records are malformed");
+                Err(Flaw::Malformed(rest)) => {
+                    let report = &mut self.intake.builder.report;
+                    report.damaged_bytes += rest as u64;
+                    report.warn("a frame passes its check, but its records are malformed");
                     continue;
                 }
+                Err(Flaw::Failed(error)) => return Err(error),
             }
             self.position = playhead.position;
         }
     }
-}
 
-impl Captures {
-    /// Adds the traces of every boot.
-    pub(crate) fn decode(mut self, builder: &mut Builder, progress: &Progress) -> Result<()> {
-        self.add_dumps()?;
-        self.spool.progress = progress.clone();
-        self.spool.begin_stage("decoding");
-        let (mut boots, repeated) = self.boots()?;
-        builder.report.repeated_frames += repeated;
-        let what = "frames that came again and are used once (boots that repeat each other exactly need run ids of their own)";
-        builder.report.note_count(repeated, what);
-        boots.reverse();
-        while let Some(mut boot) = boots.pop() {
-            let mut definitions = self.definitions(&mut boot, &mut boots, builder)?;
-            self.trim_overwritten(&mut boot, &mut definitions)?;
-            match boot.stretches[..] {
-                [] => builder.report.note(format_args!(
-                    "run {:x}: all but its last frames are overwritten",
-                    boot.key.run
-                )),
-                _ => self.decode_boot(&boot, definitions, builder)?,
-            }
-        }
-        Ok(())
-    }
-
-    /// Gathers a boot's definitions. If those after a gap contradict those before it, the frames
-    /// from that gap on are another boot's, and move to `others`.
-    fn definitions(
-        &self,
-        boot: &mut Boot,
-        others: &mut Vec<Boot>,
-        builder: &mut Builder,
-    ) -> Result<Definitions> {
-        let (mut definitions, mut last_gap) = (Definitions::default(), 0);
-        for (index, stretch) in boot.stretches.iter().enumerate() {
-            if index > 0 && boot.stretches[index - 1].frames.end() + 1 != *stretch.frames.start() {
-                last_gap = index;
-            }
-            self.stretch(stretch, true, |frame| {
-                definitions.learn(frame, &mut builder.dictionary);
-                Ok(())
-            })?;
-            if definitions.contradicted && last_gap > 0 {
-                others.push(Boot { key: boot.key, stretches: boot.stretches.split_off(last_gap) });
-                return self.definitions(boot, others, builder);
-            }
-            if std::mem::take(&mut definitions.contradicted) {
-                builder.report.warn("a stream defines an id in two ways; the first is used");
-            }
-        }
-        Ok(definitions)
-    }
-
-    /// A flight recorder's oldest frames may have outlived the definitions they need. They go
-    /// the way of those, and count as lost.
-    fn trim_overwritten(&self, boot: &mut Boot, definitions: &mut Definitions) -> Result<()> {
-        let oldest = &mut boot.stretches[0];
-        let chain = &self.chains[oldest.chain];
-        if chain.from_ring && !chain.from_pages {
-            let mut start = *oldest.frames.start();
-            self.stretch(oldest, false, |frame| {
-                if !definitions.cover(frame) {
-                    start = frame.header.chain.sequence + 1;
-                }
-                Ok(())
-            })?;
-            oldest.frames = start..=*oldest.frames.end();
-            boot.stretches.retain(|stretch| !stretch.frames.is_empty());
-        }
-        Ok(())
-    }
-
-    /// The position before which no frame of `boot` is missing.
-    fn whole_until(&self, boot: &Boot) -> u64 {
-        let (mut sequence, mut position) = (0, 0);
-        for stretch in &boot.stretches {
-            if *stretch.frames.start() != sequence {
-                return position;
-            }
-            sequence = stretch.frames.end() + 1;
-            position = self.chains[stretch.chain].end.position;
-        }
-        u64::MAX
-    }
-
-    fn decode_boot(
-        &self,
+    /// `sequence` is that of the first frame that is due. `own` is the trace of the stream itself.
+    fn all_frames(
+        &mut self,
+        chains: &Chains,
         boot: &Boot,
-        mut definitions: Definitions,
-        builder: &mut Builder,
+        mut sequence: u64,
+        own: TraceId,
     ) -> Result<()> {
-        let (run, stream) = (format!("{:x}", boot.key.run), boot.key.stream);
-        definitions.name_addresses(|module, address| builder.function(module, address));
-        definitions.name_tasks(&mut builder.dictionary, |address| {
-            builder.symbols.task(address, &mut builder.report)
-        });
-        definitions.tasks.settle();
-        let metadata = definitions.properties.remove(&0).unwrap_or_default();
-        let origin = builder.runs.stream(&mut builder.dictionary, &run, stream, &metadata);
-        let mut decoder = Decoder {
-            builder,
-            definitions,
-            expander: Expander::default(),
-            origin,
-            traces: HashMap::new(),
-            edges: [Edge::default(); 128],
-            timebase: Timebase::default(),
-            position: 0,
-            last: None,
-            losses: Losses::default(),
-            warnings: Warnings::NONE,
-            flushed: false,
-        };
-        decoder.expander.coverage.whole_until = self.whole_until(boot);
-        let own = decoder.trace(TraceKey { number: 0, task: None });
-        decoder.make_described_traces();
-
-        // A flight recorder's oldest frames and events are overwritten, which is no loss.
-        let from_ring = boot.stretches.iter().any(|stretch| self.chains[stretch.chain].from_ring);
-        let mut sequence = if from_ring { *boot.stretches[0].frames.start() } else { 0 };
-        let (mut missing, mut end) = (0u64, 0);
+        let mut last_ticks = 0;
         for stretch in &boot.stretches {
             let skipped = stretch.frames.start() - sequence;
-            let warnings = self.chains[stretch.chain].first.start.warnings;
+            let warnings = chains.all[stretch.chain].first.start.warnings;
             if skipped > 0 && warnings.has(Trouble::TaskIdsReused) {
-                decoder.expander.coverage.trusted_from = *stretch.frames.start();
+                self.expander.coverage.trusted_from = *stretch.frames.start();
             }
-            missing += skipped;
+            self.losses.frames += skipped;
             sequence = stretch.frames.end() + 1;
-            self.stretch(stretch, false, |frame| {
-                end = frame.header.start.ticks;
-                decoder.frame(frame)
+            stretch.all_frames(chains, |frame| {
+                last_ticks = frame.header.start.ticks;
+                self.frame(frame)
             })?;
         }
-        if decoder.losses.unmarked > 0 {
-            decoder.mark_gap((own, decoder.timebase.at(end)))?;
+        if self.losses.unmarked > 0 {
+            self.mark_gap(Spot { trace: own, time: self.timebase.at(last_ticks) })?;
         }
+        Ok(())
+    }
 
-        let Decoder { builder, definitions, expander, losses, warnings, flushed, .. } = decoder;
-        builder.drop_if_empty(own);
-        let (report, place) = (&mut builder.report, format!("run {run}, stream {stream}"));
-        let overwritten = if from_ring { losses.at_start } else { 0 };
-        let unknown = expander.unknown + losses.unknown_traces;
+    /// `overwritten` of the lost events are no loss.
+    fn tell(self, place: &str, overwritten: u64) {
+        let report = &mut self.intake.builder.report;
+        let unknown = self.expander.unknown + self.traces.unknown;
         report.unknown_names += unknown;
         report.note_count(
             overwritten,
             format_args!("{place}: older events that the ring no longer holds"),
         );
-        report.warn_count(missing, format_args!("{place}: frames missing"));
-        report.warn_count(
-            losses.marked - overwritten,
-            format_args!("{place}: events lost, and marked by {}", keys::GAP),
-        );
+        report.warn_count(self.losses.frames, format_args!("{place}: frames missing"));
+        let lost = self.losses.marked - overwritten;
+        report.warn_count(lost, format_args!("{place}: events lost, and marked by {}", keys::GAP));
         report.warn_count(
             unknown,
             format_args!("{place}: uses of names whose definition never arrived"),
         );
-        report
-            .warn_count(definitions.not_utf8, format_args!("{place}: strings that are not UTF-8"));
-        report.device_warnings(&place, warnings);
-        if !flushed {
+        report.warn_count(
+            self.definitions.not_utf8,
+            format_args!("{place}: strings that are not UTF-8"),
+        );
+        report_trouble(report, place, self.warnings);
+        if !self.is_flushed {
             report.warn(format_args!(
                 "{place}: the capture is cut short, so later events may be missing"
             ));
         }
-        Ok(())
+        let kept = self.position.saturating_sub(self.losses.marked);
+        if kept >= MANY_AT_ONCE && self.first_time == self.last.map(|last| last.time) {
+            report.note(format_args!(
+                "{place}: all its events have one time; see that its clock runs"
+            ));
+        }
     }
+}
+
+/// The position before which no frame of `boot` is missing.
+fn whole_until(chains: &Chains, boot: &Boot) -> u64 {
+    let mut sequence = 0;
+    let mut position = 0;
+    for stretch in &boot.stretches {
+        if *stretch.frames.start() != sequence {
+            return position;
+        }
+        sequence = stretch.frames.end() + 1;
+        position = chains.all[stretch.chain].end.position;
+    }
+    u64::MAX
+}
+
+/// Adds the traces of a boot that has frames.
+pub(super) fn decode(
+    chains: &Chains,
+    boot: &Boot,
+    mut definitions: Definitions,
+    intake: &mut Intake,
+) -> Result<()> {
+    let run = format!("{:x}", boot.key.run);
+    let stream = boot.key.stream;
+    definitions.tasks.settle();
+    let builder = &mut intake.builder;
+    let TraceDescription { occurrences, attributes: metadata } =
+        definitions.properties.of(0, &builder.dictionary)?;
+    let mut traces =
+        Traces::new(builder.runs.stream(&mut builder.dictionary, &run, stream, metadata.packed()));
+    let own =
+        traces.make(0, TraceDescription { occurrences, ..TraceDescription::default() }, intake)?;
+    traces.make_described(&definitions, intake)?;
+
+    let mut decoder = Decoder {
+        intake,
+        definitions,
+        expander: Expander::default(),
+        traces,
+        edges: [Edge::default(); 128],
+        timebase: Timebase::default(),
+        position: 0,
+        first_time: None,
+        last: None,
+        losses: Losses::default(),
+        warnings: Warnings::NONE,
+        is_flushed: false,
+    };
+    decoder.expander.coverage.whole_until = whole_until(chains, boot);
+    // A flight recorder's oldest frames and events are overwritten, which is no loss.
+    let is_from_ring =
+        boot.stretches.iter().any(|it| chains.all[it.chain].medium != Medium::Stream);
+    let first_due = if is_from_ring { *boot.stretches[0].frames.start() } else { 0 };
+    decoder.all_frames(chains, boot, first_due, own)?;
+    decoder.intake.builder.drop_if_empty(own);
+    let overwritten = if is_from_ring { decoder.losses.at_start } else { 0 };
+    decoder.tell(&format!("run {run}, stream {stream}"), overwritten);
+    Ok(())
 }

@@ -16,7 +16,8 @@ use bxes_encoder::wire::{Reader, Writer};
 
 use super::scanner::Piece;
 use crate::bytes::Input;
-use crate::{Report, Result};
+use crate::error::Result;
+use crate::model::Report;
 
 /// No more of a ring is looked at.
 const MOST_BYTES: usize = 64 << 20;
@@ -290,12 +291,6 @@ impl Ring {
 /// The rings of pages in all inputs.
 #[derive(Default)]
 pub(super) struct Dumps(Vec<Ring>);
-
-impl std::fmt::Debug for Dumps {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_list().entries(self.0.iter().map(|ring| ring.mark)).finish()
-    }
-}
 
 impl Dumps {
     /// Reads the ring whose mark, of `mark_len` bytes, `input` is at. Returns the ring's length.

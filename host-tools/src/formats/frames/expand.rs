@@ -4,35 +4,37 @@ use std::rc::Rc;
 
 use bxes_encoder::wire::builtin::{self, Meaning as Builtin};
 use bxes_encoder::wire::frame::Frame;
-use bxes_encoder::wire::record::{Chunk, Of};
+use bxes_encoder::wire::record::Of;
 use bxes_encoder::wire::value::{Carried, Strings, from_word};
 use bxes_encoder::wire::{Reader, kernel};
-use bxes_encoder::{MAX_ATTRIBUTES, rtos};
+use bxes_encoder::{Lifecycle, MAX_ATTRIBUTES, rtos};
 use hashbrown::HashMap;
 
-use super::definitions::{Code, Definitions};
-use super::ids::{Field, Meaning, Naming, Object, Site};
+use super::definitions::Definitions;
+use super::ids::{Code, Field, Meaning, Naming, Site};
 use super::pieces::Pieces;
 use super::playhead::{Label, Playhead, Step, What, When, trace_of};
 use super::tasks::Coverage;
-use crate::model::{Builder, Dictionary, PairId, ValueId};
+use crate::error::{Error, Result};
+use crate::formats::reader::Intake;
+use crate::model::{AttributeList, Dictionary, NameId, Packed, Value};
 use crate::symbols::Module;
-use crate::{Lifecycle, Value};
 
-/// Where values are kept, and who names code addresses.
+/// Where names are kept, and who names code addresses.
 pub(crate) trait Lexicon {
     fn dictionary(&mut self) -> &mut Dictionary;
-    fn function(&mut self, module: Option<&Module>, address: u64) -> ValueId;
+    fn function(&mut self, module: Option<&Module>, address: u64) -> NameId;
 }
 
-impl Lexicon for Builder {
+impl Lexicon for Intake {
     #[inline(always)]
     fn dictionary(&mut self) -> &mut Dictionary {
-        &mut self.dictionary
+        &mut self.builder.dictionary
     }
 
-    fn function(&mut self, module: Option<&Module>, address: u64) -> ValueId {
-        self.dictionary.intern_text(&self.symbols.name(module, address, &mut self.report))
+    fn function(&mut self, module: Option<&Module>, address: u64) -> NameId {
+        let name = self.symbols.name(module, address, &mut self.builder.report);
+        self.builder.dictionary.intern(&name)
     }
 }
 
@@ -42,27 +44,35 @@ impl Lexicon for Dictionary {
         self
     }
 
-    fn function(&mut self, _: Option<&Module>, address: u64) -> ValueId {
-        self.intern_text(&format!("{address:#x}"))
+    fn function(&mut self, _: Option<&Module>, address: u64) -> NameId {
+        self.intern(&format!("{address:#x}"))
     }
 }
 
-/// An event whose attributes are the expander's [`pairs`](Expander::pairs).
+/// An event whose attributes are the [expander's](Expander::attributes).
 #[derive(Clone, Copy)]
 pub(crate) struct Event {
     pub(crate) trace: u64,
-    pub(crate) name: ValueId,
+    pub(crate) name: NameId,
     pub(crate) lifecycle: Lifecycle,
+    pub(crate) when: When,
 }
 
-pub(crate) enum Expanded {
-    Event(Event, When),
-    /// An event, some of whose values lay in frames or pages that are lost.
+/// Why records make no event.
+pub(crate) enum Flaw {
+    /// Some of its values lay in frames or pages that are lost.
     Incomplete,
-    /// An event whose values do not fit its site.
+    /// Its values do not fit its site.
     Misfit,
     /// This many bytes at the frame's end make no sense.
     Malformed(usize),
+    Failed(Error),
+}
+
+impl From<Error> for Flaw {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
 }
 
 /// An event's values as its record has them.
@@ -98,22 +108,28 @@ impl<'a> Raw<'a> {
     }
 }
 
+/// A site that every recorder has.
+#[derive(Clone)]
+struct BuiltinSite {
+    meaning: Builtin,
+    site: Rc<Site>,
+}
+
 /// Follows one stream's frames.
 #[derive(Default)]
 pub(crate) struct Expander {
-    /// Attributes that wait for their event, or else those of the last event.
-    pairs: Vec<PairId>,
-    /// `pairs` are those of the last event.
-    given: bool,
+    /// Those that wait for their event, or else those of the last event.
+    attributes: AttributeList,
+    /// The attributes are those of the last event.
+    are_given: bool,
     pieces: Pieces,
     /// The frame that should come next.
     sequence: u64,
-    builtins: HashMap<u32, (Builtin, Rc<Site>)>,
-    /// The names and keys of the scheduler's events.
-    words: HashMap<&'static str, ValueId>,
-    functions: HashMap<Code, ValueId>,
+    builtins: HashMap<u32, BuiltinSite>,
+    functions: HashMap<Code, NameId>,
     /// Those that a kernel has changed, by task.
     priorities: HashMap<u32, u32>,
+    text: Vec<u8>,
     pub(super) coverage: Coverage,
     /// Uses of something whose definition never arrived.
     pub(super) unknown: u64,
@@ -123,276 +139,283 @@ impl Expander {
     /// Gets ready for `frame`, which need not be the next.
     pub(crate) fn begin<'a>(&mut self, frame: &Frame<'a>, known: &mut Definitions) -> Playhead<'a> {
         let sequence = frame.header.chain.sequence;
-        if std::mem::replace(&mut self.sequence, sequence.wrapping_add(1)) != sequence {
-            self.pairs.clear();
+        if self.sequence != sequence {
+            self.attributes.clear();
             self.pieces.clear();
         }
+        self.sequence = sequence.wrapping_add(1);
         known.select(frame);
         Playhead::new(frame)
     }
 
-    /// The attributes of the last event.
+    /// Those of the last event.
     #[inline(always)]
-    pub(crate) fn pairs(&self) -> &[PairId] {
-        &self.pairs
+    pub(crate) fn attributes(&self) -> Packed<'_> {
+        self.attributes.packed()
     }
 
     /// Whether no attribute waits for its event.
     #[inline(always)]
     pub(super) fn is_between_events(&self) -> bool {
-        self.given || self.pairs.is_empty()
+        self.are_given || self.attributes.is_empty()
     }
 
+    /// The next event, or `None` at the frame's end. It can go on after a flaw.
     #[inline(always)]
     pub(crate) fn next(
         &mut self,
         playhead: &mut Playhead,
         known: &mut Definitions,
         lexicon: &mut impl Lexicon,
-    ) -> Option<Expanded> {
-        if std::mem::take(&mut self.given) {
-            self.pairs.clear();
+    ) -> Result<Option<Event>, Flaw> {
+        if std::mem::take(&mut self.are_given) {
+            self.attributes.clear();
         }
-        loop {
-            match playhead.next()? {
-                Step::Event(what, when) => {
-                    self.given = true;
-                    let event = self.event(what, playhead, known, lexicon);
-                    return Some(event.map_or_else(|lost| lost, |it| Expanded::Event(it, when)));
-                }
-                Step::Attribute { key, value } => {
-                    // Older ones belong to an event that was never completed.
-                    if self.pairs.len() == 2 * MAX_ATTRIBUTES {
-                        self.pairs.drain(..MAX_ATTRIBUTES);
-                    }
-                    let key = self.text(key, known, lexicon);
-                    let value = self.value(value, known, lexicon);
-                    self.pairs.push(lexicon.dictionary().intern_pair(key, value));
-                }
+        while let Some(step) = playhead.next() {
+            let mut expansion = Expansion { state: self, known, lexicon };
+            match step {
+                Step::Event(what, when) => return expansion.event(what, when, playhead).map(Some),
+                Step::Attribute { key, value } => expansion.attribute(key, value)?,
                 Step::Piece(chunk) => self.pieces.add(chunk),
                 Step::Malformed(rest) => {
-                    self.pairs.clear();
-                    return Some(Expanded::Malformed(rest));
+                    self.attributes.clear();
+                    return Err(Flaw::Malformed(rest));
                 }
             }
         }
+        Ok(None)
+    }
+}
+
+/// All that it takes to expand one record.
+struct Expansion<'a, L> {
+    state: &'a mut Expander,
+    known: &'a mut Definitions,
+    lexicon: &'a mut L,
+}
+
+impl<L: Lexicon> Expansion<'_, L> {
+    #[inline(always)]
+    fn attribute(&mut self, key: u32, value: Carried) -> Result<()> {
+        // Older ones belong to an event that was never completed.
+        if self.state.attributes.len() == 2 * MAX_ATTRIBUTES {
+            self.state.attributes.drop_first(MAX_ATTRIBUTES);
+        }
+        let key = self.name(key)?;
+        self.add_carried(key, value)
     }
 
     #[inline(always)]
-    fn event(
-        &mut self,
-        what: What,
-        playhead: &Playhead,
-        known: &mut Definitions,
-        lexicon: &mut impl Lexicon,
-    ) -> Result<Event, Expanded> {
-        let trace = playhead.trace;
+    fn event(&mut self, what: What, when: When, playhead: &Playhead) -> Result<Event, Flaw> {
+        self.state.are_given = true;
         let taken = if let What::Named { attributes, .. } = what { attributes.into() } else { 0 };
-        let stale = self.pairs.len().checked_sub(taken).ok_or(Expanded::Incomplete)?;
-        self.pairs.drain(..stale);
+        let stale = self.state.attributes.len().checked_sub(taken).ok_or(Flaw::Incomplete)?;
+        self.state.attributes.drop_first(stale);
         let (name, task) = match what {
             What::Named { label, lifecycle, .. } => {
                 let name = match label {
-                    Label::Text(id) => self.text(id, known, lexicon),
-                    Label::Address { map, address } => {
-                        self.function(Code { map, address }, known, lexicon)
-                    }
+                    Label::Text(id) => self.name(id)?,
+                    Label::Address { map, address } => self.function(Code { map, address }),
                 };
-                return Ok(Event { trace, name, lifecycle });
+                return Ok(Event { trace: playhead.trace, name, lifecycle, when });
             }
             What::Row { of, words, count } => {
                 let types = if let Of::Retyped { types, .. } = of { Some(types) } else { None };
                 return self.site_event(
                     of,
                     Raw::Words { words: &words[..count], types },
+                    when,
                     playhead,
-                    known,
-                    lexicon,
                 );
             }
-            What::Values(of, chunk @ Chunk { typed, .. }) => {
-                let bytes = self.pieces.joined(chunk).ok_or(Expanded::Incomplete)?;
-                return self.site_event(
-                    of,
-                    Raw::Bytes { bytes: Reader(&bytes), typed },
-                    playhead,
-                    known,
-                    lexicon,
-                );
+            What::Values(of, chunk) => {
+                let bytes = self.state.pieces.joined(chunk).ok_or(Flaw::Incomplete)?;
+                let raw = Raw::Bytes { bytes: Reader(&bytes), typed: chunk.typed };
+                return self.site_event(of, raw, when, playhead);
             }
             What::Switch { task, .. } => (rtos::SWITCH, task),
             What::Release(task) => (rtos::RELEASE, task),
             What::InterruptEnter(interrupt) => (rtos::INTERRUPT_ENTER, interrupt),
             What::InterruptExit(interrupt) => (rtos::INTERRUPT_EXIT, interrupt),
         };
-        let dictionary = lexicon.dictionary();
-        self.add_number(rtos::TASK, task.into(), dictionary);
+        self.add_number(rtos::TASK, task.into());
         if let What::Switch { from, priority, .. } = what {
-            self.add_number(rtos::FROM, from.into(), dictionary);
-            let declared = || known.tasks.priority(task, playhead.position - 1, self.coverage);
-            let changed = self.priorities.get(&u32::from(task)).copied();
+            self.add_number(rtos::FROM, from.into());
+            let changed = self.state.priorities.get(&u32::from(task)).copied();
+            let declared =
+                || self.known.tasks.priority(task, playhead.position - 1, self.state.coverage);
             if let Some(priority) = priority.or(changed).or_else(declared) {
-                self.add_number(rtos::PRIORITY, priority, dictionary);
+                self.add_number(rtos::PRIORITY, priority);
             }
         }
-        Ok(Event {
-            trace: trace_of(task),
-            name: self.word(name, dictionary),
-            lifecycle: Lifecycle::NONE,
-        })
+        let name = self.lexicon.dictionary().intern(name);
+        Ok(Event { trace: trace_of(task), name, lifecycle: Lifecycle::NONE, when })
     }
 
-    fn word(&mut self, word: &'static str, dictionary: &mut Dictionary) -> ValueId {
-        *self.words.entry(word).or_insert_with(|| dictionary.intern_text(word))
+    fn add_number(&mut self, key: &str, number: u32) {
+        self.state.attributes.add(self.lexicon.dictionary(), key, Value::U32(number));
     }
 
-    fn add_number(&mut self, key: &'static str, number: u32, dictionary: &mut Dictionary) {
-        let (key, value) = (self.word(key, dictionary), dictionary.intern(Value::U32(number)));
-        self.pairs.push(dictionary.intern_pair(key, value));
-    }
-
-    fn builtin(&mut self, number: u32, dictionary: &mut Dictionary) -> Option<(Builtin, Rc<Site>)> {
-        if let Some(known) = self.builtins.get(&number) {
+    fn builtin(&mut self, number: u32) -> Option<BuiltinSite> {
+        if let Some(known) = self.state.builtins.get(&number) {
             return Some(known.clone());
         }
+        let dictionary = self.lexicon.dictionary();
         let (meaning, fields) = builtin::describe(number)?;
         let naming = match meaning {
             Builtin::Enter | Builtin::Exit => Naming::FirstValue,
             Builtin::Event(name) | Builtin::OfTask(name) | Builtin::OfActor(name) => {
-                Naming::Fixed(dictionary.intern_text(name))
+                Naming::Fixed(dictionary.intern(name))
             }
         };
-        let fields =
-            fields.iter().map(|&(key, kind)| Field { key: dictionary.intern_text(key), kind });
-        let site = Rc::new(Site { naming, fields: fields.collect() });
-        self.builtins.insert(number, (meaning, site.clone()));
-        Some((meaning, site))
+        let fields = fields.iter().map(|&(key, kind)| Field { key: dictionary.intern(key), kind });
+        let builtin =
+            BuiltinSite { meaning, site: Rc::new(Site { naming, fields: fields.collect() }) };
+        self.state.builtins.insert(number, builtin.clone());
+        Some(builtin)
     }
 
     fn site_event(
         &mut self,
         of: Of,
         mut raw: Raw,
+        when: When,
         playhead: &Playhead,
-        known: &mut Definitions,
-        lexicon: &mut impl Lexicon,
-    ) -> Result<Event, Expanded> {
-        let mut trace = playhead.trace;
-        let (id, builtin, site) = match of {
-            Of::Site(id) | Of::Retyped { id, .. } => (id, None, known.ids.sites.get(&id).cloned()),
-            Of::Builtin(number) => {
-                let (builtin, site) = self.builtin(number, lexicon.dictionary()).unzip();
-                (number, builtin, site)
-            }
+    ) -> Result<Event, Flaw> {
+        let mut event =
+            Event { trace: playhead.trace, name: NameId::NONE, lifecycle: Lifecycle::NONE, when };
+        let (Of::Site(id) | Of::Retyped { id, .. } | Of::Builtin(id)) = of;
+        let (builtin, site) = match of {
+            Of::Builtin(_) => self.builtin(id).map(|it| (it.meaning, it.site)).unzip(),
+            _ => (None, self.known.ids.site(id).cloned()),
         };
         let Some(site) = site else {
-            self.unknown += 1;
-            let name = lexicon.dictionary().intern_text(&format!("<unknown site {id}>"));
-            return Ok(Event { trace, name, lifecycle: Lifecycle::NONE });
+            event.name = self.unknown(&format!("<unknown site {id}>"));
+            return Ok(event);
         };
-        let lifecycle = match builtin {
-            Some(Builtin::Enter) => Lifecycle::START,
-            Some(Builtin::Exit) => Lifecycle::COMPLETE,
-            _ => Lifecycle::NONE,
-        };
-        if let Some(Builtin::OfActor(_)) = builtin {
-            trace = trace_of(playhead.actor());
-            self.add_number(rtos::TASK, playhead.actor().into(), lexicon.dictionary());
-        }
-        let mut name = site.naming;
-        for (index, field) in site.fields.iter().enumerate() {
-            let carried = raw.read(index, field.kind).ok_or(Expanded::Misfit)?;
-            if let (0, Some(Builtin::OfTask(_))) = (index, builtin) {
-                let Carried::Plain(bxes_encoder::Value::U32(task)) = carried else {
-                    return Err(Expanded::Misfit);
-                };
-                trace = trace_of(task);
+        match builtin {
+            Some(Builtin::Enter) => event.lifecycle = Lifecycle::START,
+            Some(Builtin::Exit) => event.lifecycle = Lifecycle::COMPLETE,
+            Some(Builtin::OfActor(_)) => {
+                event.trace = trace_of(playhead.actor());
+                self.add_number(rtos::TASK, playhead.actor().into());
             }
-            let value = self.value(carried, known, lexicon);
-            match name {
-                Naming::FirstValue if matches!(carried, Carried::Plain(_)) => {
-                    return Err(Expanded::Misfit);
-                }
-                Naming::FirstValue => name = Naming::Fixed(value),
-                Naming::Fixed(_) => {
-                    self.pairs.push(lexicon.dictionary().intern_pair(field.key, value))
-                }
+            _ => {}
+        }
+        let mut naming = site.naming;
+        for (index, field) in site.fields.iter().enumerate() {
+            let carried = raw.read(index, field.kind).ok_or(Flaw::Misfit)?;
+            if index == 0 && matches!(builtin, Some(Builtin::OfTask(_))) {
+                let Carried::Plain(bxes_encoder::Value::U32(task)) = carried else {
+                    return Err(Flaw::Misfit);
+                };
+                event.trace = trace_of(task);
+            }
+            match naming {
+                Naming::FirstValue => naming = Naming::Fixed(self.carried_name(carried)?),
+                Naming::Fixed(_) => self.add_carried(field.key, carried)?,
             }
         }
         if let (Of::Builtin(number), Raw::Words { words, .. }) = (of, &raw) {
-            self.follow_kernel(number, words, known, lexicon.dictionary());
+            self.follow_kernel(number, words);
         }
-        match name {
-            Naming::Fixed(name) if raw.ends_after(site.fields.len()) => {
-                Ok(Event { trace, name, lifecycle })
-            }
-            _ => Err(Expanded::Misfit),
+        match naming {
+            Naming::Fixed(name) if raw.ends_after(site.fields.len()) => Ok(Event { name, ..event }),
+            _ => Err(Flaw::Misfit),
         }
     }
 
     /// Names the object of a kernel's event, and notes what the event does to a task's priority.
-    fn follow_kernel(
-        &mut self,
-        number: u32,
-        words: &[u32],
-        known: &Definitions,
-        dictionary: &mut Dictionary,
-    ) {
+    fn follow_kernel(&mut self, number: u32, words: &[u32]) {
         let Some((meaning, fields)) = kernel::describe(number) else { return };
         match (fields, words) {
-            ([(kernel::OBJECT, _)], [id]) => {
-                let object = known.objects.get(id).copied().unwrap_or_else(|| {
-                    self.unknown += 1;
-                    let name = dictionary.intern_text(&format!("<unknown object {id}>"));
-                    Object { name, kind: dictionary.intern_text("object") }
-                });
-                for (key, value) in
-                    [(kernel::OBJECT_NAME, object.name), (kernel::OBJECT_KIND, object.kind)]
-                {
-                    let key = self.word(key, dictionary);
-                    self.pairs.push(dictionary.intern_pair(key, value));
-                }
-            }
+            ([(kernel::OBJECT, _)], &[id]) => self.add_object(id),
             ([_, (rtos::PRIORITY, _)], &[task, priority]) => {
-                _ = self.priorities.insert(task, priority)
+                self.state.priorities.insert(task, priority);
             }
             (_, [task]) if meaning == Builtin::OfTask(kernel::CREATE) => {
-                _ = self.priorities.remove(task)
+                self.state.priorities.remove(task);
             }
             _ => {}
         }
     }
 
-    #[inline(always)]
-    fn value(
-        &mut self,
-        value: Carried,
-        known: &mut Definitions,
-        lexicon: &mut impl Lexicon,
-    ) -> ValueId {
-        match value {
-            Carried::Plain(value) => lexicon.dictionary().intern(value.into()),
-            Carried::Text(text) => known.text(text, lexicon.dictionary()),
-            Carried::Defined(id) => self.text(id, known, lexicon),
-        }
-    }
-
-    #[inline(always)]
-    fn text(&mut self, id: u32, known: &Definitions, lexicon: &mut impl Lexicon) -> ValueId {
-        match known.ids.texts.get(id) {
-            Some(Meaning::Value(value)) => value,
-            Some(Meaning::Address(index)) => self.function(known.code(index), known, lexicon),
+    fn add_object(&mut self, id: u32) {
+        let stand_in;
+        let (name, kind) = match self.known.objects.get(&id) {
+            Some(object) => (&object.name, object.kind),
             None => {
-                self.unknown += 1;
-                lexicon.dictionary().intern_text(&format!("<unknown {id}>"))
+                self.state.unknown += 1;
+                stand_in = format!("<unknown object {id}>");
+                (&stand_in, "object")
             }
+        };
+        let dictionary = self.lexicon.dictionary();
+        self.state.attributes.add(dictionary, kernel::OBJECT_NAME, Value::Str(name));
+        self.state.attributes.add(dictionary, kernel::OBJECT_KIND, Value::Str(kind));
+    }
+
+    #[inline(always)]
+    fn add_carried(&mut self, key: NameId, value: Carried) -> Result<()> {
+        let Expander { attributes, text, .. } = self.state;
+        let dictionary = self.lexicon.dictionary();
+        match value {
+            Carried::Plain(value) => attributes.push(dictionary, key, value.into()),
+            Carried::Text(bytes) => {
+                attributes.push(dictionary, key, Value::Str(&self.known.text(bytes)))
+            }
+            Carried::Defined(id) => match self.known.ids.meaning(id, text)? {
+                Some(Meaning::Text(text)) => attributes.push(dictionary, key, Value::Str(text)),
+                _ => self.add_name_as_value(key, id)?,
+            },
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn add_name_as_value(&mut self, key: NameId, id: u32) -> Result<()> {
+        let text = if self.known.ids.has_text(id) {
+            let name = self.name(id)?;
+            self.lexicon.dictionary().text(name).to_owned()
+        } else {
+            self.state.unknown += 1;
+            format!("<unknown {id}>")
+        };
+        self.state.attributes.push(self.lexicon.dictionary(), key, Value::Str(&text));
+        Ok(())
+    }
+
+    fn carried_name(&mut self, value: Carried) -> Result<NameId, Flaw> {
+        match value {
+            Carried::Plain(_) => Err(Flaw::Misfit),
+            Carried::Text(bytes) => Ok(self.lexicon.dictionary().intern(&self.known.text(bytes))),
+            Carried::Defined(id) => Ok(self.name(id)?),
         }
     }
 
-    fn function(&mut self, code: Code, known: &Definitions, lexicon: &mut impl Lexicon) -> ValueId {
-        *self
-            .functions
-            .entry(code)
-            .or_insert_with(|| lexicon.function(known.module(code), code.address))
+    #[inline(always)]
+    fn name(&mut self, id: u32) -> Result<NameId> {
+        self.known.ids.recent_name(id).map_or_else(|| self.look_up(id), Ok)
+    }
+
+    #[cold]
+    fn look_up(&mut self, id: u32) -> Result<NameId> {
+        let name = match self.known.ids.meaning(id, &mut self.state.text)? {
+            Some(Meaning::Text(text)) => self.lexicon.dictionary().intern(text),
+            Some(Meaning::Code(code)) => self.function(code),
+            None => return Ok(self.unknown(&format!("<unknown {id}>"))),
+        };
+        self.known.ids.remember_name(id, name);
+        Ok(name)
+    }
+
+    fn unknown(&mut self, stand_in: &str) -> NameId {
+        self.state.unknown += 1;
+        self.lexicon.dictionary().intern(stand_in)
+    }
+
+    fn function(&mut self, code: Code) -> NameId {
+        let name = || self.lexicon.function(self.known.module(code), code.address);
+        *self.state.functions.entry(code).or_insert_with(name)
     }
 }

@@ -2,29 +2,35 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `scanner`, `dump` | Find intact frames in noise, and in a flight recorder's memory |
-//! | `index`, `boots` | Store them as unbroken chains, and join the chains of each boot |
-//! | `definitions`, `ids`, `tasks` | Learn a boot's names, sites and tasks |
-//! | `playhead`, `expand`, `pieces` | Follow a frame's records to whole events |
-//! | `decode` | Put those in traces, and mark what is lost |
+//! | `scanner`, `scan`, `line_ends`, `dump` | Find intact frames in noise, and in a flight recorder's memory |
+//! | `chains`, `boots` | Store them as unbroken chains, and join the chains of each boot |
+//! | `definitions`, `ids`, `properties`, `tasks` | Learn a boot's names, sites, traces and tasks |
+//! | `playhead`, `timebase`, `expand`, `pieces` | Follow a frame's records to whole events |
+//! | `decode`, `traces` | Put those in traces, and mark what is lost |
+//! | `captures` | Does all this for any number of inputs |
 
 mod boots;
+mod captures;
+mod chains;
 mod decode;
 mod definitions;
 mod dump;
 mod expand;
 mod ids;
-mod index;
 mod line_ends;
 mod pieces;
 mod playhead;
+mod properties;
+mod scan;
 mod scanner;
 mod tasks;
 mod timebase;
+mod traces;
 
+pub(super) use captures::Captures;
+pub(crate) use chains::Key;
 pub(crate) use definitions::Definitions;
-pub(crate) use expand::{Expanded, Expander};
-pub(crate) use index::{Captures, Key};
-pub(crate) use playhead::{End, Playhead};
-pub(crate) use scanner::{Piece, holds_frame, is_text};
+pub(crate) use expand::{Expander, Flaw};
+pub(crate) use playhead::End;
+pub(crate) use scanner::{Piece, is_text};
 pub(crate) use timebase::Timebase;

@@ -38,13 +38,6 @@ impl Piece {
     }
 }
 
-/// Whether there is an intact frame in `bytes`.
-pub(crate) fn holds_frame(bytes: &[u8]) -> bool {
-    memchr::memmem::find_iter(bytes, &MARKER)
-        .take(1000)
-        .any(|at| matches!(Piece::of(&bytes[at..], true), Piece::Frame(_)))
-}
-
 /// Whether noise can be what a program printed.
 pub(crate) fn is_text(bytes: &[u8]) -> bool {
     bytes.iter().all(|byte| matches!(byte, 0x07..=0x0d | 0x1b | 0x20..=0x7e | 0x80..=0xf4))

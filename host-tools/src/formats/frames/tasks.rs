@@ -2,17 +2,22 @@
 
 use std::collections::BTreeMap;
 
-use crate::model::PairId;
-
 /// A task, from the event at the position `since` on.
 pub(super) struct Description {
     pub(super) since: u64,
-    /// The attributes that make it another task if they change: its name and its kind.
-    pub(super) identity: [PairId; 2],
-    /// All of its trace's attributes, the name first.
-    pub(super) pairs: Vec<PairId>,
+    /// With another name or kind it is another task.
+    pub(super) name: String,
+    pub(super) kind: u8,
+    /// Each that it was declared with.
+    pub(super) priorities: Vec<u32>,
     /// The sequence number of the last frame that had it.
     pub(super) last_seen: u64,
+}
+
+impl Description {
+    fn is_same_task(&self, other: &Self) -> bool {
+        self.name == other.name && self.kind == other.kind
+    }
 }
 
 /// What is known of the frames around an event.
@@ -36,7 +41,9 @@ impl Tasks {
     pub(super) fn add(&mut self, id: u16, new: Description) {
         let all = self.descriptions.entry(id).or_default();
         let end = all.partition_point(|it| it.since <= new.since);
-        let same = |it: &&mut Description| it.since == new.since && it.pairs == new.pairs;
+        let same = |it: &&mut Description| {
+            it.since == new.since && it.is_same_task(&new) && it.priorities == new.priorities
+        };
         match all[..end].iter_mut().rev().take(4).find(same) {
             Some(known) => known.last_seen = known.last_seen.max(new.last_seen),
             None => all.insert(end, new),
@@ -61,10 +68,12 @@ impl Tasks {
     pub(super) fn settle(&mut self) {
         for all in self.descriptions.values_mut() {
             all.dedup_by(|later, earlier| {
-                let is_same = later.identity == earlier.identity;
+                let is_same = later.is_same_task(earlier);
                 if is_same {
-                    earlier.pairs.append(&mut later.pairs);
-                    crate::model::dedupe(&mut earlier.pairs);
+                    later
+                        .priorities
+                        .retain(|it| !earlier.priorities.iter().take(256).any(|known| known == it));
+                    earlier.priorities.append(&mut later.priorities);
                     earlier.last_seen = earlier.last_seen.max(later.last_seen);
                 }
                 is_same
@@ -74,10 +83,6 @@ impl Tasks {
 
     pub(super) fn of(&self, id: u16) -> &[Description] {
         self.descriptions.get(&id).map_or(&[], Vec::as_slice)
-    }
-
-    pub(super) fn descriptions_mut(&mut self) -> impl Iterator<Item = &mut Description> {
-        self.descriptions.values_mut().flatten()
     }
 
     pub(super) fn ids(&self) -> impl Iterator<Item = u16> {
@@ -99,10 +104,19 @@ impl Tasks {
 mod tests {
     use super::*;
 
-    fn tasks(all: &[(u64, PairId, u64)]) -> Tasks {
+    fn tasks(all: &[(u64, u32, u64)]) -> Tasks {
         let mut tasks = Tasks::default();
         for &(since, name, last_seen) in all {
-            tasks.add(1, Description { since, identity: [name, 0], pairs: vec![name], last_seen });
+            tasks.add(
+                1,
+                Description {
+                    since,
+                    name: name.to_string(),
+                    kind: 0,
+                    priorities: vec![1],
+                    last_seen,
+                },
+            );
         }
         tasks.settle();
         tasks

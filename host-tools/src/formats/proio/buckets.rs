@@ -4,10 +4,11 @@ use std::io::{BufRead, Read};
 
 use prost::Message;
 
-use super::messages::BucketHeader;
-use super::{GZIP, LZ4, LZMA, MARKER, NONE};
-use crate::bytes::Input;
-use crate::{Error, Limits, Result};
+use super::messages::{BucketHeader, GZIP, LZ4, LZMA, MARKER, NONE};
+use crate::bytes::{Expansion, Input};
+use crate::error::{Error, Result};
+use crate::input::Stream;
+use crate::limits::Limits;
 
 /// The marker and the header's length.
 const PREFIX: usize = MARKER.len() + 4;
@@ -32,9 +33,8 @@ impl Bucket {
     }
 
     fn is_whole(&self) -> bool {
-        let (count, len) =
-            self.events().fold((0, 0), |(count, len), event| (count + 1, len + 4 + event.len()));
-        (count, len) == (self.header.events, self.contents.len())
+        let len: usize = self.events().map(|event| 4 + event.len()).sum();
+        self.events().count() as u64 == self.header.events && len == self.contents.len()
     }
 }
 
@@ -46,21 +46,42 @@ fn header(bytes: &[u8]) -> Option<BucketHeader> {
     BucketHeader::decode(bytes.get(PREFIX..)?.get(..header_len(bytes)?)?).ok()
 }
 
-pub(super) fn has_header(bytes: &[u8]) -> bool {
-    header(bytes).is_some_and(|header| header.events > 0 && header.size > 0)
+/// Whether a bucket starts somewhere in `head`, so that damage at the very start is no obstacle.
+pub(super) fn is_any_in(head: &[u8]) -> bool {
+    let is_bucket = |at: usize| header(&head[at..]).is_some_and(|it| it.events > 0 && it.size > 0);
+    head.starts_with(&MARKER) || memchr::memmem::find_iter(head, &MARKER).take(16).any(is_bucket)
+}
+
+fn decoder<'a>(compression: i32, stored: &'a [u8]) -> Result<Box<dyn Read + 'a>> {
+    let name = match compression {
+        NONE => return Ok(Box::new(stored)),
+        GZIP => return Ok(Box::new(flate2::bufread::GzDecoder::new(stored))),
+        LZ4 => return Ok(Box::new(lz4_flex::frame::FrameDecoder::new(stored))),
+        LZMA => "LZMA".into(),
+        other => format!("compression {other}"),
+    };
+    Err(Error::malformed(format_args!(
+        "a bucket uses {name}; write it again with none, gzip or LZ4"
+    )))
 }
 
 pub(super) struct Buckets<'a> {
     pub(super) input: Input<'a>,
     limits: Limits,
-    expanded: u64,
+    expansion: Expansion,
     pub(super) damaged: u64,
     pub(super) first_damage: Option<u64>,
 }
 
 impl<'a> Buckets<'a> {
-    pub(super) fn new(input: Input<'a>, limits: Limits) -> Self {
-        Self { input, limits, expanded: 0, damaged: 0, first_damage: None }
+    pub(super) fn new(stream: Stream<'a>, limits: Limits) -> Self {
+        Self {
+            input: stream.input,
+            limits,
+            expansion: stream.expansion,
+            damaged: 0,
+            first_damage: None,
+        }
     }
 
     fn skip(&mut self, len: usize) {
@@ -94,31 +115,18 @@ impl<'a> Buckets<'a> {
         let end = start + self.limits.block(header.size)?;
         let offset = self.input.offset();
         let bytes = self.input.peek(end);
-        let (is_cut, stored) = (bytes.len() < end, &bytes[start..end.min(bytes.len())]);
-        let source: Box<dyn Read> = match header.compression {
-            NONE => Box::new(stored),
-            GZIP => Box::new(flate2::bufread::GzDecoder::new(stored)),
-            LZ4 => Box::new(lz4_flex::frame::FrameDecoder::new(stored)),
-            other => {
-                let name =
-                    if other == LZMA { "LZMA".into() } else { format!("compression {other}") };
-                return Err(Error::malformed(format_args!(
-                    "a bucket uses {name}; write it again with none, gzip or LZ4"
-                )));
-            }
-        };
+        let is_cut = bytes.len() < end;
+        let stored = &bytes[start..end.min(bytes.len())];
         let len = start + stored.len();
-        let most = self.limits.allowance(offset + len as u64).saturating_sub(self.expanded);
+        let most = self.expansion.room().min(self.limits.max_block());
         let mut contents = Vec::new();
-        let sound = source
-            .take(most.min(self.limits.max_block()).saturating_add(1))
-            .read_to_end(&mut contents)
-            .is_ok();
-        self.expanded += contents.len() as u64;
+        let mut source = decoder(header.compression, stored)?.take(most.saturating_add(1));
+        let is_sound = source.read_to_end(&mut contents).is_ok();
+        drop(source);
         self.limits.block(contents.len() as u64)?;
-        self.limits.expansion(self.expanded, offset + len as u64)?;
+        self.expansion.give(contents.len() as u64)?;
         let mut bucket = Bucket { header, contents };
-        if sound && bucket.is_whole() {
+        if is_sound && bucket.is_whole() {
             self.input.consume(len);
         } else if is_cut && memchr::memmem::find(stored, &MARKER).is_none() {
             self.first_damage.get_or_insert(offset + len as u64);

@@ -7,8 +7,9 @@ use prost_reflect::{DescriptorPool, DynamicMessage, Kind, MapKey, ReflectMessage
 use prost_types::field_descriptor_proto::{Label, Type};
 use prost_types::{DescriptorProto, FileDescriptorProto};
 
-use crate::model::{Builder, PairId, hex};
-use crate::{Error, Result, Value};
+use crate::error::{Error, Result};
+use crate::model::{AttributeList, Builder, Value};
+use crate::text::hex;
 
 /// Descriptors that wait for their imports are tried again, so their number is bounded.
 const MAX_WAITING: usize = 256;
@@ -76,13 +77,13 @@ impl Schemas {
         }
     }
 
-    /// Adds an entry's fields to `pairs`, or else its bytes.
+    /// Adds an entry's fields to `list`, or else its bytes.
     pub(super) fn flatten(
         &mut self,
         builder: &mut Builder,
         kind: &str,
         payload: &[u8],
-        pairs: &mut Vec<PairId>,
+        list: &mut AttributeList,
     ) -> Result<()> {
         let Some(message) = self
             .pool
@@ -90,17 +91,17 @@ impl Schemas {
             .and_then(|it| DynamicMessage::decode(it, payload).ok())
         else {
             self.undecoded += 1;
-            pairs.push(builder.dictionary.attribute("proio:payload", Value::Str(&hex(payload))));
+            list.add(&mut builder.dictionary, "proio:payload", Value::Str(&hex(payload)));
             return Ok(());
         };
-        Flattener { builder, pairs, unknown_fields: &mut self.unknown_fields }
+        Flattener { builder, list, unknown_fields: &mut self.unknown_fields }
             .message("", &message, 0)
     }
 }
 
 struct Flattener<'a> {
     builder: &'a mut Builder,
-    pairs: &'a mut Vec<PairId>,
+    list: &'a mut AttributeList,
     unknown_fields: &'a mut u64,
 }
 
@@ -164,8 +165,8 @@ impl Flattener<'_> {
                 });
             }
         };
-        self.pairs.push(self.builder.dictionary.attribute(key, value));
-        self.builder.limits.attributes(self.pairs.len() as u64).map(drop)
+        self.list.add(&mut self.builder.dictionary, key, value);
+        self.builder.limits.attributes(self.list.len() as u64).map(drop)
     }
 }
 

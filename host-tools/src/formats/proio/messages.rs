@@ -1,8 +1,16 @@
-//! proio's own protobuf messages.
+//! proio's own marker and protobuf messages.
 
 use std::collections::BTreeMap;
 
 use prost::Message;
+
+pub(super) const MARKER: [u8; 16] = [0xe1, 0xc1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+
+// A bucket's compression.
+pub(super) const NONE: i32 = 0;
+pub(super) const GZIP: i32 = 1;
+pub(super) const LZ4: i32 = 2;
+pub(super) const LZMA: i32 = 3;
 
 #[derive(Message)]
 pub(super) struct BucketHeader {

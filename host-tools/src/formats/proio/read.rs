@@ -1,69 +1,92 @@
 //! Reading proio: our own messages as the log that they were, and any others as cases.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
+use bxes_encoder::Lifecycle;
 use hashbrown::HashMap;
 use prost::Message;
 
-use super::buckets::Buckets;
+use super::buckets::{self, Buckets};
 use super::foreign::{Schemas, guarded};
 use super::{messages, schema};
-use crate::bytes::Input;
-use crate::model::{Builder, Head, PairId, TraceId, hex, lifecycle_named};
-use crate::{Lifecycle, Result, Time, Value};
+use crate::error::Result;
+use crate::formats::reader::{Certainty, Intake, Reader};
+use crate::input::Stream;
+use crate::model::{AttributeList, Builder, Head, Time, TraceId, Value, lifecycle_named};
+use crate::store::Paged;
+use crate::text::hex;
 
-struct Reader<'b> {
+/// Where one of our events is in the log.
+#[derive(Clone, Copy)]
+struct Spot {
+    trace: TraceId,
+    time: Option<Time>,
+}
+
+struct Reading<'b> {
     builder: &'b mut Builder,
     schemas: Schemas,
     /// The metadata in force.
-    metadata: BTreeMap<String, PairId>,
-    traces: HashMap<u64, TraceId>,
-    /// The index of our next event, and the trace and time of our last.
+    metadata: BTreeMap<String, String>,
+    traces: Paged,
+    /// The index of our next event.
     index: u64,
-    last: Option<(TraceId, Option<Time>)>,
-    /// proio events that are missing since then.
+    last: Option<Spot>,
+    /// proio events that are missing since the last.
     missing: u64,
     lost: u64,
     is_ours: bool,
 }
 
-impl Reader<'_> {
-    fn pairs(&mut self, attributes: &[schema::Attribute]) -> Vec<PairId> {
-        attributes.iter().map(|attribute| attribute.intern(&mut self.builder.dictionary)).collect()
-    }
-
-    fn limited(&mut self, attributes: &[schema::Attribute]) -> Result<Vec<PairId>> {
-        self.builder.limits.attributes(attributes.len() as u64)?;
-        Ok(self.pairs(attributes))
-    }
-
-    fn gap(&mut self, otherwise: Option<(TraceId, Option<Time>)>, lost: u64) -> Result<()> {
-        self.lost = self.lost.saturating_add(lost);
-        match self.last.or(otherwise) {
-            Some((trace, time)) if lost > 0 => self.builder.gap(trace, time, lost),
-            _ => {
-                self.builder.report.lost_events =
-                    self.builder.report.lost_events.saturating_add(lost);
-                Ok(())
-            }
+impl Reading<'_> {
+    fn list(&mut self, attributes: &[schema::Attribute]) -> AttributeList {
+        let mut list = AttributeList::default();
+        for attribute in attributes {
+            attribute.add_to(&mut list, &mut self.builder.dictionary);
         }
+        list
+    }
+
+    fn limited_list(&mut self, attributes: &[schema::Attribute]) -> Result<AttributeList> {
+        self.builder.limits.attributes(attributes.len() as u64)?;
+        Ok(self.list(attributes))
+    }
+
+    fn gap(&mut self, otherwise: Option<Spot>, lost: u64) -> Result<()> {
+        self.lost = self.lost.saturating_add(lost);
+        if let Some(Spot { trace, time }) = self.last.or(otherwise).filter(|_| lost > 0) {
+            return self.builder.gap(trace, time, lost);
+        }
+        let report = &mut self.builder.report;
+        report.lost_events = report.lost_events.saturating_add(lost);
+        Ok(())
+    }
+
+    fn trace(&mut self, id: u64) -> Result<TraceId> {
+        if let Some(trace) = self.traces.get(id) {
+            return Ok(TraceId(trace));
+        }
+        let trace = self.builder.unknown_trace(id)?;
+        self.traces.set(id, trace.0);
+        Ok(trace)
     }
 
     fn own_event(&mut self, event: &schema::Event) -> Result<()> {
-        let trace = *self
-            .traces
-            .entry(event.trace)
-            .or_insert_with(|| self.builder.unknown_trace(event.trace));
-        let time = event.time.as_ref().map(Time::from);
-        self.gap(Some((trace, time)), event.index.saturating_sub(self.index))?;
-        (self.index, self.last, self.missing) =
-            (event.index.saturating_add(1), Some((trace, time)), 0);
-        let name = event.name.as_ref().map(|name| self.builder.dictionary.intern_text(name));
+        let spot =
+            Spot { trace: self.trace(event.trace)?, time: event.time.as_ref().map(Time::from) };
+        self.gap(Some(spot), event.index.saturating_sub(self.index))?;
+        self.index = event.index.saturating_add(1);
+        self.last = Some(spot);
+        self.missing = 0;
+        let name = event.name.as_ref().map(|name| self.builder.dictionary.intern(name));
         let lifecycle =
             event.lifecycle.as_deref().and_then(lifecycle_named).unwrap_or(Lifecycle::NONE);
-        let pairs = self.limited(&event.attributes)?;
-        self.builder.event(trace, Head { name, time, lifecycle }, &pairs)
+        let attributes = self.limited_list(&event.attributes)?;
+        self.builder.event(
+            spot.trace,
+            Head { name, time: spot.time, lifecycle },
+            attributes.packed(),
+        )
     }
 
     /// Reads an entry of one of our types. Returns false for any other, or if it is malformed.
@@ -75,13 +98,16 @@ impl Reader<'_> {
         } else if kind == schema::TRACE
             && let Ok(trace) = schema::Trace::decode(payload)
         {
-            let pairs = self.limited(&trace.attributes)?;
-            self.traces.insert(trace.id, self.builder.trace(pairs, trace.occurrences.max(1)));
+            let attributes = self.limited_list(&trace.attributes)?;
+            self.traces.set(
+                trace.id,
+                self.builder.trace(attributes.packed(), trace.occurrences.max(1))?.0,
+            );
         } else if kind == schema::LOG
             && let Ok(log) = schema::Log::decode(payload)
         {
-            let pairs = self.pairs(&log.attributes);
-            self.builder.header.properties.extend(pairs);
+            let attributes = self.list(&log.attributes);
+            self.builder.header.properties.extend(attributes.packed());
         } else {
             return Ok(false);
         }
@@ -89,48 +115,61 @@ impl Reader<'_> {
         Ok(true)
     }
 
+    /// The tags of each entry, by its id.
+    fn tags(&mut self, event: &messages::Event) -> HashMap<u64, AttributeList> {
+        let mut tags: HashMap<u64, AttributeList> = HashMap::new();
+        for (tag, tagged) in &event.tags {
+            let attribute =
+                AttributeList::of(&mut self.builder.dictionary, &[("proio:tag", Value::Str(tag))]);
+            for &id in &tagged.entries {
+                tags.entry(id).or_default().extend(attribute.packed());
+            }
+        }
+        tags
+    }
+
     fn event(&mut self, event: &messages::Event) -> Result<()> {
-        let mut tags: HashMap<u64, Vec<PairId>> = HashMap::new();
-        let mut case = None;
+        let mut foreign = None;
         for (id, entry) in &event.entries {
             let kind = event.types.get(&entry.kind).map_or("<unknown type>", |kind| kind);
             if self.own_entry(kind, &entry.payload)? {
                 continue;
             }
-            if case.is_none() {
-                for (tag, tagged) in &event.tags {
-                    let pair = self.builder.dictionary.attribute("proio:tag", Value::Str(tag));
-                    tagged.entries.iter().for_each(|&id| tags.entry(id).or_default().push(pair));
-                }
-            }
-            let trace = *case.get_or_insert_with(|| self.case());
-            let mut pairs = tags.remove(id).unwrap_or_default();
-            pairs.push(self.builder.dictionary.attribute("proio:entry", Value::U64(*id)));
-            guarded(|| self.schemas.flatten(self.builder, kind, &entry.payload, &mut pairs))??;
-            let name = Some(self.builder.dictionary.intern_text(kind));
-            self.builder.event(
-                trace,
-                Head { name, time: None, lifecycle: Lifecycle::NONE },
-                &pairs,
-            )?;
+            let (case, tags) = match &mut foreign {
+                Some(begun) => begun,
+                none => none.insert((self.case()?, self.tags(event))),
+            };
+            let mut attributes = tags.remove(id).unwrap_or_default();
+            attributes.add(&mut self.builder.dictionary, "proio:entry", Value::U64(*id));
+            guarded(|| self.schemas.flatten(self.builder, kind, &entry.payload, &mut attributes))??;
+            let name = Some(self.builder.dictionary.intern(kind));
+            self.builder.event(*case, Head { name, ..Head::EMPTY }, attributes.packed())?;
         }
         if event.entries.is_empty() {
-            self.case();
+            self.case()?;
         }
         Ok(())
     }
 
-    fn case(&mut self) -> TraceId {
-        self.builder.trace(self.metadata.values().copied().collect(), 1)
+    fn metadata(&mut self) -> AttributeList {
+        let entries: Vec<_> =
+            self.metadata.iter().map(|(key, text)| (key.as_str(), Value::Str(text))).collect();
+        AttributeList::of(&mut self.builder.dictionary, &entries)
+    }
+
+    fn case(&mut self) -> Result<TraceId> {
+        let attributes = self.metadata();
+        self.builder.trace(attributes.packed(), 1)
     }
 
     fn run(&mut self, buckets: &mut Buckets) -> Result<()> {
         while let Some(bucket) = buckets.next()? {
             guarded(|| self.schemas.learn(&bucket.header.descriptors))?;
             for (key, bytes) in &bucket.header.metadata {
-                let text = str::from_utf8(bytes).map_or_else(|_| hex(bytes), String::from);
-                self.metadata
-                    .insert(key.clone(), self.builder.dictionary.attribute(key, Value::Str(&text)));
+                self.metadata.insert(
+                    key.clone(),
+                    str::from_utf8(bytes).map_or_else(|_| hex(bytes), String::from),
+                );
             }
             self.builder.limits.attributes(self.metadata.len() as u64)?;
             let mut read = 0;
@@ -143,46 +182,54 @@ impl Reader<'_> {
             }
             self.missing = self.missing.saturating_add(bucket.header.events - read);
         }
-        Ok(())
+        self.gap(None, self.missing)
     }
 }
 
-pub(crate) fn read(builder: &mut Builder, input: Input, path: &Path) -> Result<()> {
-    let mut buckets = Buckets::new(input, builder.limits);
-    let (schemas, metadata, traces) = Default::default();
-    let mut reader = Reader {
-        builder,
-        schemas,
-        metadata,
-        traces,
-        index: 0,
-        last: None,
-        missing: 0,
-        lost: 0,
-        is_ours: false,
-    };
-    reader.run(&mut buckets).map_err(|error| buckets.input.locate(error))?;
-    reader.gap(None, reader.missing)?;
-    let Reader { builder, schemas, metadata, lost, is_ours, .. } = reader;
-    // With no case to stand on, the metadata is the log's.
-    if !is_ours && builder.is_empty() {
-        builder.header.properties.extend(metadata.values());
+#[derive(Default)]
+pub(crate) struct Logs;
+
+impl Reader for Logs {
+    fn recognise(&self, head: &[u8]) -> Certainty {
+        Certainty::Consistent.given(buckets::is_any_in(head))
     }
-    let (report, path) = (&mut builder.report, path.display());
-    report.damaged_bytes += buckets.damaged;
-    if let Some(offset) = buckets.first_damage {
-        report.warn(format_args!(
-            "{path}: it is damaged or cut short at byte {offset}; the other buckets are kept"
-        ));
+
+    fn read(&mut self, stream: Stream, intake: &mut Intake) -> Result<bool> {
+        let mut buckets = Buckets::new(stream, intake.builder.limits);
+        let mut reading = Reading {
+            builder: &mut intake.builder,
+            schemas: Schemas::default(),
+            metadata: BTreeMap::new(),
+            traces: Paged::default(),
+            index: 0,
+            last: None,
+            missing: 0,
+            lost: 0,
+            is_ours: false,
+        };
+        reading.run(&mut buckets).map_err(|error| buckets.input.locate(error))?;
+        // With no case to stand on, the metadata is the log's.
+        if !reading.is_ours && reading.builder.input_traces().is_empty() {
+            reading.builder.header.properties = reading.metadata();
+        }
+        let Reading { builder, schemas, lost, .. } = reading;
+        let report = &mut builder.report;
+        let path = intake.path.display();
+        report.damaged_bytes += buckets.damaged;
+        if let Some(offset) = buckets.first_damage {
+            report.warn(format_args!(
+                "{path}: it is damaged or cut short at byte {offset}; the other buckets are kept"
+            ));
+        }
+        report.warn_count(lost, format_args!("{path}: events lost"));
+        report.warn_count(
+            schemas.undecoded,
+            format_args!("{path}: entries that no descriptor explains, kept as bytes"),
+        );
+        report.warn_count(
+            schemas.unknown_fields,
+            format_args!("{path}: fields that their descriptor lacks, left out"),
+        );
+        Ok(true)
     }
-    report.warn_count(lost, format_args!("{path}: events lost"));
-    report.warn_count(
-        schemas.undecoded,
-        format_args!("{path}: entries that no descriptor explains, kept as bytes"),
-    );
-    report.warn_count(
-        schemas.unknown_fields,
-        format_args!("{path}: fields that their descriptor lacks, left out"),
-    );
-    Ok(())
 }

@@ -4,8 +4,7 @@ use prost::Message;
 use prost_types::field_descriptor_proto::{Label, Type};
 use prost_types::{DescriptorProto, FieldDescriptorProto, FileDescriptorProto};
 
-use crate::model::Dictionary;
-use crate::{Time, Value};
+use crate::model::{AttributeList, Dictionary, Time, Value, with_type};
 
 pub(super) const LOG: &str = "bxes.Log";
 pub(super) const TRACE: &str = "bxes.Trace";
@@ -38,7 +37,8 @@ macro_rules! messages {
                 ),*],
                 ..Default::default()
             }),*];
-            let (name, package) = (Some("bxes/log.proto".into()), Some("bxes".into()));
+            let name = Some("bxes/log.proto".into());
+            let package = Some("bxes".into());
             FileDescriptorProto { name, package, message_type, ..Default::default() }.encode_to_vec()
         }
     };
@@ -117,11 +117,9 @@ impl Attribute {
         self.text.as_deref().map(Value::Str).or(number).or(other).unwrap_or(Value::Null)
     }
 
-    pub(super) fn intern(&self, dictionary: &mut Dictionary) -> u32 {
-        let (key, value) = (
-            dictionary.intern_text(&self.key),
-            dictionary.intern_as(self.bxes_type.as_deref(), self.plain()),
-        );
-        dictionary.intern_pair(key, value)
+    pub(super) fn add_to(&self, list: &mut AttributeList, dictionary: &mut Dictionary) {
+        with_type(self.bxes_type.as_deref(), self.plain(), |value| {
+            list.add(dictionary, &self.key, value)
+        });
     }
 }

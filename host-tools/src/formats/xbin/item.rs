@@ -5,9 +5,11 @@ use std::rc::Rc;
 
 use bxes_encoder::wire::Reader;
 
-use super::*;
-use crate::model::hex;
-use crate::{Error, Limits, Result, Value};
+use super::layout::*;
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+use crate::model::Value;
+use crate::text::hex;
 
 #[derive(Clone, Debug)]
 pub(super) enum Item {
@@ -16,7 +18,13 @@ pub(super) enum Item {
     /// In its minimal form.
     Json(Rc<str>),
     Array(Rc<[Item]>),
-    Object(Rc<[(Rc<str>, Item)]>),
+    Object(Rc<[Field]>),
+}
+
+#[derive(Debug)]
+pub(super) struct Field {
+    pub(super) key: Rc<str>,
+    pub(super) item: Item,
 }
 
 /// The text that stands for it in an xstring, as a key, and as an attribute's value.
@@ -40,14 +48,15 @@ impl Item {
             Self::Json(text) => f.write_str(text),
             Self::Array(items) => {
                 f.write_str("[")?;
-                items.iter().enumerate().try_for_each(|(index, item)| {
-                    f.write_str(comma(index)).and_then(|()| item.json(f))
-                })?;
+                for (index, item) in items.iter().enumerate() {
+                    f.write_str(comma(index))?;
+                    item.json(f)?;
+                }
                 f.write_str("]")
             }
             Self::Object(fields) => {
                 f.write_str("{")?;
-                for (index, (key, item)) in fields.iter().enumerate() {
+                for (index, Field { key, item }) in fields.iter().enumerate() {
                     write!(f, "{}{}:", comma(index), quoted(Value::Str(key))?)?;
                     item.json(f)?;
                 }
@@ -66,13 +75,14 @@ impl Item {
 
     pub(super) fn field(&self, key: &str) -> Option<&Item> {
         let Self::Object(fields) = self else { return None };
-        fields.iter().find(|field| &*field.0 == key).map(|field| &field.1)
+        fields.iter().find(|field| &*field.key == key).map(|field| &field.item)
     }
 }
 
 /// Drops the white space between tokens, and leaves numbers and the order of keys as they are.
 fn minimal(json: &str) -> Rc<str> {
-    let (mut quoted, mut escaped) = (false, false);
+    let mut quoted = false;
+    let mut escaped = false;
     let kept = json.chars().filter(|&character| {
         quoted ^= character == '"' && !escaped;
         escaped = quoted && character == '\\' && !escaped;
@@ -81,10 +91,17 @@ fn minimal(json: &str) -> Rc<str> {
     kept.collect::<String>().into()
 }
 
+/// An item of the dictionary, with its size and depth once its references are followed.
+#[derive(Clone)]
+struct Entry {
+    item: Item,
+    size: u64,
+    depth: usize,
+}
+
 pub(super) struct Decoder {
     limits: Limits,
-    /// Each entry with its size and depth once its references are followed.
-    dictionary: Vec<(Item, u64, usize)>,
+    dictionary: Vec<Entry>,
     /// The size of all that was decoded, with references followed. Callers bound it.
     pub(super) expanded: u64,
     /// Where the outermost value began in that count, and how deep it has gone.
@@ -113,18 +130,22 @@ impl Decoder {
     /// Adds the next value to the dictionary.
     pub(super) fn entry(&mut self, bytes: &mut Reader) -> Result<()> {
         let item = self.item(bytes)?;
-        self.dictionary.push((item, self.expanded - self.start, self.deepest));
+        self.dictionary.push(Entry { item, size: self.expanded - self.start, depth: self.deepest });
         Ok(())
     }
 
     pub(super) fn item(&mut self, bytes: &mut Reader) -> Result<Item> {
-        (self.start, self.deepest) = (self.expanded, 0);
+        self.start = self.expanded;
+        self.deepest = 0;
         self.nested(bytes, 0)
     }
 
     fn grow(&mut self, size: u64, depth: usize) -> Result<()> {
-        (self.expanded, self.deepest) = (self.expanded + size, self.deepest.max(depth));
-        self.limits.nesting(depth).and(self.limits.string(self.expanded - self.start)).map(drop)
+        self.expanded += size;
+        self.deepest = self.deepest.max(depth);
+        self.limits.nesting(depth)?;
+        self.limits.string(self.expanded - self.start)?;
+        Ok(())
     }
 
     fn nested(&mut self, bytes: &mut Reader, depth: usize) -> Result<Item> {
@@ -135,10 +156,11 @@ impl Decoder {
             REFERENCE..TRUE => {
                 let index = unsigned(bytes, code - REFERENCE)?;
                 let entry = self.dictionary.get(index).cloned();
-                let (item, size, inside) = entry.ok_or_else(|| {
+                let entry = entry.ok_or_else(|| {
                     Error::malformed(format_args!("the dictionary has no entry {index}"))
                 })?;
-                return self.grow(size, depth + inside).map(|()| item);
+                self.grow(entry.size, depth + entry.depth)?;
+                return Ok(entry.item);
             }
             TRUE | FALSE => Value::Bool(code == TRUE),
             INT..FLOAT4 => {
@@ -151,7 +173,7 @@ impl Decoder {
             }
             FLOAT4 => Value::F32(f32::from_be_bytes(bytes.array().ok_or_else(overrun)?)),
             FLOAT8 => Value::F64(f64::from_be_bytes(bytes.array().ok_or_else(overrun)?)),
-            STRING..36 => {
+            STRING..END_OF_CODES => {
                 let len = unsigned(bytes, code % 3)?;
                 return self.segment(code - code % 3, bytes.take(len).ok_or_else(overrun)?, depth);
             }
@@ -162,55 +184,57 @@ impl Decoder {
     fn segment(&mut self, kind: u8, body: &[u8], depth: usize) -> Result<Item> {
         if kind < X_STRING {
             self.grow(body.len() as u64, depth)?;
-            let text =
-                || str::from_utf8(body).map_err(|_| Error::malformed("a string is not UTF-8"));
-            return Ok(match kind {
-                STRING => Item::Text(text()?.into()),
-                BYTES => Item::Text(hex(body).into()),
-                JSON if body.is_empty() => Item::Plain(Value::Null),
-                _ if body.is_empty() => {
-                    Item::Json(if kind == JSON_ARRAY { "[]" } else { "{}" }.into())
-                }
-                _ => match serde_json::from_str::<serde::de::IgnoredAny>(text()?)
-                    .map(|_| text().map(minimal))
-                {
-                    Ok(Ok(json))
-                        if kind == JSON
-                            || json.starts_with(if kind == JSON_ARRAY { '[' } else { '{' }) =>
-                    {
-                        Item::Json(json)
-                    }
-                    _ => {
-                        return Err(Error::malformed(
-                            "a JSON value is malformed, or not of the kind that its code says",
-                        ));
-                    }
-                },
-            });
+            return flat(kind, body);
         }
-        let (mut bytes, mut items) = (Reader(body), Vec::new());
+        let mut bytes = Reader(body);
+        let mut items = Vec::new();
         while !bytes.0.is_empty() {
             items.push(self.nested(&mut bytes, depth + 1)?);
             self.limits.attributes(items.len() as u64 / 2)?;
         }
-        let field = |[key, value]: &[Item; 2]| match key {
-            Item::Plain(_) | Item::Text(_) => Some((key.text(), value.clone())),
-            _ => None,
-        };
-        match (kind, items.as_chunks()) {
-            (X_STRING, _) => {
-                Some(Item::Text(items.iter().map(Item::to_string).collect::<String>().into()))
+        match kind {
+            X_STRING => {
+                Ok(Item::Text(items.iter().map(Item::to_string).collect::<String>().into()))
             }
-            (X_ARRAY, _) => Some(Item::Array(items.as_slice().into())),
-            (_, (pairs, rest)) => pairs
-                .iter()
-                .map(field)
-                .collect::<Option<_>>()
-                .filter(|_| rest.is_empty())
-                .map(Item::Object),
+            X_ARRAY => Ok(Item::Array(items.into())),
+            _ => object(&items).ok_or_else(|| {
+                Error::malformed(
+                    "an xjson object has a key without a value, or one that is no scalar",
+                )
+            }),
         }
-        .ok_or_else(|| {
-            Error::malformed("an xjson object has a key without a value, or one that is no scalar")
-        })
     }
+}
+
+/// A segment that holds no other items.
+fn flat(kind: u8, body: &[u8]) -> Result<Item> {
+    if kind == BYTES {
+        return Ok(Item::Text(hex(body).into()));
+    }
+    let text = str::from_utf8(body).map_err(|_| Error::malformed("a string is not UTF-8"))?;
+    let json = match (kind, text) {
+        (STRING, _) => return Ok(Item::Text(text.into())),
+        (JSON, "") => return Ok(Item::Plain(Value::Null)),
+        (JSON_ARRAY, "") => "[]".into(),
+        (JSON_OBJECT, "") => "{}".into(),
+        _ => minimal(text),
+    };
+    let is_json = text.is_empty() || serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok();
+    let is_of_kind = kind == JSON || json.starts_with(if kind == JSON_ARRAY { '[' } else { '{' });
+    if !is_json || !is_of_kind {
+        return Err(Error::malformed(
+            "a JSON value is malformed, or not of the kind that its code says",
+        ));
+    }
+    Ok(Item::Json(json))
+}
+
+/// `items` are keys and values in turn.
+fn object(items: &[Item]) -> Option<Item> {
+    let (pairs, []) = items.as_chunks() else { return None };
+    let field = |[key, item]: &[Item; 2]| {
+        matches!(key, Item::Plain(_) | Item::Text(_))
+            .then(|| Field { key: key.text(), item: item.clone() })
+    };
+    pairs.iter().map(field).collect::<Option<_>>().map(Item::Object)
 }

@@ -2,16 +2,22 @@
 //! microsecond.
 
 use std::cmp::Reverse;
-use std::io::{self, BufWriter, Seek, Write};
+use std::collections::BTreeMap;
+use std::io;
 
 use hashbrown::HashMap;
 use xxhash_rust::xxh3::Xxh3;
 
-use super::*;
-use crate::export::text::transition;
-use crate::model::PairId;
-use crate::{Attributes, Error, Event, Log, Report, Result, Value};
+use super::layout::*;
+use crate::bytes::Output;
+use crate::error::{Error, Result};
+use crate::model::{Attributes, Event, Log, Report, Value, by_time};
+use crate::store::TempFile;
+use crate::style::Style;
 
+/// Only so many texts are counted for the dictionary, and so many bytes of them. Others stand in their rows.
+const MOST_TEXTS: usize = 200_000;
+const MOST_TEXT_BYTES: usize = 16 << 20;
 const MAX_SEGMENT: usize = i32::MAX as usize;
 
 /// Writes a code from a run of three, and the index or length in the width that it stands for.
@@ -37,22 +43,58 @@ fn integer(out: &mut Vec<u8>, number: i64) {
     out.extend(&number.to_be_bytes()[8 - (1 << step)..]);
 }
 
+/// The types that one key's values have.
+struct KeyType {
+    /// `None` if they are several.
+    name: Option<&'static str>,
+    /// XBin lacks one of them.
+    is_lacking: bool,
+}
+
 /// Encodes events. The first pass only counts their texts, and the second refers to them.
 #[derive(Default)]
 struct Encoder {
     /// Each text's count, and in the second pass its index.
     texts: HashMap<String, usize>,
-    counted: bool,
+    text_bytes: usize,
+    is_counted: bool,
+    key_types: HashMap<String, KeyType>,
     /// How often each key is in the row so far.
     keys: HashMap<String, u64>,
 }
 
 impl Encoder {
     fn text(&mut self, out: &mut Vec<u8>, text: &str) {
-        match (self.counted, self.texts.get(text)) {
-            (false, _) => *self.texts.entry_ref(text).or_default() += 1,
-            (true, Some(&index)) => sized(out, REFERENCE, index),
+        let has_room = self.texts.len() < MOST_TEXTS && self.text_bytes < MOST_TEXT_BYTES;
+        match (self.is_counted, self.texts.get_mut(text)) {
+            (true, Some(index)) => sized(out, REFERENCE, *index),
             (true, None) => segment(out, STRING, text.as_bytes()),
+            (false, Some(count)) => *count += 1,
+            (false, None) if has_room => {
+                self.text_bytes += text.len();
+                self.texts.insert(text.into(), 1);
+            }
+            (false, None) => {}
+        }
+    }
+
+    fn note_types(&mut self, attributes: Attributes) {
+        for (key, value) in attributes {
+            let name = value.type_name();
+            let known = self
+                .key_types
+                .entry_ref(key)
+                .or_insert(KeyType { name: Some(name), is_lacking: false });
+            known.name = known.name.filter(|&known| known == name);
+            known.is_lacking |= !matches!(
+                value,
+                Value::Null
+                    | Value::Bool(_)
+                    | Value::I64(_)
+                    | Value::F32(_)
+                    | Value::F64(_)
+                    | Value::Str(_)
+            );
         }
     }
 
@@ -77,59 +119,67 @@ impl Encoder {
         body
     }
 
-    fn event(&mut self, row: &mut Vec<u8>, trace: usize, event: Event, nanos: i64) {
-        let name = event.name().unwrap_or("");
-        // A key comes once in a row, so a name that comes again gets `#2`, `#3` and so on.
-        let (mut key, mut number) = (name.to_owned(), 0);
+    /// A key comes once in a row, so a name that comes again gets `#2`, `#3` and so on. Returns that number.
+    fn number_in_row(&mut self, name: &str) -> Option<u64> {
+        let mut key = name.to_owned();
+        let mut number = None;
         while self.keys.contains_key(&key) {
             let count = self.keys.entry_ref(name).or_default();
             *count += 1;
-            (number, key) = (*count, format!("{name}#{count}"));
+            number = Some(*count);
+            key = format!("{name}#{count}");
         }
         self.keys.insert(key, 1);
-        if number == 0 {
-            self.text(row, name);
-        } else {
+        number
+    }
+
+    fn event(&mut self, row: &mut Vec<u8>, trace: usize, event: Event, nanos: i64) {
+        let name = event.name().unwrap_or("");
+        let number = self.number_in_row(name);
+        if let Some(number) = number {
             let body = self.object([(name, Value::Str(&format!("#{number}")))].into_iter());
             segment(row, X_STRING, &body);
+        } else {
+            self.text(row, name);
         }
+        let needs_name = number.is_some() || event.name().is_none();
         let fields = [
             Some((TRACE, Value::U64(trace as u64))),
             (nanos != 0).then_some((NANOS, Value::I64(nanos))),
-            transition(event.lifecycle()).map(|name| (LIFECYCLE, Value::Str(name))),
-            (number != 0 || event.name().is_none())
-                .then(|| (NAME, event.name().map_or(Value::Null, Value::Str))),
+            event.head.transition().map(|name| (LIFECYCLE, Value::Str(name))),
+            needs_name.then(|| (NAME, event.name().map_or(Value::Null, Value::Str))),
         ];
         let mut body = self.object(fields.into_iter().flatten());
-        if !event.pairs.is_empty() {
+        if !event.packed.is_empty() {
             self.text(&mut body, ATTRIBUTES);
             segment(&mut body, X_OBJECT, &self.object(event.attributes()));
+        }
+        if !self.is_counted {
+            self.note_types(event.attributes());
         }
         segment(row, X_OBJECT, &body);
     }
 
-    /// Gives `emit` each row. Returns how many events have no time that a row can hold.
+    /// Gives `emit` the bytes of all rows. Returns how many events have no time that a row can hold.
     fn rows(&mut self, log: &Log, mut emit: impl FnMut(&[u8]) -> Result<()>) -> Result<u64> {
-        let (mut row, mut now, mut timeless) = (Vec::new(), None, 0);
+        let mut row = Vec::new();
+        let mut now: Option<i64> = None;
+        let mut timeless = 0;
         let mut end_row = |row: &mut Vec<u8>, micros: Option<i64>| {
             let Some(micros) = micros else { return Ok(()) };
             if row.len() >= MAX_SEGMENT {
                 return Err(Error::usage("one microsecond has more events than an XBin row holds"));
             }
-            emit(
-                &[
-                    &micros.to_be_bytes()[..],
-                    &(row.len() as u32 + 1).to_be_bytes(),
-                    &[NULL],
-                    &std::mem::take(row),
-                ]
-                .concat(),
-            )
+            emit(&micros.to_be_bytes())?;
+            emit(&(row.len() as u32 + 1).to_be_bytes())?;
+            emit(&[NULL])?;
+            emit(row)?;
+            row.clear();
+            Ok(())
         };
-        log.by_time(|trace, event| {
-            let Some((Ok(micros), nanos)) =
-                event.time().map(|it| (it.0.div_euclid(1000).try_into(), it.0.rem_euclid(1000)))
-            else {
+        by_time(log, |trace, event| {
+            let micros = event.time().and_then(|time| time.0.div_euclid(1000).try_into().ok());
+            let Some((micros, time)) = micros.zip(event.time()) else {
                 timeless += 1;
                 return Ok(());
             };
@@ -137,20 +187,17 @@ impl Encoder {
                 end_row(&mut row, now.replace(micros))?;
                 self.keys.clear();
             }
-            self.event(&mut row, trace, event, nanos as i64);
+            self.event(&mut row, trace, event, time.0.rem_euclid(1000) as i64);
             Ok(())
         })?;
-        end_row(&mut row, now).map(|()| timeless)
+        end_row(&mut row, now)?;
+        Ok(timeless)
     }
 
     /// Ends the first pass. Returns the dictionary: the texts that repeat, the most frequent first.
     fn dictionary(&mut self) -> Vec<u8> {
-        let mut texts: Vec<_> = self
-            .texts
-            .drain()
-            .filter(|(_, count)| *count > 1)
-            .map(|(text, count)| (Reverse(count), text))
-            .collect();
+        let repeated = self.texts.drain().filter(|(_, count)| *count > 1);
+        let mut texts: Vec<_> = repeated.map(|(text, count)| (Reverse(count), text)).collect();
         texts.sort_unstable();
         let mut bytes = Vec::new();
         for (index, (_, text)) in texts.into_iter().enumerate() {
@@ -160,72 +207,61 @@ impl Encoder {
             segment(&mut bytes, STRING, text.as_bytes());
             self.texts.insert(text, index);
         }
-        self.counted = true;
+        self.is_counted = true;
         bytes
     }
-}
 
-fn describe(log: &Log, report: &mut Report) -> Description {
-    let typed = |attributes: Attributes| {
-        attributes.map(|(key, it)| (key.into(), it.type_name().into(), it.to_string())).collect()
-    };
-    // Each key's type, unless it has several; and whether XBin lacks any of them.
-    let mut keys: BTreeMap<&str, (Option<&str>, bool)> = BTreeMap::new();
-    for pair in (0..log.uses.pairs.len() as PairId).filter(|&pair| log.uses.pairs[pair as usize]) {
-        let (key, value) = log.dictionary.entry(pair);
-        let native = matches!(
-            value,
-            Value::Null
-                | Value::Bool(_)
-                | Value::I64(_)
-                | Value::F32(_)
-                | Value::F64(_)
-                | Value::Str(_)
+    /// The type of each key whose values XBin has no type for.
+    fn lacking_types(&self, report: &mut Report) -> BTreeMap<String, String> {
+        let lacking = self.key_types.iter().filter(|(_, kind)| kind.is_lacking);
+        let mixed = lacking.clone().filter(|(_, kind)| kind.name.is_none()).count();
+        report.warn_count(
+            mixed as u64,
+            "keys with values of several types, which become XBin's nearest",
         );
-        let (kind, lacking) = keys.entry(key).or_insert((Some(value.type_name()), false));
-        (*kind, *lacking) = (kind.filter(|&kind| kind == value.type_name()), *lacking || !native);
-    }
-    keys.retain(|_, (_, lacking)| *lacking);
-    let mixed = keys.values().filter(|(kind, _)| kind.is_none()).count();
-    report
-        .warn_count(mixed as u64, "keys with values of several types, which become XBin's nearest");
-    Description {
-        metadata: typed(log.metadata()),
-        traces: log
-            .traces()
-            .map(|trace| (trace.occurrences(), typed(trace.attributes())))
-            .collect(),
-        types: keys
-            .into_iter()
-            .filter_map(|(key, (kind, _))| Some((key.into(), kind?.into())))
-            .collect(),
+        lacking.filter_map(|(key, kind)| Some((key.clone(), kind.name?.into()))).collect()
     }
 }
 
-pub(crate) fn write(log: &Log, sink: &mut (dyn Write + Send), report: &mut Report) -> Result<()> {
+fn typed(attributes: Attributes) -> Vec<Typed> {
+    let typed = |(key, value): (&str, Value)| Typed {
+        key: key.into(),
+        type_name: value.type_name().into(),
+        text: value.to_string(),
+    };
+    attributes.map(typed).collect()
+}
+
+fn header(log: &Log, types: BTreeMap<String, String>) -> Result<Vec<u8>> {
+    let mut description =
+        Description { metadata: typed(log.metadata()), traces: Vec::new(), types };
+    for trace in log.variants.iter() {
+        let trace = trace?;
+        description.traces.push((trace.occurrences, typed(log.attributes(&trace))));
+    }
+    Ok(serde_json::to_vec(&Header { bxes: description }).map_err(io::Error::from)?)
+}
+
+pub(crate) fn write(log: &Log, out: &mut Output, _: &Style, report: &mut Report) -> Result<()> {
     let mut encoder = Encoder::default();
     encoder.rows(log, |_| Ok(()))?;
-    let (mut start, dictionary) = (Vec::new(), encoder.dictionary());
-    segment(
-        &mut start,
-        JSON_OBJECT,
-        &serde_json::to_vec(&Header { bxes: describe(log, report) }).map_err(io::Error::from)?,
-    );
-    start.extend((dictionary.len() as u32).to_be_bytes().into_iter().chain(dictionary));
+    let mut start = Vec::new();
+    segment(&mut start, JSON_OBJECT, &header(log, encoder.lacking_types(report))?);
+    let dictionary = encoder.dictionary();
+    start.extend((dictionary.len() as u32).to_be_bytes());
+    start.extend(dictionary);
 
     // The UUID comes first, and is a hash of all that follows it.
-    let (mut body, mut hasher) = (BufWriter::new(tempfile::spooled_tempfile(8 << 20)), Xxh3::new());
+    let mut body = TempFile::default();
+    let mut hasher = Xxh3::new();
     let mut emit = |bytes: &[u8]| {
         hasher.update(bytes);
-        Ok(body.write_all(bytes)?)
+        body.append(bytes)
     };
     emit(&start)?;
     let timeless = encoder.rows(log, emit)?;
-    sink.write_all(
-        uuid::Builder::from_custom_bytes(hasher.digest128().to_be_bytes()).as_uuid().as_bytes(),
-    )?;
-    let mut body = body.into_inner().map_err(io::IntoInnerError::into_error)?;
-    body.rewind().and_then(|()| io::copy(&mut body, sink))?;
+    out.put(uuid::Builder::from_custom_bytes(hasher.digest128().to_be_bytes()).as_uuid());
+    body.copy_to(out.stream())?;
     log.report_sorted(timeless, report);
     log.header.report_unheld("XBin", report);
     Ok(())

@@ -3,15 +3,32 @@
 use std::collections::BTreeSet;
 use std::fmt::{Display, Write};
 
-use super::{DRIVER_KEYS, DRIVERS_LIST, MOVE_KEYS, MOVES_LIST, NESTED, NO_KEY};
-use crate::model::{Builder, Dictionary, PairId, ValueId};
-use crate::{Error, Result, Time, Value};
+use bxes_encoder::{Lifecycle, keys};
+
+use super::lists::{MOVES_LIST, NO_KEY, typed_list};
+use super::values::ValueParser;
+use crate::error::{Error, Result};
+use crate::model::{
+    AttributeList, Attributes, Builder, Dictionary, Head, LIFECYCLE_KEY, Mark, NESTED_KEY, NameId,
+    TIME_KEY, Value, lifecycle_named,
+};
+
+#[inline]
+pub(super) fn is_attribute(element: &str) -> bool {
+    matches!(
+        element,
+        "string" | "date" | "int" | "float" | "boolean" | "id" | "list" | "container" | "values"
+    )
+}
 
 /// An element that has not ended.
 struct Open {
-    /// The length of the path before it, and the number of pairs.
+    /// The length of the path before it.
     path_len: usize,
-    first_pair: usize,
+    /// Where it starts among the attributes, and where those inside it do.
+    start: Mark,
+    inside: Mark,
+    is_null: bool,
     /// In a list or its `<values>`: how many items there were.
     items: Option<u64>,
     /// In a list: it has `<values>`, so its other children describe it and are no items.
@@ -19,84 +36,83 @@ struct Open {
 }
 
 #[derive(Default)]
-pub(super) struct Attributes {
+pub(super) struct AttributeReader {
     /// Those of the log, trace, event or global that is being read.
-    pub(super) pairs: Vec<PairId>,
+    pub(super) list: AttributeList,
+    /// In an event: the fields that it has so far.
+    pub(super) head: Option<Head>,
     open: Vec<Open>,
     path: String,
     /// The keys that have others inside them.
-    parents: BTreeSet<ValueId>,
+    parents: BTreeSet<NameId>,
+    values: ValueParser,
     nested: u64,
-    without_zone: u64,
-    rounded: u64,
-    as_text: u64,
+    names_of_other_types: u64,
+    times_as_text: u64,
+    unusable_times: u64,
 }
 
-impl Attributes {
-    #[inline]
-    pub(super) fn is_one(element: &str) -> bool {
-        matches!(
-            element,
-            "string"
-                | "date"
-                | "int"
-                | "float"
-                | "boolean"
-                | "id"
-                | "list"
-                | "container"
-                | "values"
-        )
-    }
-
+impl AttributeReader {
     pub(super) fn is_open(&self) -> bool {
         !self.open.is_empty()
     }
 
+    /// How many attributes so far got a note or a warning.
+    pub(super) fn remarks(&self) -> u64 {
+        self.values.remarks() + self.names_of_other_types + self.times_as_text + self.unusable_times
+    }
+
+    /// Makes the attribute at the path a field of the event, if it is the first under that field's key.
     #[inline]
-    pub(super) fn value<'v>(&mut self, element: &str, text: &'v str) -> Option<Value<'v>> {
-        let trimmed = text.trim_ascii();
-        let mut as_text = || {
-            self.as_text += 1;
-            Value::Str(text)
+    fn lift(&mut self, dictionary: &mut Dictionary, element: &str, value: Value) -> bool {
+        let Some(head) =
+            self.head.as_mut().filter(|_| self.open.is_empty() && value != Value::Null)
+        else {
+            return false;
         };
-        Some(match element {
-            "string" => Value::Str(text),
-            "date" => {
-                let parsed = Time::parse(trimmed)?;
-                self.without_zone += u64::from(!parsed.has_zone);
-                self.rounded += u64::from(parsed.rounded);
-                Value::Time(parsed.time)
+        match (self.path.as_str(), value) {
+            (keys::NAME, Value::Str(name)) if head.name.is_none() => {
+                head.name = Some(dictionary.intern(name))
             }
-            "int" => {
-                let digits = trimmed.strip_prefix(['+', '-']).unwrap_or(trimmed);
-                let is_integer =
-                    !digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit());
-                let number =
-                    trimmed.parse().map(Value::I64).or_else(|_| trimmed.parse().map(Value::U64));
-                number.ok().or_else(|| is_integer.then(as_text))?
+            (keys::NAME, _) if head.name.is_none() => {
+                self.names_of_other_types += 1;
+                head.name = Some(dictionary.intern(&value.to_string()));
             }
-            // A number too large for 64 bits would turn into infinity.
-            "float" => match trimmed.parse::<f64>().ok()? {
-                number
-                    if number.is_infinite() && trimmed.contains(|c: char| c.is_ascii_digit()) =>
-                {
-                    as_text()
-                }
-                number => Value::F64(number),
-            },
-            "boolean" if trimmed == "1" || trimmed.eq_ignore_ascii_case("true") => {
-                Value::Bool(true)
+            (TIME_KEY, Value::Time(time)) if head.time.is_none() => head.time = Some(time),
+            (TIME_KEY, _) if head.time.is_none() && element != "date" => {
+                head.time =
+                    if let Value::Str(text) = value { self.values.time(text) } else { None };
+                self.times_as_text += u64::from(head.time.is_some());
+                self.unusable_times += u64::from(head.time.is_none());
+                return head.time.is_some();
             }
-            "boolean" if trimmed == "0" || trimmed.eq_ignore_ascii_case("false") => {
-                Value::Bool(false)
+            // Another spelling, such as COMPLETE, stays the text that it is.
+            (LIFECYCLE_KEY, Value::Str(text)) if head.lifecycle == Lifecycle::NONE => {
+                head.lifecycle = lifecycle_named(text).unwrap_or(Lifecycle::NONE);
+                return head.lifecycle != Lifecycle::NONE;
             }
-            "id" => match uuid::Uuid::try_parse(trimmed) {
-                Ok(guid) if trimmed.len() == 36 => Value::Guid(guid.as_u128()),
-                _ => as_text(),
-            },
-            _ => return None,
-        })
+            _ => return false,
+        }
+        true
+    }
+
+    fn extend_path(&mut self, element: &str, key: Option<&str>) -> Result<()> {
+        let Some(parent) = self.open.last_mut() else {
+            self.path.push_str(
+                key.ok_or_else(|| Error::malformed(format_args!("<{element}> lacks its key")))?,
+            );
+            return Ok(());
+        };
+        if parent.has_values {
+            self.path.push_str("/-");
+        } else if let Some(items) = &mut parent.items {
+            let _ = write!(self.path, "/{items}");
+            *items += 1;
+        }
+        // Published logs have statistics for the nameless resource.
+        let key = key.map_or(NO_KEY.into(), |key| key.replace('%', "%25").replace('/', "%2F"));
+        let _ = write!(self.path, "/{key}");
+        Ok(())
     }
 
     #[inline]
@@ -108,46 +124,28 @@ impl Attributes {
         text: Option<&str>,
     ) -> Result<()> {
         builder.limits.nesting(self.open.len())?;
-        builder.limits.attributes(self.pairs.len() as u64 + 1)?;
-        let (path_len, first_pair) = (self.path.len(), self.pairs.len());
+        builder.limits.attributes(self.list.len() as u64 + 1)?;
+        let path_len = self.path.len();
+        let start = self.list.mark();
+        let mut is_null = false;
         if element == "values" {
-            return self.start_values(&mut builder.dictionary);
-        }
-        let needed = |what| Error::malformed(format_args!("<{element}> lacks its {what}"));
-        let value = match (element, text) {
-            ("list" | "container", None | Some("")) => Value::Null,
-            ("list" | "container", Some(text)) => Value::Str(text),
-            (_, None) => return Err(needed("value")),
-            (_, Some(text)) => self.value(element, text).ok_or_else(|| {
-                let example =
-                    if element == "date" { ", such as 2024-05-30T09:30:10+02:00" } else { "" };
-                Error::malformed(format_args!(
-                    "the value {text:?} of {:?} is no {element}{example}",
-                    key.unwrap_or("")
-                ))
-            })?,
-        };
-        match self.open.last_mut() {
-            None => self.path.push_str(key.ok_or_else(|| needed("key"))?),
-            Some(parent) => {
-                if parent.has_values {
-                    self.path.push_str("/-");
-                } else if let Some(items) = &mut parent.items {
-                    let _ = write!(self.path, "/{items}");
-                    *items += 1;
-                }
-                // Published logs have statistics for the nameless resource.
-                let key =
-                    key.map_or(NO_KEY.into(), |key| key.replace('%', "%25").replace('/', "%2F"));
-                let _ = write!(self.path, "/{key}");
-                builder.limits.string(self.path.len() as u64)?;
+            self.start_values(&mut builder.dictionary)?;
+        } else {
+            self.extend_path(element, key)?;
+            builder.limits.string(self.path.len() as u64)?;
+            let value = self.values.parse(element, key.unwrap_or(""), text);
+            is_null = value == Value::Null;
+            if !self.lift(&mut builder.dictionary, element, value) {
+                self.list.add(&mut builder.dictionary, &self.path, value);
             }
         }
-        self.pairs.push(builder.dictionary.attribute(&self.path, value));
+        let items = matches!(element, "list" | "values").then_some(0);
         self.open.push(Open {
             path_len,
-            first_pair,
-            items: (element == "list").then_some(0),
+            start,
+            inside: self.list.mark(),
+            is_null,
+            items,
             has_values: false,
         });
         Ok(())
@@ -158,100 +156,61 @@ impl Attributes {
         let list = list.ok_or_else(|| Error::malformed("<values> belongs in a <list>, once"))?;
         list.has_values = true;
         // The children so far were taken for items, as in the older form of a list.
-        for pair in self.pairs.iter_mut().skip(list.first_pair + 1) {
-            let rest = dictionary.entry(*pair).0[self.path.len() + 1..]
-                .split_once('/')
-                .unwrap_or_default()
-                .1;
-            let key = dictionary.intern_text(&format!("{}/-/{rest}", self.path));
-            *pair = dictionary.intern_pair(key, dictionary.pair(*pair).1);
+        let children = AttributeList::from(self.list.since(list.inside));
+        self.list.truncate(list.inside);
+        for child in children.iter() {
+            let place_and_key = &dictionary.text(child.key)[self.path.len() + 1..];
+            let (_, key) = place_and_key.split_once('/').unwrap_or_default();
+            let key = format!("{}/-/{key}", self.path);
+            self.list.push_renamed(dictionary.intern(&key), child);
         }
-        self.open.push(Open {
-            path_len: self.path.len(),
-            first_pair: self.pairs.len(),
-            items: Some(0),
-            has_values: false,
-        });
         Ok(())
     }
 
     #[inline]
-    pub(super) fn end(&mut self, builder: &mut Builder) {
+    pub(super) fn end(&mut self, dictionary: &mut Dictionary) {
         let Some(ended) = self.open.pop() else { return };
-        let dictionary = &mut builder.dictionary;
-        match (self.open.last(), &self.pairs[ended.first_pair..]) {
-            (None, [first, inner @ ..])
-                if !inner.is_empty() || dictionary.entry(*first).1 == Value::Null =>
-            {
-                let key = dictionary.pair(*first).0;
-                if let Some(list) =
-                    ended.items.and_then(|_| typed_list(dictionary, &self.path, inner))
-                {
-                    self.pairs.splice(ended.first_pair.., [dictionary.intern_pair(key, list)]);
-                } else {
-                    self.nested += inner.len() as u64;
-                    self.parents.insert(key);
-                }
-            }
-            _ => {}
+        if self.open.is_empty() && (ended.is_null || !self.list.since(ended.inside).is_empty()) {
+            self.end_parent(&ended, dictionary);
         }
         self.path.truncate(ended.path_len);
     }
 
+    fn end_parent(&mut self, parent: &Open, dictionary: &mut Dictionary) {
+        let inside = Attributes::new(dictionary, self.list.since(parent.inside));
+        let count = inside.len() as u64;
+        if let Some(list) = parent.items.and_then(|_| typed_list(&self.path, inside)) {
+            self.list.truncate(parent.start);
+            let value = if self.path == MOVES_LIST { list.moves() } else { list.drivers() };
+            self.list.add(dictionary, &self.path, value);
+        } else {
+            self.nested += count;
+            self.parents.insert(dictionary.intern(&self.path));
+        }
+    }
+
     pub(super) fn finish(self, builder: &mut Builder, path: &impl Display) {
-        let nested = builder.dictionary.intern_text(NESTED);
-        builder
-            .header
-            .properties
-            .extend(self.parents.iter().map(|&key| builder.dictionary.intern_pair(nested, key)));
+        for &parent in &self.parents {
+            let key = builder.dictionary.text(parent).to_owned();
+            builder.header.properties.add(&mut builder.dictionary, NESTED_KEY, Value::Str(&key));
+        }
         let report = &mut builder.report;
         report.note_count(
             self.nested,
             format_args!("{path}: nested attributes, flattened to keys like parent/child"),
         );
         report.note_count(
-            self.as_text,
-            format_args!("{path}: oversized numbers and ids that are no GUID, kept as text"),
+            self.names_of_other_types,
+            format_args!("{path}: names of events that are no <string>, used as text"),
+        );
+        report.note_count(
+            self.times_as_text,
+            format_args!("{path}: times of events that are a <string>, used as dates"),
         );
         report.warn_count(
-            self.without_zone,
-            format_args!("{path}: dates without a zone, taken as UTC"),
+            self.unusable_times,
+            format_args!("{path}: events whose {TIME_KEY} is no date, and that have no time"),
         );
-        report.rounded(self.rounded, "1 ns");
+        self.values.tell(path, report);
     }
-}
-
-/// The value of a list of moves or drivers, if its flattened items are exactly that.
-fn typed_list(dictionary: &mut Dictionary, key: &str, inner: &[PairId]) -> Option<ValueId> {
-    let [outer, first, second] = [(MOVES_LIST, MOVE_KEYS), (DRIVERS_LIST, DRIVER_KEYS)]
-        .into_iter()
-        .find(|it| it.0 == key)?
-        .1;
-    let (items, []) = inner.as_chunks::<3>() else { return None };
-    let item = |(index, pairs): (usize, &[PairId; 3])| {
-        let find = |suffix: &str| {
-            let path = format!("{key}/{index}/{outer}{suffix}");
-            pairs
-                .iter()
-                .find(|&&pair| dictionary.entry(pair).0 == path)
-                .map(|&pair| dictionary.pair(pair).1)
-        };
-        Some([find("")?, find(&format!("/{first}"))?, find(&format!("/{second}"))?])
-    };
-    let items: Vec<[ValueId; 3]> = items.iter().enumerate().map(item).collect::<Option<_>>()?;
-    if key == MOVES_LIST {
-        return items
-            .iter()
-            .flatten()
-            .all(|&id| dictionary.is_text(id))
-            .then(|| dictionary.intern_moves(&items));
-    }
-    let driver = |&[name, amount, kind]: &[ValueId; 3]| match dictionary.value(amount) {
-        Value::F64(amount) if dictionary.is_text(name) && dictionary.is_text(kind) => {
-            Some((amount, name, kind))
-        }
-        _ => None,
-    };
-    let drivers: Vec<_> = items.iter().map(driver).collect::<Option<_>>()?;
-    Some(dictionary.intern_drivers(&drivers))
 }

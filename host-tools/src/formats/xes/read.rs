@@ -2,21 +2,23 @@
 
 use std::borrow::Cow;
 use std::io::BufRead;
-use std::path::Path;
+use std::mem::take;
 
-use bxes_encoder::keys;
+use bxes_encoder::{Lifecycle, keys};
 use quick_xml::XmlVersion;
 use quick_xml::events::{BytesStart, Event as Xml};
 
-use super::attributes::Attributes;
-use super::recent::Recent;
-use super::text::Text;
-use crate::bytes::Input;
+use super::attributes::{AttributeReader, is_attribute};
+use super::recent::{Effect, RecentTags};
+use super::text::{Text, looks_like};
+use crate::bytes::Marked;
+use crate::error::{Error, ErrorKind, Result};
+use crate::formats::reader::{Certainty, Intake, Reader};
+use crate::input::Stream;
 use crate::model::{
-    Builder, Classifier, Head, LIFECYCLE_KEY, PairId, Scope, TIME_KEY, TraceId, ValueId,
-    lifecycle_named,
+    AttributeList, Builder, Classifier, Extension, Global, Head, LIFECYCLE_KEY, Mark, Packed,
+    Scope, TIME_KEY, TraceId, Value, lifecycle_named,
 };
-use crate::{Error, ErrorKind, Lifecycle, Result, Time, Value};
 
 /// The element that attributes now belong to.
 #[derive(Clone, Copy, PartialEq)]
@@ -24,33 +26,57 @@ enum Inside {
     Nothing,
     Log,
     Global(Scope),
-    Trace(TraceId),
-    /// `None` outside any trace.
-    Event(Option<TraceId>),
+    Trace,
+    Event,
     /// An extension or a classifier, which hold nothing.
     Declaration,
     Ended,
 }
 
-struct Reader<'b> {
+/// A `<trace>` that has not ended.
+#[derive(Default)]
+struct OpenTrace {
+    /// It is made at its first event, when most traces have all their attributes.
+    id: Option<TraceId>,
+    attributes: AttributeList,
+    /// How many of them the builder has.
+    given: usize,
+}
+
+impl OpenTrace {
+    fn id(&mut self, builder: &mut Builder) -> Result<TraceId> {
+        if let Some(id) = self.id {
+            return Ok(id);
+        }
+        self.given = self.attributes.len();
+        Ok(*self.id.insert(builder.trace(self.attributes.packed(), 1)?))
+    }
+
+    fn end(mut self, builder: &mut Builder) -> Result<()> {
+        let id = self.id(builder)?;
+        if self.given < self.attributes.len() {
+            builder.set_attributes(id, self.attributes.packed())?;
+        }
+        Ok(())
+    }
+}
+
+struct Reading<'b> {
     builder: &'b mut Builder,
     inside: Inside,
-    attributes: Attributes,
+    attributes: AttributeReader,
+    trace: Option<OpenTrace>,
     /// The trace for events outside any.
-    loose: Option<TraceId>,
-    /// The keys of an event's name, time and lifecycle.
-    fields: [ValueId; 3],
+    loose: OpenTrace,
     ignored: u64,
-    recent: Recent,
-    /// Of the event that is being read.
-    time: Option<Time>,
+    recent: RecentTags,
 }
 
 fn malformed(error: impl Into<quick_xml::Error>) -> Error {
     match error.into() {
         quick_xml::Error::Io(error) => {
             match error.get_ref().and_then(|inner| inner.downcast_ref::<Error>()) {
-                Some(ours) => Error::new(ours.kind(), ours),
+                Some(ours) => ours.clone(),
                 None => Error::new(ErrorKind::Io(error.kind()), error),
             }
         }
@@ -67,16 +93,25 @@ fn classifier_keys(text: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
         let text = Some(rest.trim_start()).filter(|text| !text.is_empty())?;
         let quoted = text.strip_prefix('\'').and_then(|inner| inner.split_once('\''));
-        let key;
-        (key, rest) = quoted.or_else(|| text.split_once(char::is_whitespace)).unwrap_or((text, ""));
+        let (key, after) =
+            quoted.or_else(|| text.split_once(char::is_whitespace)).unwrap_or((text, ""));
+        rest = after;
         Some(key)
     })
 }
 
-impl Reader<'_> {
+fn scope(name: Option<&str>) -> Result<Scope> {
+    let name = name.unwrap_or("event");
+    let found = Scope::ALL.into_iter().find(|scope| scope.name() == name);
+    found.ok_or_else(|| {
+        Error::malformed(format_args!("the scope {name:?} is neither event nor trace"))
+    })
+}
+
+impl Reading<'_> {
     /// The values of an element's XML attributes with these names. Others are counted.
     #[inline]
-    fn take<'e, const N: usize>(
+    fn fields<'e, const N: usize>(
         &mut self,
         element: &'e BytesStart,
         names: [&str; N],
@@ -85,88 +120,99 @@ impl Reader<'_> {
         for attribute in element.attributes().with_checks(false) {
             let attribute = attribute.map_err(malformed)?;
             let name = attribute.key.0;
-            match names.iter().position(|&wanted| wanted == name) {
-                Some(index) if values[index].is_some() => {
-                    return Err(Error::malformed(format_args!("{name} is given twice")));
-                }
-                Some(index) => {
-                    values[index] = Some(
-                        attribute.normalized_value(XmlVersion::Explicit1_0).map_err(malformed)?,
-                    )
-                }
-                None => {
-                    self.ignored +=
-                        u64::from(!name.starts_with("xmlns") && !name.starts_with("xsi:"))
-                }
+            let Some(index) = names.iter().position(|&wanted| wanted == name) else {
+                self.ignored += u64::from(!name.starts_with("xmlns") && !name.starts_with("xsi:"));
+                continue;
+            };
+            if values[index].is_some() {
+                return Err(Error::malformed(format_args!("{name} is given twice")));
             }
+            values[index] =
+                Some(attribute.normalized_value(XmlVersion::Explicit1_0).map_err(malformed)?);
         }
         Ok(values)
     }
 
     /// Moves the attributes read so far to the log or the trace that they belong to.
     fn settle(&mut self) -> Result<()> {
-        let pairs = match self.inside {
-            Inside::Trace(trace) => self.builder.trace_pairs(trace),
-            _ => &mut self.builder.header.properties,
+        let read = self.attributes.list.packed();
+        if let Some(trace) = &mut self.trace {
+            trace.attributes.extend(read);
+            self.builder.limits.attributes(trace.attributes.len() as u64)?;
+        } else {
+            self.builder.header.properties.extend(read);
+        }
+        self.attributes.list.clear();
+        Ok(())
+    }
+
+    fn extension(&mut self, element: &BytesStart) -> Result<()> {
+        let [Some(name), Some(prefix), Some(uri)] =
+            self.fields(element, ["name", "prefix", "uri"])?
+        else {
+            return Err(Error::malformed("<extension> lacks its name, prefix or uri"));
         };
-        pairs.append(&mut self.attributes.pairs);
-        let count = if let Inside::Trace(_) = self.inside { pairs.len() } else { 0 };
-        self.builder.limits.attributes(count as u64).map(drop)
+        self.builder.header.extensions.push(Extension {
+            name: name.into(),
+            prefix: prefix.into(),
+            uri: uri.into(),
+        });
+        Ok(())
+    }
+
+    fn classifier(&mut self, element: &BytesStart) -> Result<()> {
+        let [Some(name), Some(keys), of] = self.fields(element, ["name", "keys", "scope"])? else {
+            return Err(Error::malformed("<classifier> lacks its name or keys"));
+        };
+        self.builder.header.classifiers.push(Classifier {
+            name: name.into(),
+            keys: classifier_keys(&keys).map(String::from).collect(),
+            of_traces: scope(of.as_deref())? == Scope::Trace,
+        });
+        Ok(())
     }
 
     fn start(&mut self, element: &BytesStart) -> Result<()> {
         let name = element.local_name();
         let name = name.as_ref();
-        let needed = |what: &str| Error::malformed(format_args!("<{name}> lacks its {what}"));
-        let holds_attributes =
-            !matches!(self.inside, Inside::Nothing | Inside::Declaration | Inside::Ended);
-        if holds_attributes && Attributes::is_one(name) {
-            let [key, value] = self.take(element, ["key", "value"])?;
+        if is_attribute(name)
+            && !matches!(self.inside, Inside::Nothing | Inside::Declaration | Inside::Ended)
+        {
+            let [key, value] = self.fields(element, ["key", "value"])?;
             return self.attributes.start(self.builder, name, key.as_deref(), value.as_deref());
         }
-        let at = if self.attributes.is_open() { Inside::Declaration } else { self.inside };
-        if let Inside::Log | Inside::Trace(_) = at {
+        let parent = if self.attributes.is_open() { Inside::Declaration } else { self.inside };
+        if let Inside::Log | Inside::Trace = parent {
             self.settle()?;
         }
-        self.inside = match (name, at) {
-            ("log", Inside::Nothing) => self
-                .take(element, ["xes.version", "xes.features", "openxes.version", "xes.creator"])
-                .map(|_| Inside::Log)?,
+        self.inside = match (name, parent) {
+            ("log", Inside::Nothing) => {
+                self.fields(
+                    element,
+                    ["xes.version", "xes.features", "openxes.version", "xes.creator"],
+                )?;
+                Inside::Log
+            }
             ("trace", Inside::Log) => {
-                self.take(element, []).map(|[]| Inside::Trace(self.builder.trace(Vec::new(), 1)))?
+                self.fields(element, [])?;
+                self.trace = Some(OpenTrace::default());
+                Inside::Trace
             }
-            ("event", Inside::Trace(trace)) => {
-                self.take(element, []).map(|[]| Inside::Event(Some(trace)))?
+            ("event", Inside::Trace | Inside::Log) => {
+                self.fields(element, [])?;
+                self.attributes.head = Some(Head::EMPTY);
+                Inside::Event
             }
-            ("event", Inside::Log) => self.take(element, []).map(|[]| Inside::Event(None))?,
             ("global", Inside::Log) => {
-                Inside::Global(scope(self.take(element, ["scope"])?[0].as_deref())?)
+                let [of] = self.fields(element, ["scope"])?;
+                Inside::Global(scope(of.as_deref())?)
             }
             ("extension", Inside::Log) => {
-                let [Some(name), Some(prefix), Some(uri)] =
-                    self.take(element, ["name", "prefix", "uri"])?
-                else {
-                    return Err(needed("name, prefix or uri"));
-                };
-                self.builder
-                    .header
-                    .extensions
-                    .push([name, prefix, uri].map(|it| self.builder.dictionary.intern_text(&it)));
+                self.extension(element)?;
                 Inside::Declaration
             }
             ("classifier", Inside::Log) => {
-                let [Some(name), Some(keys), of] = self.take(element, ["name", "keys", "scope"])?
-                else {
-                    return Err(needed("name or keys"));
-                };
-                let (of_traces, dictionary) =
-                    (scope(of.as_deref())? == Scope::Trace, &mut self.builder.dictionary);
-                let keys = classifier_keys(&keys).map(|key| dictionary.intern_text(key)).collect();
-                self.builder.header.classifiers.push(Classifier {
-                    name: dictionary.intern_text(&name),
-                    keys,
-                    of_traces,
-                });
+                self.classifier(element)?;
                 Inside::Declaration
             }
             _ => return Err(Error::malformed(format_args!("XES has no <{name}> in this place"))),
@@ -174,92 +220,95 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// An event's own time is not interned, or memory would grow with the events.
-    fn date(&mut self, element: &BytesStart) -> Result<()> {
-        let [key, value] = self.take(element, ["key", "value"])?;
-        let is_time = |&pair: &PairId| self.builder.dictionary.pair(pair).0 == self.fields[1];
-        if let (None, Some(TIME_KEY), Some(text)) = (self.time, key.as_deref(), value.as_deref())
-            && !self.attributes.pairs.iter().any(is_time)
-            && let Some(Value::Time(time)) = self.attributes.value("date", text)
-        {
-            self.time = Some(time);
-            return Ok(());
+    /// Does what the same tag did before, if that is known and still fits.
+    #[inline]
+    fn repeat(&mut self, place: usize, tag: &str) -> bool {
+        let Some(head) = &mut self.attributes.head else { return false };
+        match self.recent.get(place, tag) {
+            Some(Effect::Name(name)) if head.name.is_none() => head.name = Some(name),
+            Some(Effect::Lifecycle(lifecycle)) if head.lifecycle == Lifecycle::NONE => {
+                head.lifecycle = lifecycle
+            }
+            Some(Effect::Attribute(attribute)) => self.attributes.list.extend(attribute),
+            _ => return false,
         }
-        self.attributes.start(self.builder, "date", key.as_deref(), value.as_deref())?;
-        self.end()
+        true
+    }
+
+    /// Keeps what `tag` did to an event that was at `before` and `mark`, unless another time it would do otherwise.
+    fn remember(&mut self, place: usize, tag: &str, before: Head, mark: Mark) {
+        let after = self.attributes.head.unwrap_or(before);
+        let added: Packed = self.attributes.list.since(mark);
+        let dictionary = &self.builder.dictionary;
+        let effect = match (added.iter().next(), after.name) {
+            (Some(attribute), _) => {
+                match (dictionary.text(attribute.key), attribute.value(dictionary)) {
+                    (keys::NAME | TIME_KEY, _) => return,
+                    (LIFECYCLE_KEY, Value::Str(text)) if lifecycle_named(text).is_some() => return,
+                    _ => Effect::Attribute(added),
+                }
+            }
+            (None, Some(name)) if before.name.is_none() => Effect::Name(name),
+            _ => Effect::Lifecycle(after.lifecycle),
+        };
+        self.recent.set(place, tag, effect);
     }
 
     fn empty(&mut self, element: &BytesStart) -> Result<()> {
-        let on_event = matches!(self.inside, Inside::Event(_)) && !self.attributes.is_open();
-        if on_event && element.starts_with("date ") {
-            return self.date(element);
+        let head = self.attributes.head.filter(|_| !self.attributes.is_open());
+        let Some((before, place)) = head.zip(RecentTags::place(element)) else {
+            self.start(element)?;
+            return self.end();
+        };
+        if self.repeat(place, element) {
+            return self.builder.limits.attributes(self.attributes.list.len() as u64).map(drop);
         }
-        let (slot, ignored) = (Recent::slot(element).filter(|_| on_event), self.ignored);
-        if let Some(pair) = slot.and_then(|slot| self.recent.get(slot, element)) {
-            self.attributes.pairs.push(pair);
-            return self.builder.limits.attributes(self.attributes.pairs.len() as u64).map(drop);
-        }
-        self.start(element).and_then(|()| self.end())?;
-        if let (Some(slot), Some(&pair)) = (slot, self.attributes.pairs.last())
-            && self.ignored == ignored
-        {
-            self.recent.set(slot, element, pair);
+        let remarks = self.ignored + self.attributes.remarks();
+        let mark = self.attributes.list.mark();
+        self.start(element)?;
+        self.end()?;
+        if remarks == self.ignored + self.attributes.remarks() {
+            self.remember(place, element, before, mark);
         }
         Ok(())
+    }
+
+    fn end_event(&mut self) -> Result<()> {
+        let head = self.attributes.head.take().unwrap_or(Head::EMPTY);
+        let trace = self.trace.as_mut().unwrap_or(&mut self.loose).id(self.builder)?;
+        self.builder.event(trace, head, self.attributes.list.packed())?;
+        self.attributes.list.clear();
+        Ok(())
+    }
+
+    fn end_trace(&mut self) -> Result<()> {
+        self.trace.take().map_or(Ok(()), |trace| trace.end(self.builder))
     }
 
     fn end(&mut self) -> Result<()> {
         if self.attributes.is_open() {
-            self.attributes.end(self.builder);
+            self.attributes.end(&mut self.builder.dictionary);
             return Ok(());
         }
-        self.inside = match self.inside {
-            Inside::Event(trace) => {
-                self.event(trace).map(|()| trace.map_or(Inside::Log, Inside::Trace))?
-            }
-            Inside::Trace(_) => self.settle().map(|()| Inside::Log)?,
+        match self.inside {
+            Inside::Event => self.end_event()?,
             Inside::Global(scope) => {
                 self.builder
                     .header
                     .globals
-                    .push((scope, std::mem::take(&mut self.attributes.pairs)));
-                Inside::Log
+                    .push(Global { scope, attributes: take(&mut self.attributes.list) });
             }
-            Inside::Declaration => Inside::Log,
-            _ => self.settle().map(|()| Inside::Ended)?,
+            Inside::Declaration => {}
+            _ => {
+                self.settle()?;
+                self.end_trace()?;
+            }
+        }
+        self.inside = match self.inside {
+            Inside::Log => Inside::Ended,
+            _ if self.trace.is_some() => Inside::Trace,
+            _ => Inside::Log,
         };
-        Ok(())
-    }
-
-    /// Takes the first attribute under each of an event's own keys, if it has the right type.
-    fn lift(&mut self, head: &mut Head) {
-        let (dictionary, [name, time, lifecycle]) = (&self.builder.dictionary, self.fields);
-        self.attributes.pairs.retain(|&pair: &PairId| {
-            let (key, id) = dictionary.pair(pair);
-            match dictionary.value(id) {
-                Value::Str(_) if key == name && head.name.is_none() => head.name = Some(id),
-                Value::Time(instant) if key == time && head.time.is_none() => {
-                    head.time = Some(instant)
-                }
-                // Another spelling, such as COMPLETE, stays the text that it is.
-                Value::Str(text) if key == lifecycle && head.lifecycle == Lifecycle::NONE => {
-                    head.lifecycle = lifecycle_named(text).unwrap_or(Lifecycle::NONE);
-                    return head.lifecycle == Lifecycle::NONE;
-                }
-                _ => return true,
-            }
-            false
-        });
-    }
-
-    fn event(&mut self, trace: Option<TraceId>) -> Result<()> {
-        let mut head = Head { name: None, time: self.time.take(), lifecycle: Lifecycle::NONE };
-        self.lift(&mut head);
-        let trace = trace.unwrap_or_else(|| {
-            *self.loose.get_or_insert_with(|| self.builder.trace(Vec::new(), 1))
-        });
-        self.builder.event(trace, head, &self.attributes.pairs)?;
-        self.attributes.pairs.clear();
         Ok(())
     }
 
@@ -268,18 +317,16 @@ impl Reader<'_> {
         loop {
             buffer.clear();
             xml.get_mut().begin_piece();
-            let result = xml.read_event_into(&mut buffer);
-            if let Err(error) = result.as_ref().map_err(Clone::clone) {
-                drop(result);
-                // A tag that is open at the end was cut, unless an open quote swallowed other tags.
-                let open = matches!(error, quick_xml::Error::Syntax(_)) && !buffer.contains(&b'>');
-                return Err(if open && xml.get_mut().fill_buf()?.is_empty() {
-                    Error::cut_short()
-                } else {
-                    malformed(error)
-                });
-            }
-            let event = result.map_err(malformed)?;
+            let event = match xml.read_event_into(&mut buffer) {
+                Ok(event) => event,
+                Err(error) => {
+                    // A tag that is open at the end was cut, unless an open quote swallowed other tags.
+                    let is_open =
+                        matches!(error, quick_xml::Error::Syntax(_)) && !buffer.contains(&b'>');
+                    let is_cut = is_open && xml.get_mut().fill_buf()?.is_empty();
+                    return Err(if is_cut { Error::cut_short() } else { malformed(error) });
+                }
+            };
             self.builder.limits.string(xml.get_ref().piece_len())?;
             match event {
                 Xml::Start(element) => self.start(&element)?,
@@ -295,53 +342,53 @@ impl Reader<'_> {
     }
 }
 
-fn scope(name: Option<&str>) -> Result<Scope> {
-    let name = name.unwrap_or("event");
-    let found = Scope::ALL.into_iter().find(|scope| scope.name() == name);
-    found.ok_or_else(|| {
-        Error::malformed(format_args!("the scope {name:?} is neither event nor trace"))
-    })
-}
+#[derive(Default)]
+pub(crate) struct Logs;
 
-pub(crate) fn read(builder: &mut Builder, input: Input, path: &Path) -> Result<()> {
-    let mut xml = quick_xml::Reader::from_reader(Text::new(input, builder.limits)?);
-    let fields =
-        [keys::NAME, TIME_KEY, LIFECYCLE_KEY].map(|key| builder.dictionary.intern_text(key));
-    let attributes = Attributes::default();
-    let mut reader = Reader {
-        builder,
-        inside: Inside::Nothing,
-        attributes,
-        loose: None,
-        fields,
-        ignored: 0,
-        recent: Recent::new(),
-        time: None,
-    };
-    let result = reader
-        .run(&mut xml)
-        .map_err(|error| error.at(format_args!("line {}", xml.get_mut().line())));
-    let path = path.display();
-    match result {
-        Err(error) if error.kind() == ErrorKind::CutShort && reader.inside != Inside::Nothing => {
-            if let Inside::Log | Inside::Trace(_) = reader.inside {
-                reader.settle()?;
+impl Reader for Logs {
+    fn recognise(&self, head: &[u8]) -> Certainty {
+        // Any binary format may start with `<`, but none with UTF-16.
+        let is_wide = Marked::of(head).is_some_and(|marked| marked.is_wide());
+        let certainty = if is_wide { Certainty::Signature } else { Certainty::Likely };
+        certainty.given(looks_like(head))
+    }
+
+    fn read(&mut self, stream: Stream, intake: &mut Intake) -> Result<bool> {
+        let mut xml =
+            quick_xml::Reader::from_reader(Text::new(stream.input, intake.builder.limits)?);
+        let mut reading = Reading {
+            builder: &mut intake.builder,
+            inside: Inside::Nothing,
+            attributes: AttributeReader::default(),
+            trace: None,
+            loose: OpenTrace::default(),
+            ignored: 0,
+            recent: RecentTags::new(),
+        };
+        let path = intake.path.display();
+        if let Err(error) = reading.run(&mut xml) {
+            let error = error.at(format_args!("line {}", xml.get_mut().line()));
+            if error.kind() != ErrorKind::CutShort || reading.inside == Inside::Nothing {
+                return Err(error);
             }
-            reader
+            if let Inside::Log | Inside::Trace = reading.inside {
+                reading.settle()?;
+            }
+            reading.end_trace()?;
+            reading
                 .builder
                 .report
                 .warn(format_args!("{path}: {error}; the events before that are kept"));
         }
-        result => result?,
+        let report = &mut reading.builder.report;
+        report.warn_count(
+            reading.ignored,
+            format_args!("{path}: texts and XML attributes that XES does not have, left out"),
+        );
+        if reading.loose.id.is_some() {
+            report.note(format_args!("{path}: events outside any trace form a trace of their own"));
+        }
+        reading.attributes.finish(reading.builder, &path);
+        Ok(true)
     }
-    let report = &mut reader.builder.report;
-    report.warn_count(
-        reader.ignored,
-        format_args!("{path}: texts and XML attributes that XES does not have, left out"),
-    );
-    if reader.loose.is_some() {
-        report.note(format_args!("{path}: events outside any trace form a trace of their own"));
-    }
-    reader.attributes.finish(reader.builder, &path);
-    Ok(())
 }

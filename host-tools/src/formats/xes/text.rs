@@ -2,28 +2,14 @@
 
 use std::io::{self, BufRead, Read};
 
-use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8};
 
-use crate::bytes::Input;
-use crate::{Error, Limits, Result};
-
-/// The encoding that the first bytes show, and the length of their byte-order mark.
-fn marked(head: &[u8]) -> Option<(&'static Encoding, usize)> {
-    Encoding::for_bom(head).or(match head {
-        [1..0x80, 0, 1..0x80, 0, ..] => Some((UTF_16LE, 0)),
-        [0, 1..0x80, 0, 1..0x80, ..] => Some((UTF_16BE, 0)),
-        _ => None,
-    })
-}
-
-/// The start of the text, good enough to look at its markup.
-fn glance(head: &[u8]) -> String {
-    let (encoding, mark) = marked(head).unwrap_or((UTF_8, 0));
-    encoding.decode_without_bom_handling(&head[mark..head.len().min(1 << 16)]).0.into()
-}
+use crate::bytes::{Input, Marked, glance};
+use crate::error::{Error, Result};
+use crate::limits::Limits;
 
 /// Whether `head` starts an XML file whose root is `log`.
-pub(crate) fn looks_like(head: &[u8]) -> bool {
+pub(super) fn looks_like(head: &[u8]) -> bool {
     let text = glance(head);
     let mut reader = quick_xml::Reader::from_str(&text);
     while text.trim_start().starts_with('<') {
@@ -57,35 +43,6 @@ fn declared(head: &[u8]) -> Result<&'static Encoding> {
     }
 }
 
-struct Decoded<'a> {
-    input: Input<'a>,
-    decoder: Decoder,
-    malformed: bool,
-}
-
-impl Read for Decoded<'_> {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        while !self.malformed {
-            let bytes = self.input.fill_buf()?;
-            if bytes.is_empty() {
-                return Ok(0);
-            }
-            let (result, taken, given) =
-                self.decoder.decode_to_utf8_without_replacement(bytes, into, false);
-            self.input.consume(taken);
-            self.malformed = matches!(result, DecoderResult::Malformed(..));
-            if given > 0 {
-                return Ok(given);
-            }
-        }
-        let encoding = self.decoder.encoding().name();
-        Err(Error::malformed(format_args!(
-            "this is not {encoding}; declare its encoding in the first line, or save it as UTF-8"
-        ))
-        .into())
-    }
-}
-
 /// UTF-8 for the XML reader.
 pub(super) struct Text<'a> {
     input: Input<'a>,
@@ -100,14 +57,11 @@ pub(super) struct Text<'a> {
 impl<'a> Text<'a> {
     pub(super) fn new(mut input: Input<'a>, limits: Limits) -> Result<Self> {
         let head = input.peek(1 << 10);
-        let (encoding, mark) = marked(head).map_or_else(|| declared(head).map(|it| (it, 0)), Ok)?;
-        input.consume(mark);
-        let decoded = Decoded {
-            input,
-            decoder: encoding.new_decoder_without_bom_handling(),
-            malformed: false,
+        let marked = match Marked::of(head) {
+            Some(marked) => marked,
+            None => Marked { encoding: declared(head)?, mark_len: 0 },
         };
-        Ok(Self { input: Input::new(decoded), limits, lines: 0, offered: 0, start: 0 })
+        Ok(Self { input: marked.decode(input), limits, lines: 0, offered: 0, start: 0 })
     }
 
     pub(super) fn line(&mut self) -> u64 {
@@ -140,8 +94,8 @@ impl BufRead for Text<'_> {
         if self.offered == 0 {
             self.limits.string(self.piece_len())?;
             let bytes = self.input.fill_buf()?;
-            (self.lines, self.offered) =
-                (self.lines + memchr::memchr_iter(b'\n', bytes).count() as u64, bytes.len());
+            self.lines += memchr::memchr_iter(b'\n', bytes).count() as u64;
+            self.offered = bytes.len();
         }
         Ok(self.input.peek(0))
     }

@@ -6,9 +6,11 @@ use hashbrown::HashMap;
 
 use crate::analysis::{Call, Visitor, walk};
 use crate::bytes::Output;
-use crate::export::text::Harmless;
-use crate::model::{PairId, ValueId};
-use crate::{Log, Report, Result};
+use crate::error::Result;
+use crate::model::{Log, Report};
+use crate::model::{NameId, Packed};
+use crate::style::Style;
+use crate::text::Harmless;
 
 /// Deeper calls count as their caller's own time, or runaway recursion would fill the output.
 const MAX_DEPTH: usize = 1000;
@@ -19,7 +21,7 @@ const MAX_STACKS: usize = 2_000_000;
 #[derive(Clone, Copy, Default)]
 pub(super) struct Node {
     pub(super) parent: u32,
-    pub(super) name: ValueId,
+    pub(super) name: NameId,
     pub(super) own: u64,
     /// The child that was entered last, which is often the next.
     recent: u32,
@@ -27,7 +29,7 @@ pub(super) struct Node {
 
 pub(super) struct Tree {
     pub(super) nodes: Vec<Node>,
-    children: HashMap<(u32, ValueId), u32>,
+    children: HashMap<(u32, NameId), u32>,
     at: u32,
     depth: usize,
     /// Open calls that have no node.
@@ -43,7 +45,7 @@ impl Tree {
         Self { nodes, children, at: 0, depth: 0, beyond: 0, weight: 1, folded: 0, unfinished: 0 }
     }
 
-    fn child(&mut self, name: ValueId) -> Option<u32> {
+    fn child(&mut self, name: NameId) -> Option<u32> {
         let (parent, next) = (self.at, self.nodes.len());
         let known = self.children.get(&(parent, name)).copied();
         if known.is_some() || self.depth == MAX_DEPTH || next == MAX_STACKS {
@@ -57,7 +59,7 @@ impl Tree {
 
 impl Visitor for Tree {
     #[inline(always)]
-    fn enter(&mut self, name: ValueId, _: i64, _: &[PairId]) {
+    fn enter(&mut self, name: NameId, _: i64, _: Packed) {
         let recent = Some(self.nodes[self.at as usize].recent)
             .filter(|&it| it != 0 && self.nodes[it as usize].name == name);
         match if self.beyond > 0 { None } else { recent.or_else(|| self.child(name)) } {
@@ -70,7 +72,7 @@ impl Visitor for Tree {
     }
 
     #[inline(always)]
-    fn exit(&mut self, call: &Call, _: &[PairId]) {
+    fn exit(&mut self, call: &Call, _: Packed) {
         let node = &mut self.nodes[self.at as usize];
         node.own = node.own.saturating_add(call.own().saturating_mul(self.weight));
         self.unfinished += u64::from(call.unfinished);
@@ -82,9 +84,9 @@ impl Visitor for Tree {
 }
 
 /// A line for each stack: its names with `;` between them, and its own nanoseconds.
-pub(crate) fn write(log: &Log, out: &mut Output, report: &mut Report) -> Result<()> {
+pub(crate) fn write(log: &Log, out: &mut Output, _: &Style, report: &mut Report) -> Result<()> {
     let mut tree = Tree::new();
-    walk(log, &mut tree, |tree, _, trace| tree.weight = trace.occurrences(), |_, _, _| {})?;
+    walk(log, &mut tree, |tree, trace| tree.weight = trace.occurrences, |_, _| {})?;
     for node in tree.nodes.iter().skip(1).filter(|node| node.own > 0) {
         let above = |node: &&Node| (node.parent != 0).then(|| &tree.nodes[node.parent as usize]);
         let stack: Vec<_> = std::iter::successors(Some(node), above).collect();
