@@ -28,7 +28,7 @@ pub fn run(calls: u64, out: &Path, parts: bool, traces: u32, run: u64) -> Result
     } else {
         let traces: Vec<_> = (0..traces).map(|it| log.begin_trace(&it.to_string())).collect();
         record(&mut log, &now, calls, |log, call| {
-            _ = log.switch_trace(traces[call as usize % traces.len()])
+            log.switch_trace(traces[call as usize % traces.len()]);
         });
     }
     Ok(log.flush()?)

@@ -2,6 +2,7 @@
 
 mod calls;
 mod index;
+mod values;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -42,6 +43,16 @@ enum Command {
         #[arg(long)]
         run: Option<u64>,
     },
+    /// Record the benchmark's events whose values never repeat
+    Values {
+        workload: values::Workload,
+        /// How many events
+        #[arg(long)]
+        events: u64,
+        /// The file of frames
+        #[arg(long)]
+        out: PathBuf,
+    },
 }
 
 fn main() -> ExitCode {
@@ -52,12 +63,9 @@ fn main() -> ExitCode {
             calls::run(calls, &out, parts, traces.unwrap_or(0), run)
                 .map_err(|error| format!("{}: {error}", out.display()).into())
         }
+        Command::Values { workload, events, out } => values::run(workload, events, &out),
     };
-    result.map_or_else(
-        |error| {
-            eprintln!("error: {error}");
-            ExitCode::FAILURE
-        },
-        |()| ExitCode::SUCCESS,
-    )
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    eprintln!("error: {error}");
+    ExitCode::FAILURE
 }

@@ -38,5 +38,5 @@ def main() -> None:
         run(HOST, "assemble", frames, "-o", log)
         require(verify(log)["events"] == 2 * STORED, "assembled events are missing")
         assemble, cp = race([HOST, "assemble", frames, "-o", copy], ["cp", log, copy], rounds=9, before=clearing(copy))
-        compare("assemble 20 million events, seconds", assemble.seconds, "cp", cp.seconds, 3)
+        compare("assemble 20 million events, seconds", assemble.seconds, "cp", cp.seconds, 2.5)
         figure("assemble 20 million events, MiB", assemble.mebibytes, 64)

@@ -63,12 +63,44 @@ def scaling(folder: Path) -> None:
             figure(f"{megabytes} MB of noise with {name}, ns a byte", cost.seconds * 1e3 / megabytes)
 
 
+def costs(what: str, source: Path, events: int, folder: Path, *options: str) -> None:
+    """Each command once, with a cap on its memory."""
+    log = folder / "out.bxes"
+    commands: dict[str, list[Word]] = {
+        "assemble": ["assemble", source, "-o", log],
+        "stats": ["stats", source],
+        "report": ["report", source, "-o", "-"],
+        "Parquet": ["convert", source, "-o", "-", "--to", "parquet"],
+        "timeline": ["convert", source, "-o", "-", "--to", "timeline"],
+        "stats of the bxes": ["stats", log],
+    }
+    for name, command in commands.items():
+        [cost] = race([HOST, *command, *options], rounds=1)
+        figure(f"{what}, {name}, ns an event", cost.seconds * 1e9 / events)
+        figure(f"{what}, {name}, MiB", cost.mebibytes, 128)
+    require(verify(log)["events"] == events, f"{what}: events are missing")
+    clearing(log)()
+
+
+def distinct(folder: Path) -> None:
+    """Logs in which no value repeats."""
+    source = folder / "source"
+    run(AGENT, "values", "traces", "--events", 4 * 10**6, "--out", source)
+    costs("a million traces", source, 4 * 10**6, folder)
+    costs("the same by call", source, 3 * 10**6, folder, "--case-by", "call:handle")
+    costs("the same by attribute", source, 10**6, folder, "--case-by", "attr:request")
+    for millions in (10, 100):
+        for workload in ("readings", "requests"):
+            run(AGENT, "values", workload, "--events", millions * 10**6, "--out", source)
+            costs(f"{millions} million {workload}", source, millions * 10**6, folder)
+
+
 def answers(folder: Path) -> None:
     program, parts, data, page = lua.build(folder), folder / "parts", folder / "uftrace.data", folder / "report.html"
     run(*lua.ours(program, parts))
     run(*lua.uftrace(program, data))
     ours, theirs = race([HOST, "stats", parts], ["uftrace", "report", "-d", data])
-    compare("lua, stats, seconds", ours.seconds, "uftrace report", theirs.seconds, 0.1)
+    compare("lua, stats, seconds", ours.seconds, "uftrace report", theirs.seconds, 0.08)
     timeline: list[Word] = [HOST, "convert", parts, "-o", "-", "--to", "timeline"]
     ours, theirs = race(timeline, ["uftrace", "dump", "--chrome", "-d", data], rounds=2)
     compare("lua, timeline, seconds", ours.seconds, "uftrace dump --chrome", theirs.seconds, 0.2)
@@ -101,6 +133,6 @@ def formats(folder: Path) -> None:
 
 def main() -> None:
     build()
-    for suite in (formats, answers, scaling):
+    for suite in (formats, answers, scaling, distinct):
         with scratch() as folder:
             suite(folder)

@@ -140,7 +140,7 @@ fn addressed(line: &str, radix: u32) -> Option<Line> {
     let digits = first.trim_start_matches("0x").trim_end_matches(':');
     let address = Some(u64::from_str_radix(digits, radix).ok()?);
     let is_xxd = first.ends_with(':') && !first.starts_with("0x");
-    if !first.ends_with(':') && !(6..=16).contains(&digits.len()) {
+    if !first.ends_with(':') && !rest.starts_with('<') && !(6..=16).contains(&digits.len()) {
         return None;
     }
     // gdb names the symbol, and J-Link has an equals sign.

@@ -193,3 +193,16 @@ fn writers_at_once_and_kills_lose_nothing() {
     }
     assert!(folder.ok("archive verify A").contains("files stored: 41"));
 }
+
+#[test]
+fn the_cluster_lists_only_data_files_that_its_index_names() {
+    let folder = Folder::with("p", "x\n");
+    folder.write("q", "x\n");
+    folder.ok("archive add A p");
+    folder.ok("archive add A q");
+    let (cluster, _) = open(&folder, &with_extension(&folder, "A", ".grc")[0], 0x00ba_4a4a);
+    let (index, _) = open(&folder, &with_extension(&folder, "A", ".gri")[0], 0x5415_4170);
+    assert_eq!(json!(cluster)["data_files"], json!(index)["data_files"]);
+    assert_eq!(with_extension(&folder, "A", ".grd").len(), 2);
+    folder.ok("archive verify A");
+}

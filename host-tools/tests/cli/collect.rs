@@ -182,6 +182,18 @@ fn a_silent_connection_gives_way_when_all_are_taken_and_a_kill_loses_nothing() {
 }
 
 #[test]
+fn a_connection_that_had_to_give_way_is_a_loss() {
+    let (folder, capture) = (Folder::new(), numbered(1, 100));
+    let (mut running, address) = Running::listen(&folder, "--max-connections 1 --strict");
+    let _silent = TcpStream::connect(&address).unwrap();
+    TcpStream::connect(&address).unwrap().write_all(&capture).unwrap();
+    wait_until_stored(&folder, capture.len());
+    kill_process(Pid::from_child(&running.child), Signal::INT).unwrap();
+    assert!(wait_for(&running.said, "warning: silent connections closed").ends_with(": 1"));
+    assert_eq!(running.child.wait().unwrap().code(), Some(1));
+}
+
+#[test]
 fn connecting_reads_to_the_end_and_counts_losses() {
     let (folder, listener, mut capture) =
         (Folder::new(), TcpListener::bind("127.0.0.1:0").unwrap(), numbered(1, 1000));

@@ -53,7 +53,9 @@ fn each_limit_names_its_option() {
 #[test]
 fn compressed_input_cannot_expand_without_bound() {
     capped(&gzip(&[0; 1 << 22]).repeat(2500), "verify in", 1, "--max-expansion");
-    capped(&gzip(&gzip(&calls(1, 5))), "verify in", 1, "gzip inside gzip");
+    // Each layer stays within the limit, and the two together do not.
+    capped(&gzip(&gzip(&[0; 1 << 16]).repeat(400)), "verify in", 1, "--max-expansion");
+    capped(&(0..9).fold(calls(1, 5), |inner, _| gzip(&inner)), "verify in", 1, "unpack it first");
     // A ficus log of 100 million null values.
     let mut zip = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
     zip.start_file("log", zip::write::SimpleFileOptions::default()).unwrap();

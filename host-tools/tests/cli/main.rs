@@ -11,13 +11,19 @@ mod basics;
 mod bbbin;
 #[cfg(unix)]
 mod collect;
+mod inputs;
 #[cfg(target_os = "linux")]
 mod limits;
+#[cfg(target_os = "linux")]
+mod memory;
 #[cfg(feature = "proio")]
 mod proio;
 mod schedules;
 mod shaping;
 mod support;
+#[cfg(unix)]
+mod terminal;
+mod wrappers;
 #[cfg(feature = "xbin")]
 mod xbin;
 mod xes;

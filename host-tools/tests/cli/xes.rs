@@ -90,14 +90,23 @@ fn dates_reach_far_and_one_without_a_zone_is_utc_with_a_warning() {
 }
 
 #[test]
+fn no_value_is_guessed_at() {
+    for (kind, text) in [
+        ("date", "2023-02-29T00:00:00Z"),
+        ("date", "01/02/2024"),
+        ("float", "1,5"),
+        ("boolean", "yes"),
+    ] {
+        let folder = log(&format!("<{kind} key='k' value='{text}'/>"));
+        assert_eq!(folder.events("in")[0]["attributes"]["k"], text);
+        folder.fails("verify in", 1, "values that do not fit their type");
+    }
+    log("<string key='s'/>").fails("verify in", 1, "values that do not fit their type");
+}
+
+#[test]
 fn what_cannot_be_read_gets_its_line_and_cause() {
     for (event, cause) in [
-        ("<date key='d' value='2023-02-29T00:00:00Z'/>", "is no date"),
-        ("<date key='d' value='01/02/2024'/>", "is no date, such as"),
-        ("<int key='n' value='1.0'/>", r#""1.0" of "n" is no int"#),
-        ("<float key='x' value='1,5'/>", "is no float"),
-        ("<boolean key='b' value='yes'/>", "is no boolean"),
-        ("<string key='s'/>", "lacks its value"),
         ("<string key='s' key='t' value=''/>", "given twice"),
         ("<text key='s' value=''/>", "no <text> in this place"),
         ("<int key='n' value='1'></string>", "expected `</int>`"),
