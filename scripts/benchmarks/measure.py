@@ -32,7 +32,7 @@ def run(*command: Word, cwd: Path = ROOT, env: Mapping[str, str] | None = None) 
 
 
 def install(kind: str, *packages: str) -> None:
-    run(ROOT / "scripts/install", kind, *packages)
+    run(ROOT / "scripts/need", kind, *packages)
 
 
 def build() -> None:
