@@ -2,6 +2,8 @@
 
 mod lanes;
 mod layout;
+#[cfg(test)]
+mod test_sink;
 
 use embedded_io::{Seek, Write};
 use heapless::Vec;
@@ -20,6 +22,15 @@ const TYPED: u8 = 0;
 const PAIR: u8 = 0x80;
 const CASE_KEY: u8 = 0x81;
 
+/// What content is used as, which decides whether the tables keep it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Role {
+    /// It may never come again, so the tables may turn it away.
+    Value,
+    /// It is likely to come again, so it always gets a place.
+    Name,
+}
+
 /// Writes the four files of classic bxes, which must start out empty.
 ///
 /// Times are rounded down to 100 ns, and one trace is open at a time. The files carry no
@@ -29,6 +40,7 @@ pub struct Parts<W: Write> {
     layout: Layout<W>,
     /// The pairs of the next event: first those of its trace, if it is the first, then its own.
     pairs: Vec<u32, MAX_PAIRS>,
+    /// How many of `pairs` are the trace's.
     trace_pairs: usize,
     in_trace: bool,
     /// The variant that began the stream's own trace.
@@ -93,7 +105,10 @@ impl<W: Write> Parts<W> {
     fn property(&mut self, tables: &mut impl Tables, key: &str, value: Value) -> Step {
         let key = self.name(tables, Name::text(key))?;
         let pair = self.pair(tables, key, value)?;
-        self.layout.entry(Lane::Metadata, |out| _ = out.bytes(&pair.to_le_bytes())).map(drop)
+        self.layout.entry(Lane::Metadata, |out| {
+            out.bytes(&pair.to_le_bytes());
+        })?;
+        Ok(())
     }
 
     /// Returns the index of `content`, after `define` has written it if need be.
@@ -101,14 +116,14 @@ impl<W: Write> Parts<W> {
         &mut self,
         tables: &mut impl Tables,
         content: Content,
-        is_name: bool,
+        role: Role,
         define: impl FnOnce(&mut Layout<W>) -> Step<u32>,
     ) -> Step<u32> {
         if let Some(cached) = tables.content(content) {
             return Ok(cached.id);
         }
         let index = define(&mut self.layout)?;
-        if is_name || tables.admits(content) {
+        if role == Role::Name || tables.admits(content) {
             tables.put_content(content, index);
         }
         Ok(index)
@@ -120,33 +135,41 @@ impl<W: Write> Parts<W> {
             return Ok(index);
         }
         let mut digits = [0; 16];
-        let (prefix, text) = match name.0 {
+        let Name(kind) = name;
+        let (prefix, text) = match kind {
             Kind::Static(text) | Kind::Text(text) => ("", text),
             Kind::Address(address, _) => ("0x", hex(&mut digits, address as u64)),
         };
         let Some(key) = key else {
             let content = Content::new(classic::STRING, limited(text)?);
-            return self.intern(tables, content, true, |layout| layout.string(prefix, text));
+            return self.intern(tables, content, Role::Name, |layout| layout.string(prefix, text));
         };
-        self.layout.string(prefix, text).inspect(|&index| tables.put_name(key, index, None))
+        let index = self.layout.string(prefix, text)?;
+        tables.put_name(key, index, None);
+        Ok(index)
     }
 
     fn pair(&mut self, tables: &mut impl Tables, key: u32, value: Value) -> Step<u32> {
         let value = if let Value::Str(text) = value {
             let content = Content::new(classic::STRING, limited(text)?);
-            self.intern(tables, content, false, |layout| layout.string("", text))?
+            self.intern(tables, content, Role::Value, |layout| layout.string("", text))?
         } else {
             let mut bytes = [0; 9];
             let mut typed = Writer::new(&mut bytes);
             classic::value(&mut typed, value);
             let typed = typed.written();
-            self.intern(tables, Content::new(TYPED, typed), false, |layout| {
-                layout.entry(Lane::Values, |out| _ = out.bytes(typed))
+            self.intern(tables, Content::new(TYPED, typed), Role::Value, |layout| {
+                layout.entry(Lane::Values, |out| {
+                    out.bytes(typed);
+                })
             })?
         };
+        // The key's index and then the value's, as two words.
         let pair = (u64::from(key) | u64::from(value) << 32).to_le_bytes();
-        self.intern(tables, Content::new(PAIR, &pair), false, |layout| {
-            layout.entry(Lane::Pairs, |out| _ = out.bytes(&pair))
+        self.intern(tables, Content::new(PAIR, &pair), Role::Value, |layout| {
+            layout.entry(Lane::Pairs, |out| {
+                out.bytes(&pair);
+            })
         })
     }
 
@@ -162,8 +185,11 @@ impl<W: Write> Parts<W> {
         lifecycle: Lifecycle,
         when: When,
     ) -> Step {
-        let starts_own = self.layout.empty_variant().filter(|_| !self.in_trace);
-        if let (Some(_), Some(first)) = (starts_own, self.own) {
+        // The variant of the stream's own trace that this event is the first of.
+        let starts_own = if self.in_trace { None } else { self.layout.empty_variant() };
+        if starts_own.is_some()
+            && let Some(first) = self.own
+        {
             let key = self.name(&mut s.tables, classic::CONTINUES.into())?;
             self.add_pair(&mut s.tables, key, Value::U32(first))?;
         }
@@ -200,16 +226,19 @@ impl<W: Write> Parts<W> {
 
     fn tell_warnings<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
         if self.told != self.warnings {
-            self.property(&mut s.tables, classic::WARNINGS, Value::U32(self.warnings.0))?;
+            let Warnings(bits) = self.warnings;
+            self.property(&mut s.tables, classic::WARNINGS, Value::U32(bits))?;
             self.told = self.warnings;
         }
         Ok(())
     }
 }
 
+/// `number` in hexadecimal, without leading zeros.
 fn hex(digits: &mut [u8; 16], number: u64) -> &str {
     for (place, digit) in digits.iter_mut().rev().enumerate() {
-        *digit = b"0123456789abcdef"[(number >> (4 * place)) as usize & 15];
+        let nibble = (number >> (4 * place)) as usize & 0xf;
+        *digit = b"0123456789abcdef"[nibble];
     }
     let start = (number.leading_zeros() as usize / 4).min(15);
     str::from_utf8(&digits[start..]).unwrap_or_default()
@@ -271,13 +300,15 @@ impl<W: Write> Record for Parts<W> {
     fn trace_attribute<T: Tables>(&mut self, s: &mut Stream<T>, key: &str, value: Value) -> Step {
         self.start(s)?;
         let content = Content::new(CASE_KEY, limited(key)?);
-        let key = self
-            .intern(&mut s.tables, content, true, |layout| layout.string(keys::CASE_PREFIX, key))?;
+        let key = self.intern(&mut s.tables, content, Role::Name, |layout| {
+            layout.string(keys::CASE_PREFIX, key)
+        })?;
         self.add_pair(&mut s.tables, key, value)
     }
 
     fn open_trace<T: Tables>(&mut self, s: &mut Stream<T>, occurrences: u32) -> Step {
-        (self.trace_pairs, self.in_trace) = (self.pairs.len(), true);
+        self.trace_pairs = self.pairs.len();
+        self.in_trace = true;
         self.layout.next_variant(occurrences);
         self.start(s)?;
         self.layout.open_variant()
@@ -286,11 +317,14 @@ impl<W: Write> Record for Parts<W> {
     fn end_trace<T: Tables>(&mut self, s: &mut Stream<T>) -> Step {
         // If this fails, the loss is marked in the next trace.
         let _ = self.prepare(s);
-        if core::mem::take(&mut self.in_trace) {
+        if self.in_trace {
+            self.in_trace = false;
             self.layout.next_variant(1);
         }
         self.pairs.clear();
-        if core::mem::take(&mut self.trace_pairs) > 0 { Err(Status::EmptyTrace) } else { Ok(()) }
+        let unwritten_pairs = self.trace_pairs;
+        self.trace_pairs = 0;
+        if unwritten_pairs > 0 { Err(Status::EmptyTrace) } else { Ok(()) }
     }
 
     fn metadata<T: Tables>(&mut self, s: &mut Stream<T>, key: &str, value: Value) -> Step {
