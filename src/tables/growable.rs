@@ -98,7 +98,8 @@ impl Cache for Growable {
     }
 
     fn put_name(&mut self, key: NameKey, id: u32, _: Option<Cached>) {
-        let (hash, round) = (hash_address(key.address), self.round);
+        let hash = hash_address(key.address);
+        let round = self.round;
         match self.names.find_mut(widen(hash), |it| it.key == key) {
             Some(entry) => entry.round = round,
             None => insert(&mut self.names, Entry { key, hash, id, round }),
@@ -135,16 +136,18 @@ impl Cache for Growable {
     }
 
     fn put_content(&mut self, content: Content, id: u32) {
-        let (hash, round) = (content.hash, self.round);
+        let hash = content.hash;
+        let round = self.round;
         if let Some(entry) = self.values.find_mut(widen(hash), |it| holds(&self.text, it, content))
         {
             entry.round = round;
             return;
         }
         let used = self.text.len() + self.values.len() * size_of::<Entry<Range<usize>>>();
-        if used > self.limit || self.text.try_reserve(content.bytes.len() + 1).is_err() {
+        if used > self.limit || self.text.try_reserve(content.stored_len()).is_err() {
             self.evicted += self.values.len() as u64;
-            return self.forget_contents();
+            self.forget_contents();
+            return;
         }
         let start = self.text.len();
         self.text.push(content.kind);
@@ -167,4 +170,23 @@ impl Cache for Growable {
 
 fn holds(text: &[u8], entry: &Entry<Range<usize>>, content: Content) -> bool {
     text.get(entry.key.clone()).is_some_and(|stored| content.matches(stored))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_start_over_past_the_limit_and_names_stay() {
+        let mut tables = Growable::with_limit(1000);
+        let name = NameKey { address: 8, len: 4 };
+        let large = Content::new(0, &[0; 1001]);
+        tables.put_name(name, 1, None);
+        tables.put_content(large, 2);
+        assert_eq!(tables.content(large).map(|cached| cached.id), Some(2));
+        tables.put_content(Content::new(0, b"more"), 3);
+        assert!(tables.content(large).is_none());
+        assert_eq!(tables.evicted(), 1);
+        assert_eq!(tables.fresh_name(name), Some(1));
+    }
 }

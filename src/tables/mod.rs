@@ -41,6 +41,11 @@ impl<'a> Content<'a> {
         Self { kind, bytes, hash: xxhash_rust::xxh32::xxh32(bytes, kind.into()) }
     }
 
+    /// The bytes that its kind and its bytes take in a table.
+    fn stored_len(&self) -> usize {
+        self.bytes.len() + 1
+    }
+
     /// Compares with an entry that is stored as its kind and then its bytes.
     fn matches(&self, stored: &[u8]) -> bool {
         stored.split_first() == Some((&self.kind, self.bytes))
@@ -56,8 +61,8 @@ pub trait Cache {
     fn name(&self, key: NameKey) -> Option<Cached>;
     /// Notes that the name's definition was just written. `known` is what `name` said before.
     fn put_name(&mut self, key: NameKey, id: u32, known: Option<Cached>);
-    /// Whether an address or a site that is not in the table gets a place. A full table takes few, so that
-    /// a program with more hot ones than places still finds most of them.
+    /// Whether an address or a site that is not in the table gets a place. A full table takes few,
+    /// so that a program with more hot ones than places still finds most of them.
     fn admits_name(&mut self) -> bool;
     fn forget_names(&mut self);
     fn forget_contents(&mut self);

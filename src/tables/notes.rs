@@ -41,7 +41,10 @@ impl<const N: usize> Storage<N> {
 
     #[inline(always)]
     pub(super) fn view(&mut self) -> Option<Notes<'_>> {
-        (N > 0).then_some(Notes { bytes: self.bytes.as_mut_view(), marks: &mut self.marks })
+        if N == 0 {
+            return None;
+        }
+        Some(Notes { bytes: self.bytes.as_mut_view(), marks: &mut self.marks })
     }
 }
 
@@ -52,10 +55,26 @@ pub(crate) struct Note<'a> {
     pub(crate) body: &'a [u8],
 }
 
+impl Note<'_> {
+    /// The bytes that it takes with its head.
+    fn stored_len(&self) -> usize {
+        HEAD + self.body.len()
+    }
+}
+
+fn head(owner: u32, len: u16, tag: u8) -> [u8; HEAD] {
+    let [a, b, c, d] = owner.to_le_bytes();
+    let [low, high] = len.to_le_bytes();
+    [a, b, c, d, low, high, tag]
+}
+
 fn note_at(bytes: &[u8], offset: usize) -> Option<Note<'_>> {
-    let (&[a, b, c, d, low, high, tag], rest) = bytes.get(offset..)?.split_first_chunk()?;
-    let body = rest.get(..u16::from_le_bytes([low, high]).into())?;
-    Some(Note { owner: u32::from_le_bytes([a, b, c, d]), tag, body })
+    let (head, rest) = bytes.get(offset..)?.split_first_chunk::<HEAD>()?;
+    let [a, b, c, d, low, high, tag] = *head;
+    let owner = u32::from_le_bytes([a, b, c, d]);
+    let len = u16::from_le_bytes([low, high]);
+    let body = rest.get(..len.into())?;
+    Some(Note { owner, tag, body })
 }
 
 /// Metadata, tasks, trace attributes and modules, with a mark behind those that were sent.
@@ -71,8 +90,9 @@ impl Notes<'_> {
         if HEAD + len > self.bytes.capacity() - self.bytes.len() {
             return false;
         }
-        let ([a, b, c, d], [low, high]) = (owner.to_le_bytes(), (len as u16).to_le_bytes());
-        for piece in [&[a, b, c, d, low, high, long.tag][..]].iter().chain(long.pieces) {
+        let head = head(owner, len as u16, long.tag);
+        for piece in [head.as_slice()].iter().chain(long.pieces) {
+            // The room was checked above.
             let _ = self.bytes.extend_from_slice(piece);
         }
         true
@@ -85,13 +105,14 @@ impl Notes<'_> {
 
     /// The note that is to be sent next, and how much of its body is sent.
     pub(crate) fn next(&mut self) -> Option<(Note<'_>, &mut usize)> {
-        Some((note_at(self.bytes, self.marks.next.into())?, &mut self.marks.done))
+        let note = note_at(self.bytes, self.marks.next.into())?;
+        Some((note, &mut self.marks.done))
     }
 
     /// Moves the mark past that note.
     pub(crate) fn mark_sent(&mut self) {
         if let Some(note) = note_at(self.bytes, self.marks.next.into()) {
-            self.marks.next += (HEAD + note.body.len()) as u16;
+            self.marks.next += note.stored_len() as u16;
             self.marks.unsent = self.marks.unsent.max(self.marks.next);
             self.marks.done = 0;
         }
@@ -104,10 +125,14 @@ impl Notes<'_> {
 
     /// Removes the notes of `owner`, and returns whether one of them was never sent.
     pub(crate) fn remove(&mut self, owner: u32) -> bool {
-        let (next, unsent) = (usize::from(self.marks.next), usize::from(self.marks.unsent));
-        let (mut from, mut to, mut lost) = (0, 0, false);
+        let next = usize::from(self.marks.next);
+        let unsent = usize::from(self.marks.unsent);
+        // Each note that stays moves down from `from` to `to`.
+        let mut from = 0;
+        let mut to = 0;
+        let mut lost = false;
         while let Some(note) = note_at(self.bytes, from) {
-            let len = HEAD + note.body.len();
+            let len = note.stored_len();
             if note.owner == owner {
                 if from < next {
                     self.marks.next -= len as u16;
@@ -161,5 +186,16 @@ mod tests {
         assert!(notes.remove(3));
         assert_eq!(notes.next().unwrap().0.body, [2]);
         assert!(!notes.remove(2) && notes.next().is_none());
+    }
+
+    #[test]
+    fn a_note_takes_seven_bytes_more_than_its_body() {
+        let mut storage = Storage::<10>::new();
+        let mut notes = storage.view().unwrap();
+        assert!(!notes.keep(1, Long { tag: 9, pieces: &[b"ab", b"cd"] }));
+        assert!(notes.keep(1, Long { tag: 9, pieces: &[b"ab", b"c"] }));
+        let (note, _) = notes.next().unwrap();
+        assert_eq!(note.tag, 9);
+        assert_eq!(note.body, b"abc");
     }
 }
