@@ -60,24 +60,29 @@ impl<const SLOTS: usize, const N: usize> Queue<SLOTS, N> {
     #[allow(unsafe_code)]
     pub fn split(&mut self) -> (Producer<'_, N>, Consumer<'_, N>) {
         // SAFETY: the ends hold the exclusive borrow, so there are no others.
-        Self::wrap(unsafe { ring::ends(&self.indices, &self.slots) })
+        unsafe { self.ends() }
     }
 
     /// The two ends of a `static` queue, the first time, and `None` after that.
     #[cfg(feature = "recorder")]
     #[allow(unsafe_code)]
     pub fn take(&self) -> Option<(Producer<'_, N>, Consumer<'_, N>)> {
+        if !self.taken.first() {
+            return None;
+        }
         // SAFETY: this passes only once, and `split` cannot overlap with a shared borrow.
-        self.taken.first().then(|| Self::wrap(unsafe { ring::ends(&self.indices, &self.slots) }))
+        Some(unsafe { self.ends() })
     }
 
-    fn wrap<'a>(
-        (filler, drainer): (Filler<'a, Frame<N>>, Drainer<'a, Frame<N>>),
-    ) -> (Producer<'a, N>, Consumer<'a, N>) {
-        (
-            Producer { filler, when_full: WhenFull::Refuse },
-            Consumer { drainer, sent: 0, unflushed: false },
-        )
+    /// # Safety
+    /// No other ends of this queue may be alive.
+    #[allow(unsafe_code)]
+    unsafe fn ends(&self) -> (Producer<'_, N>, Consumer<'_, N>) {
+        // SAFETY: the caller promises this.
+        let (filler, drainer) = unsafe { ring::ends(&self.indices, &self.slots) };
+        let producer = Producer { filler, when_full: WhenFull::Refuse };
+        let consumer = Consumer { drainer, sent: 0, unflushed: false };
+        (producer, consumer)
     }
 }
 
@@ -120,9 +125,12 @@ enum WhenFull {
     Refuse,
     /// It calls this, and tries again.
     Wait(fn()),
-    /// Full or not, it gives the frame to this function, with this address.
+    /// Full or not, it gives the frame to `send`, along with `context`.
     #[cfg(feature = "recorder")]
-    Divert(fn(usize, &[u8]), usize),
+    Divert {
+        send: fn(usize, &[u8]),
+        context: usize,
+    },
 }
 
 impl<const N: usize> Producer<'_, N> {
@@ -143,7 +151,7 @@ impl<const N: usize> Producer<'_, N> {
         self.filler.each_waiting(|frame| {
             send(context, frame.bytes.get(..frame.len.into()).unwrap_or_default());
         });
-        self.when_full = WhenFull::Divert(send, context);
+        self.when_full = WhenFull::Divert { send, context };
     }
 }
 
@@ -154,7 +162,7 @@ impl<const N: usize> ErrorType for Producer<'_, N> {
 impl<const N: usize> Write for Producer<'_, N> {
     fn write(&mut self, bytes: &[u8]) -> Result<usize, Full> {
         #[cfg(feature = "recorder")]
-        if let WhenFull::Divert(send, context) = self.when_full {
+        if let WhenFull::Divert { send, context } = self.when_full {
             send(context, bytes);
             return Ok(bytes.len());
         }
@@ -167,11 +175,11 @@ impl<const N: usize> Write for Producer<'_, N> {
                 frame.len = len as u16;
                 len
             });
-            match (pushed, self.when_full) {
-                (Some(len), _) => return Ok(len),
-                (None, WhenFull::Wait(wait)) => wait(),
-                (None, _) => return Err(Full),
+            if let Some(len) = pushed {
+                return Ok(len);
             }
+            let WhenFull::Wait(wait) = self.when_full else { return Err(Full) };
+            wait();
         }
     }
 
@@ -183,6 +191,7 @@ impl<const N: usize> Write for Producer<'_, N> {
 /// The end that sends frames on.
 pub struct Consumer<'a, const N: usize = 256> {
     drainer: Drainer<'a, Frame<N>>,
+    /// The bytes of the oldest frame that were consumed.
     sent: usize,
     /// A drain has written to its sink, and not yet flushed it.
     unflushed: bool,
@@ -223,7 +232,8 @@ impl<const N: usize> Consumer<'_, N> {
     fn drain_frames<W: Write>(&mut self, sink: &mut W) -> Result<(), Error<W::Error>> {
         self.unflushed = true;
         while let Some(rest) = self.peek() {
-            self.consume(sink::write(sink, rest)?);
+            let count = sink::write(sink, rest)?;
+            self.consume(count);
         }
         sink::flush(sink)?;
         self.unflushed = false;
@@ -242,7 +252,9 @@ impl<const N: usize> Consumer<'_, N> {
         &mut self,
         sink: &mut W,
     ) -> Result<(), Error<W::Error>> {
-        self.unflushed |= !self.drainer.is_empty();
+        if !self.drainer.is_empty() {
+            self.unflushed = true;
+        }
         while let Some(rest) = self.peek() {
             let count = sink::write_async(sink, rest).await?;
             self.consume(count);
@@ -252,5 +264,54 @@ impl<const N: usize> Consumer<'_, N> {
             self.unflushed = false;
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    extern crate std;
+
+    use std::collections::VecDeque;
+
+    use super::*;
+
+    fn follows_a_queue<const SLOTS: usize>() {
+        let mut random = fastrand::Rng::with_seed(SLOTS as u64);
+        let mut queue = Queue::<SLOTS, 4>::new();
+        let (mut producer, mut consumer) = queue.split();
+        let mut waiting = VecDeque::new();
+        for number in 0..1000u32 {
+            let frame = number.to_le_bytes();
+            if random.bool() {
+                consumer.consume(4);
+                waiting.pop_front();
+            } else if waiting.len() == SLOTS {
+                assert_eq!(producer.write(&frame), Err(Full));
+            } else {
+                assert_eq!(producer.write(&frame), Ok(4));
+                waiting.push_back(frame);
+            }
+            assert_eq!(consumer.peek(), waiting.front().map(|frame| frame.as_slice()));
+        }
+    }
+
+    #[test]
+    fn every_slot_is_used_and_frames_keep_their_order_over_many_turns() {
+        follows_a_queue::<1>();
+        follows_a_queue::<3>();
+        follows_a_queue::<4>();
+    }
+
+    #[test]
+    fn a_drain_goes_on_in_the_middle_of_a_frame() {
+        let mut queue = Queue::<2, 4>::new();
+        let (mut producer, mut consumer) = queue.split();
+        producer.write_all(b"abcdef").unwrap();
+        let mut first = [0; 3];
+        assert!(consumer.drain(&mut first.as_mut_slice()).is_err());
+        assert_eq!(producer.write(b"g"), Err(Full), "a byte of the first slot is left");
+        let mut second = [0; 3];
+        consumer.drain(&mut second.as_mut_slice()).unwrap();
+        assert_eq!([first, second], [*b"abc", *b"def"]);
     }
 }
