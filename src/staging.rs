@@ -41,6 +41,14 @@ pub(crate) enum Typing {
 /// How many bytes of values a chunk takes.
 const CAPACITY: usize = MAX_CHUNK - JOIN_LEN;
 
+/// How much of an event's values a chunk holds.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Share {
+    All,
+    /// The chunk ends with where it belongs, for the host to join it to the others.
+    Part,
+}
+
 struct Stage<'a, O> {
     outlet: &'a mut O,
     typing: Typing,
@@ -57,30 +65,31 @@ impl<O: Outlet> Stage<'_, O> {
         self.chunk.push(&[0]);
     }
 
-    /// Ends the chunk. One that is `joined` says where it belongs.
-    fn end_chunk(&mut self, joined: bool) {
+    fn end_chunk(&mut self, share: Share) {
         let mut flags = self.typing as u8;
-        if joined {
+        if share == Share::Part {
             let place = u64::from(self.ticket) | u64::from(self.offset) << 32;
             self.chunk.push(&place.to_le_bytes()[..JOIN_LEN]);
             flags |= CHUNK_JOINED;
         }
-        self.chunk.set_first(flags | (self.chunk.len() - 1) as u8);
+        let len = self.chunk.len() - 1;
+        self.chunk.set_first(flags | len as u8);
     }
 
     #[inline(never)]
     fn push(&mut self, mut bytes: &[u8]) -> Step {
         loop {
             let room = 1 + CAPACITY - self.chunk.len();
-            let Some((fitting, rest @ [_, ..])) = bytes.split_at_checked(room) else {
+            if bytes.len() <= room {
                 self.chunk.push(bytes);
                 return Ok(());
-            };
+            }
+            let (fitting, rest) = bytes.split_at(room);
             if self.offset == 0 {
                 self.ticket = self.outlet.ticket();
             }
             self.chunk.push(fitting);
-            self.end_chunk(true);
+            self.end_chunk(Share::Part);
             self.outlet.piece(self.chunk)?;
             self.begin_chunk();
             self.offset += CAPACITY as u32;
@@ -91,11 +100,9 @@ impl<O: Outlet> Stage<'_, O> {
     #[inline(never)]
     fn value(&mut self, value: &Value) -> Step {
         let encoded = Encoded::new(value, Strings::CountedOrDefined);
-        self.push(if self.typing == Typing::Stated {
-            encoded.with_type()
-        } else {
-            encoded.payload()
-        })
+        let bytes =
+            if self.typing == Typing::Stated { encoded.with_type() } else { encoded.payload() };
+        self.push(bytes)
     }
 
     fn string(&mut self, text: &str, id: Option<u32>) -> Step {
@@ -130,6 +137,101 @@ pub(crate) fn stage(outlet: &mut impl Outlet, row: Row, typing: Typing, chunk: &
             stage.value(value)?;
         }
     }
-    stage.end_chunk(stage.offset > 0);
+    let share = if stage.offset > 0 { Share::Part } else { Share::All };
+    stage.end_chunk(share);
     Ok(())
+}
+
+/// The expected bytes are those of `docs/frames.md`.
+#[cfg(test)]
+mod tests {
+    extern crate std;
+
+    use std::vec::Vec;
+
+    use super::*;
+    use crate::wire::brief::Head;
+    use crate::wire::cursor::Cursor;
+
+    /// Keeps the chunks. It knows the text "known" as 5, and every name as 2.
+    #[derive(Default)]
+    struct Collector {
+        chunks: Vec<Vec<u8>>,
+        tickets: u32,
+    }
+
+    impl Outlet for Collector {
+        fn text(&mut self, text: &str) -> Step<Option<u32>> {
+            Ok((text == "known").then_some(5))
+        }
+
+        fn name(&mut self, _: &'static str) -> Step<Option<u32>> {
+            Ok(Some(2))
+        }
+
+        fn ticket(&mut self) -> u32 {
+            self.tickets += 1;
+            self.tickets
+        }
+
+        fn piece(&mut self, chunk: &Tail) -> Step {
+            self.chunks.push(bytes_of(chunk));
+            Ok(())
+        }
+    }
+
+    /// A tail shows its bytes only in a record, where they follow the tag.
+    #[allow(unsafe_code)]
+    fn bytes_of(chunk: &Tail) -> Vec<u8> {
+        let head = Head::PIECE.with_tail(chunk);
+        let mut record = std::vec![0; head.most()];
+        // SAFETY: there is room for what the head states, and `chunk` is its tail.
+        unsafe { head.put(&mut Cursor::new(record.as_mut_ptr(), record.len()), 0, chunk, 0) };
+        record[1..=chunk.len()].to_vec()
+    }
+
+    fn chunks(row: Row, typing: Typing) -> Step<Vec<Vec<u8>>> {
+        let mut outlet = Collector::default();
+        let mut last = Tail::new();
+        stage(&mut outlet, row, typing, &mut last)?;
+        outlet.piece(&last)?;
+        Ok(outlet.chunks)
+    }
+
+    fn chunks_of_text(len: usize) -> Step<Vec<Vec<u8>>> {
+        let text = "x".repeat(len);
+        chunks(Row { name: None, values: &[Value::Str(&text)] }, Typing::AsDefined)
+    }
+
+    #[test]
+    fn values_follow_the_name_with_or_without_their_types() {
+        let values = [Value::U32(300), Value::Str("known"), Value::Str("hi")];
+        let row = Row { name: Some("name"), values: &values };
+        assert_eq!(chunks(row, Typing::AsDefined).unwrap(), [[7, 5, 0xac, 2, 11, 4, b'h', b'i']]);
+        assert_eq!(chunks(row, Typing::Builtin).unwrap(), [[0x87, 5, 0xac, 2, 11, 4, b'h', b'i']]);
+        let stated = [0x4b, 6, 5, 2, 0xac, 2, 6, 11, 6, 4, b'h', b'i'];
+        assert_eq!(chunks(row, Typing::Stated).unwrap(), [stated]);
+    }
+
+    #[test]
+    fn values_of_24_bytes_take_one_chunk() {
+        assert_eq!(chunks_of_text(23).unwrap(), [[&[24, 46][..], &[b'x'; 23]].concat()]);
+    }
+
+    #[test]
+    fn longer_values_take_chunks_with_one_ticket_and_rising_offsets() {
+        let first = [&[0x3f, 96][..], &[b'x'; 23], &[1, 0, 0, 0], &[0, 0, 0]].concat();
+        let second = [&[0x3f][..], &[b'x'; 24], &[1, 0, 0, 0], &[24, 0, 0]].concat();
+        let last = [&[0x28, b'x'][..], &[1, 0, 0, 0], &[48, 0, 0]].concat();
+        assert_eq!(chunks_of_text(48).unwrap(), [first, second, last]);
+    }
+
+    #[test]
+    fn a_row_past_a_limit_is_refused() {
+        assert_eq!(chunks_of_text(65_536), Err(Status::TooLong));
+        let values = [Value::Bool(true); 65];
+        let row = Row { name: None, values: &values };
+        assert_eq!(chunks(row, Typing::AsDefined), Err(Status::TooManyAttributes));
+        assert!(chunks(Row { values: &values[..64], ..row }, Typing::AsDefined).is_ok());
+    }
 }
