@@ -44,7 +44,9 @@ impl<'a, O: Output, C: Clock, T: Tables> EventBuilder<'a, O, C, T> {
 
     /// Sets the lifecycle. `Standard::Start` and `Standard::Complete` make a call with attributes.
     pub fn lifecycle(mut self, lifecycle: impl Into<Lifecycle>) -> Self {
-        self.draft = self.draft.map(|draft| Draft { lifecycle: lifecycle.into(), ..draft });
+        if let Ok(draft) = &mut self.draft {
+            draft.lifecycle = lifecycle.into();
+        }
         self
     }
 
@@ -59,7 +61,10 @@ impl<'a, O: Output, C: Clock, T: Tables> EventBuilder<'a, O, C, T> {
         let Self { log, draft, at } = self;
         let ticks = if at.is_some() { log.keep_wraps() } else { log.now() };
         let when = at.map_or(When::Ticks(ticks), When::At);
-        let step = draft.and_then(|draft| log.output.end_event(&mut log.stream, draft, when));
+        let step = match draft {
+            Ok(draft) => log.output.end_event(&mut log.stream, draft, when),
+            Err(refusal) => Err(refusal),
+        };
         log.settle_event(step, ticks)
     }
 }
@@ -90,11 +95,10 @@ impl<'a, O: Output, C: Clock, T: Tables> TraceBuilder<'a, O, C, T> {
     /// Adds an attribute.
     pub fn attr<'v>(mut self, key: &str, value: impl Into<Value<'v>>) -> Self {
         self.attributes += 1;
-        let step = match self.attributes {
-            ..=MAX_ATTRIBUTES => {
-                self.log.output.trace_attribute(&mut self.log.stream, key, value.into())
-            }
-            _ => Err(Status::TooManyAttributes),
+        let step = if self.attributes <= MAX_ATTRIBUTES {
+            self.log.output.trace_attribute(&mut self.log.stream, key, value.into())
+        } else {
+            Err(Status::TooManyAttributes)
         };
         self.log.settle_note(step);
         self

@@ -46,17 +46,20 @@ impl Context {
 
 /// The ids of the tasks that were declared, with a bit for all that leave one remainder by 32.
 #[derive(Debug)]
-pub struct Declared(u32);
+pub struct Declared {
+    bits: u32,
+}
 
 impl Declared {
-    pub const NONE: Self = Self(0);
+    pub const NONE: Self = Self { bits: 0 };
 
     /// Adds `task`, and returns whether it may have been there.
     #[inline(always)]
     pub const fn add(&mut self, task: u16) -> bool {
-        let (before, bit) = (self.0, 1 << (task % 32));
-        self.0 |= bit;
-        before & bit != 0
+        let bit = 1 << (task % 32);
+        let was_set = self.bits & bit != 0;
+        self.bits |= bit;
+        was_set
     }
 }
 
@@ -154,7 +157,8 @@ impl TraceIds {
         if handle < Self::REUSED {
             return handle as u64;
         }
-        let round = self.rounds.saturating_sub((handle > self.last) as u32);
+        let is_from_round_before = handle > self.last;
+        let round = self.rounds.saturating_sub(is_from_round_before as u32);
         handle as u64 + round as u64 * Self::REUSED as u64
     }
 }

@@ -50,10 +50,11 @@ impl Clock for SystemClock {
 /// A time outside the range of a timestamp becomes the nearest one inside it.
 impl From<SystemTime> for Timestamp {
     fn from(time: SystemTime) -> Self {
-        Self::from_unix_nanos(match time.duration_since(UNIX_EPOCH) {
+        let nanos = match time.duration_since(UNIX_EPOCH) {
             Ok(after) => i64::try_from(after.as_nanos()).unwrap_or(i64::MAX),
             Err(before) => i64::try_from(before.duration().as_nanos()).map_or(i64::MIN, |n| -n),
-        })
+        };
+        Self::from_unix_nanos(nanos)
     }
 }
 
@@ -80,7 +81,8 @@ impl FileParts {
     pub fn create(folder: impl AsRef<Path>) -> io::Result<Self> {
         fs::create_dir_all(&folder)?;
         let [values, pairs, metadata, traces] = FILES.map(|name| {
-            File::create(folder.as_ref().join(name)).map(|file| FromStd::new(BufWriter::new(file)))
+            let file = File::create(folder.as_ref().join(name))?;
+            io::Result::Ok(FromStd::new(BufWriter::new(file)))
         });
         Ok(Self::seekable(values?, pairs?, metadata?, traces?))
     }

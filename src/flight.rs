@@ -20,7 +20,24 @@ use crate::wire::dump::frames::{self, HEAD_LEN, MARK_LEN, Mark};
 pub struct FlightRecorder<'a> {
     memory: &'a mut [u8],
     boots: u32,
+    /// Where the next frame goes.
     at: usize,
+}
+
+/// What an earlier boot left in the ring's head.
+struct Saved {
+    boots: u32,
+    at: usize,
+}
+
+impl Saved {
+    /// Reads the `state` that follows the mark, unless its count of boots is damaged.
+    fn read(state: &[u8]) -> Option<Self> {
+        let [boots, at] = frames::read_state(state);
+        // A reset between the two writes of the place costs only the oldest frames' order.
+        let at = at.map_or(HEAD_LEN, |at| at as usize);
+        Some(Self { boots: boots?, at })
+    }
 }
 
 impl<'a> FlightRecorder<'a> {
@@ -28,19 +45,19 @@ impl<'a> FlightRecorder<'a> {
     /// frames.
     pub fn new(memory: &'a mut [u8]) -> Self {
         let len = memory.len() as u32;
-        let [mark, overrun] = [false, true].map(|overrun| Mark { len, overrun }.bytes());
-        let state = memory.strip_prefix(&mark).or(memory.strip_prefix(&overrun));
-        let found = state.and_then(|state| {
-            let [boots, at] = frames::read_state(state);
-            // A reset between the two writes of the place costs only the oldest frames' order.
-            Some((boots?, at.map_or(HEAD_LEN, |at| at as usize)))
-        });
-        if found.is_none() {
-            memory.fill(0);
-            Writer::new(memory).bytes(&mark);
-        }
-        let (boots, at) = found.unwrap_or((0, 0));
-        let mut ring = Self { memory, boots: boots.wrapping_add(1), at: at.max(HEAD_LEN) };
+        let mark = Mark { len, overrun: false }.bytes();
+        let overrun_mark = Mark { len, overrun: true }.bytes();
+        let state = memory.strip_prefix(&mark).or(memory.strip_prefix(&overrun_mark));
+        let saved = match state.and_then(Saved::read) {
+            Some(saved) => saved,
+            None => {
+                memory.fill(0);
+                Writer::new(memory).bytes(&mark);
+                Saved { boots: 0, at: HEAD_LEN }
+            }
+        };
+        let mut ring =
+            Self { memory, boots: saved.boots.wrapping_add(1), at: saved.at.max(HEAD_LEN) };
         ring.save();
         ring
     }

@@ -159,11 +159,11 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
     #[inline(never)]
     fn builtin(&mut self, builtin: Builtin, values: &[Value]) -> Status {
         let ticks = self.now();
-        let row = (Row { name: None, values }, Typing::Builtin);
-        let step = self
-            .output
-            .prepare(&mut self.stream)
-            .and_then(|()| self.output.row(&mut self.stream, builtin as u32, row, ticks));
+        let row = Row { name: None, values };
+        let mut step = self.output.prepare(&mut self.stream);
+        if step.is_ok() {
+            step = self.output.row(&mut self.stream, builtin as u32, (row, Typing::Builtin), ticks);
+        }
         self.settle_event(step, ticks)
     }
 
@@ -188,7 +188,8 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
 
     /// `task` finished what it was released for.
     pub fn task_complete(&mut self, task: &Task) -> Status {
-        self.brief(Head::builtin(Builtin::Complete as u8, 1).numbered().of(task.id.into()))
+        let head = Head::builtin(Builtin::Complete as u8, 1).numbered();
+        self.brief(head.of(task.id.into()))
     }
 
     /// `from` sends `message` to `to`. The host pairs sends and receives in order.

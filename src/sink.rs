@@ -9,16 +9,18 @@ const RETRIES: u32 = 255;
 
 /// Counts the interrupted calls in a row.
 #[derive(Default)]
-pub(crate) struct Retries(u32);
+pub(crate) struct Retries {
+    calls: u32,
+}
 
 impl Retries {
     /// Whether the call that gave `result` should be made again.
     #[inline(always)]
     pub(crate) fn again<T, E: embedded_io::Error>(&mut self, result: &Result<T, E>) -> bool {
-        self.0 += 1;
+        self.calls += 1;
         let interrupted =
             result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted);
-        interrupted && self.0 <= RETRIES
+        interrupted && self.calls <= RETRIES
     }
 }
 
