@@ -20,7 +20,7 @@
 
 // The optional formats share helpers, which a build without some leaves unused.
 #![cfg_attr(
-    not(all(feature = "archive", feature = "bbbin", feature = "proio", feature = "xbin")),
+    not(all(feature = "archive", feature = "bbbin", feature = "parquet", feature = "proio", feature = "xbin")),
     allow(dead_code, unused_imports)
 )]
 

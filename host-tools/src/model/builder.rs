@@ -18,7 +18,7 @@ use super::value::Value;
 use super::variant::Variant;
 use crate::error::{Error, Result};
 use crate::limits::Limits;
-use crate::store::{Shelf, Spool, Strand};
+use crate::store::{Segments, Shelf, Spool, Strand};
 
 /// A trace that is being filled. They count from 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -53,7 +53,7 @@ pub(crate) struct Builder {
     pub(crate) runs: Runs,
     gap_name: NameId,
     uses: Uses,
-    drafts: Vec<Draft>,
+    drafts: Segments<Draft>,
     /// Of the few traces that have any, or that occur more than once.
     gaps: HashMap<TraceId, Gaps>,
     occurrences: HashMap<TraceId, u64>,
@@ -75,7 +75,7 @@ impl Builder {
             limits,
             runs: Runs::default(),
             uses: Uses { names: vec![false; SHORT_NAMES as usize], ..Uses::default() },
-            drafts: Vec::new(),
+            drafts: Segments::default(),
             gaps: HashMap::new(),
             occurrences: HashMap::new(),
             input_starts: Vec::new(),
@@ -245,7 +245,7 @@ impl Builder {
     pub(crate) fn finish(mut self) -> Result<Log> {
         let spooled = self.spool.finish()?;
         let mut variants = VariantShelf::default();
-        for (number, draft) in (0..).zip(&self.drafts).filter(|(_, draft)| !draft.is_dropped) {
+        for (number, draft) in (0..).zip(self.drafts.iter()).filter(|(_, draft)| !draft.is_dropped) {
             let trace = TraceId(number);
             let record = self.attributes.get(draft.attributes, &mut self.record)?;
             let gaps = self.gaps.get(&trace).copied().unwrap_or_default();

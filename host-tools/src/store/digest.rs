@@ -7,6 +7,8 @@ use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
+use super::segments::Segments;
+
 /// No input can be made for it, since it differs from run to run.
 static SEED: LazyLock<u64> = LazyLock::new(|| RandomState::new().hash_one(0));
 
@@ -43,7 +45,7 @@ impl Digest {
 /// Numbers digests in the order in which they first come, in about 26 bytes each.
 #[derive(Debug, Default)]
 pub(crate) struct Distinct {
-    digests: Vec<Digest>,
+    digests: Segments<Digest>,
     index: HashTable<u32>,
 }
 

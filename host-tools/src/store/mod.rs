@@ -6,13 +6,14 @@
 //! | `Spool` | Many streams that grow side by side, each read from its start |
 //! | `Shelf` | Records that are read by their number |
 //! | `Numbering` | Numbers for values, by their first use |
-//! | `Recent`, `Paged` | A cache and a compact map, both in memory |
+//! | `Recent`, `Paged`, `Segments` | A cache, a compact map and a long list, all in memory |
 
 mod chunks;
 mod digest;
 mod numbering;
 mod paged;
 mod recent;
+mod segments;
 mod shelf;
 mod spool;
 mod temp_file;
@@ -22,6 +23,7 @@ pub(crate) use digest::{Digest, Distinct};
 pub(crate) use numbering::{Numbered, Numbering, Numbers, Offer};
 pub(crate) use paged::Paged;
 pub(crate) use recent::Recent;
+pub(crate) use segments::Segments;
 pub(crate) use shelf::Shelf;
 pub(crate) use spool::{Spool, Spooled, Strand};
 pub(crate) use temp_file::TempFile;

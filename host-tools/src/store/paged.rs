@@ -2,6 +2,8 @@
 
 use hashbrown::HashMap;
 
+use super::segments::Segments;
+
 const PAGE: u64 = 16;
 const ABSENT: u32 = u32::MAX;
 
@@ -9,7 +11,7 @@ const ABSENT: u32 = u32::MAX;
 pub(crate) struct Paged {
     /// The index of each page, by its number.
     index: HashMap<u64, u32>,
-    pages: Vec<[u32; PAGE as usize]>,
+    pages: Segments<[u32; PAGE as usize]>,
 }
 
 impl Paged {

@@ -4,7 +4,7 @@ use super::temp_file::TempFile;
 use crate::error::{Error, Result};
 
 /// The first records stay in memory, as long as they take less than this.
-const MEMORY: usize = 4 << 20;
+const MEMORY: usize = 2 << 20;
 
 #[derive(Debug, Default)]
 pub(crate) struct Shelf {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::chunks::{Chunks, Place, Records};
+use super::segments::Segments;
 use super::temp_file::TempFile;
 use crate::error::{Error, Result};
 
@@ -34,7 +35,7 @@ struct Tail {
 pub(crate) struct Spool {
     /// A tail goes to the file when it is this long.
     chunk_len: usize,
-    strands: Vec<Ends>,
+    strands: Segments<Ends>,
     tails: Vec<Tail>,
     /// The memory that the tails take.
     held: usize,
@@ -52,7 +53,7 @@ impl Spool {
     pub(crate) fn with_chunks_of(chunk_len: usize) -> Self {
         Self {
             chunk_len,
-            strands: Vec::new(),
+            strands: Segments::default(),
             tails: Vec::new(),
             held: 0,
             file: TempFile::default(),
@@ -150,7 +151,7 @@ impl Spool {
 /// A spool that is written, and can be read.
 #[derive(Debug)]
 pub(crate) struct Spooled {
-    strands: Vec<Ends>,
+    strands: Segments<Ends>,
     pub(crate) file: Arc<TempFile>,
 }
 

@@ -10,11 +10,11 @@ use crate::bytes::read_exact_at;
 use crate::error::{Error, Result};
 
 /// Bytes go to the file in blocks of this size. Fewer than that need no file.
-const BLOCK: usize = 512 << 10;
+const BLOCK: usize = 256 << 10;
 /// So many blocks may wait for the writer.
 const MOST_PENDING: usize = 4;
 const PAGE: usize = 4096;
-const CACHED_PAGES: usize = 512;
+const CACHED_PAGES: usize = 256;
 
 struct Block {
     offset: u64,
