@@ -14,3 +14,7 @@ pub const GAP: &str = "bxes:gap";
 pub const LOST: &str = "bxes:lost";
 /// Classic bxes has no trace attributes. They stand on the first event, behind this prefix.
 pub const CASE_PREFIX: &str = "case:";
+/// On a `start` and its `complete`: which of several calls that overlap they are the ends of.
+pub const INSTANCE: &str = "concept:instance";
+/// On a `start` that has an [`INSTANCE`], or on any other event: the instance of the call that it is in, or 0.
+pub const PARENT: &str = "bxes:parent";
