@@ -2,7 +2,7 @@
 
 use embedded_io::Write;
 
-use crate::output::{Edge, Gap, Setting, Step, Stream};
+use crate::output::{Edge, Gap, Record, Setting, Step, Stream};
 use crate::timeline::{self, Wraps};
 use crate::wire::frame::Source;
 use crate::wire::warnings::Trouble;
@@ -321,6 +321,11 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
         self.output.repeat_soon();
     }
 
+    /// Hands the sink the open frame. Unlike a flush, this tells the host that more is to come.
+    pub fn end_frame(&mut self) {
+        self.output.end_frame();
+    }
+
     /// Counts `count` events that happened and could not be recorded, and marks the gap here.
     pub fn lose_events(&mut self, count: u32) {
         if count > 0 {
@@ -340,6 +345,38 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
     /// The sink.
     pub fn sink_mut(&mut self) -> &mut W {
         self.output.sink_mut()
+    }
+}
+
+/// For hooks whose usual path must call no function. `ticks` is a reading of a clock that counts up
+/// and never wraps.
+#[doc(hidden)]
+impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> {
+    /// The ticks of the last event.
+    #[inline(always)]
+    pub fn last_ticks(&self) -> u64 {
+        self.output.ticks()
+    }
+
+    /// Records the start of a call if the address is defined, the frame has room, and the last event
+    /// was a short time ago. Otherwise it changes nothing and returns false.
+    #[inline(always)]
+    pub fn try_enter(&mut self, address: usize, ticks: u64) -> bool {
+        self.try_call(Edge::Enter, address, ticks)
+    }
+
+    /// The same for its completion.
+    #[inline(always)]
+    pub fn try_exit(&mut self, address: usize, ticks: u64) -> bool {
+        self.try_call(Edge::Exit, address, ticks)
+    }
+
+    #[inline(always)]
+    fn try_call(&mut self, edge: Edge, address: usize, ticks: u64) -> bool {
+        const TWO_BYTE_DELTAS: u64 = 1 << 14;
+        let gap = Gap { ticks: ticks.wrapping_sub(self.output.ticks()), ordinary: TWO_BYTE_DELTAS };
+        let key = Name::address(address).key();
+        key.is_some_and(|key| self.output.try_call(&self.stream.tables, edge, key, gap))
     }
 }
 

@@ -12,6 +12,12 @@ pub const THREAD: &str = "bxes:thread";
 pub const GAP: &str = "bxes:gap";
 /// On a [`GAP`] event: how many events are missing there.
 pub const LOST: &str = "bxes:lost";
+/// Metadata: a loss that no count of events can state, in words. The host warns with them.
+pub const WARNING: &str = "bxes:warning";
+/// On a `complete`: the call never returned, and this is the last time that it is known to have run.
+pub const UNFINISHED: &str = "bxes:unfinished";
+/// On a `start` or a `complete`: the call's own edge lies beyond the time that the log covers.
+pub const CLIPPED: &str = "bxes:clipped";
 /// Classic bxes has no trace attributes. They stand on the first event, behind this prefix.
 pub const CASE_PREFIX: &str = "case:";
 /// On a `start` and its `complete`: which of several calls that overlap they are the ends of.

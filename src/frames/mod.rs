@@ -119,6 +119,10 @@ impl<W: Write, const N: usize> Frames<W, N> {
         self.buffer.flush(setting)
     }
 
+    pub(crate) fn end_frame(&mut self) {
+        self.buffer.seal();
+    }
+
     pub(crate) fn repeat_soon(&mut self) {
         self.buffer.seal();
         self.buffer.reviewed = false;

@@ -4,7 +4,7 @@ use bxes_encoder::{Clock, Timestamp};
 
 const SECOND: u64 = 1_000_000_000;
 
-fn nanos(clock: libc::clockid_t) -> u64 {
+pub fn nanos(clock: libc::clockid_t) -> u64 {
     let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
     // SAFETY: it writes only the time.
     unsafe { libc::clock_gettime(clock, &mut time) };
@@ -17,14 +17,10 @@ pub mod counter {
 
     /// The kernel offers the counter only while it runs evenly, and alike on all cores.
     pub fn is_steady() -> bool {
-        let (path, mut list) =
-            (c"/sys/devices/system/clocksource/clocksource0/available_clocksource", [0u8; 128]);
-        // SAFETY: the buffer has the stated length.
-        let read = |file: std::ffi::c_long| unsafe {
-            libc::syscall(libc::SYS_read, file, list.as_mut_ptr(), list.len())
-        };
-        crate::system::with_file(path, libc::O_RDONLY, read).is_ok()
-            && list.split(u8::is_ascii_whitespace).any(|name| name == b"tsc")
+        let path = c"/sys/devices/system/clocksource/clocksource0/available_clocksource";
+        let mut buffer = [0; 128];
+        let list = crate::system::read_file(path, &mut buffer).unwrap_or_default();
+        list.split(u8::is_ascii_whitespace).any(|name| name == b"tsc")
     }
 
     #[inline(always)]
@@ -45,6 +41,12 @@ pub mod counter {
     }
 }
 
+/// The ticks and one of the system's clocks, at one time.
+struct Moment {
+    ticks: u64,
+    nanos: u64,
+}
+
 /// The process's source of ticks, with their rate and their place in UTC.
 #[derive(Clone, Copy)]
 pub struct Source {
@@ -61,29 +63,30 @@ impl Source {
             Self { counter: allow_counter && counter::is_steady(), hz: SECOND, anchor: 0 };
         if source.counter {
             let first = source.together(libc::CLOCK_MONOTONIC);
-            while nanos(libc::CLOCK_MONOTONIC) < first.1 + 2_000_000 {}
+            while nanos(libc::CLOCK_MONOTONIC) < first.nanos + 2_000_000 {}
             let last = source.together(libc::CLOCK_MONOTONIC);
-            let ticks = u128::from(last.0.saturating_sub(first.0));
-            source.hz = (ticks * u128::from(SECOND) / u128::from(last.1 - first.1)) as u64;
+            let ticks = u128::from(last.ticks.saturating_sub(first.ticks));
+            source.hz = (ticks * u128::from(SECOND) / u128::from(last.nanos - first.nanos)) as u64;
         }
-        let (ticks, now) = source.together(libc::CLOCK_REALTIME);
-        source.anchor = (i128::from(now)
-            - i128::from(ticks) * i128::from(SECOND) / i128::from(source.hz.max(1)))
-            as i64;
+        let now = source.together(libc::CLOCK_REALTIME);
+        let since_zero = i128::from(now.ticks) * i128::from(SECOND) / i128::from(source.hz.max(1));
+        source.anchor = (i128::from(now.nanos) - since_zero) as i64;
         source
     }
 
-    /// The ticks and `clock` at one moment: the least disturbed of several tries.
-    fn together(self, clock: libc::clockid_t) -> (u64, u64) {
+    /// The least disturbed of several tries.
+    fn together(self, clock: libc::clockid_t) -> Moment {
         let tries = (0..16).map(|_| (self.read(), nanos(clock), self.read()));
         let best = tries.min_by_key(|&(before, _, after)| after.wrapping_sub(before));
-        best.map_or((0, 0), |(before, time, after)| (before.midpoint(after), time))
+        let (before, nanos, after) = best.unwrap_or_default();
+        Moment { ticks: before.midpoint(after), nanos }
     }
 
     pub fn is_counter(self) -> bool {
         self.counter
     }
 
+    #[inline(always)]
     pub fn read(self) -> u64 {
         if self.counter { counter::read() } else { nanos(libc::CLOCK_MONOTONIC) }
     }

@@ -1,37 +1,110 @@
-//! A stream's file.
+//! The file to which all threads of a program and of its forks append their frames.
+//!
+//! It stays open, so it outlasts `setuid`, `chroot` and a full table of descriptors. The program may
+//! close the descriptor or put a file of its own there, so each write first checks whose it is.
 
+use std::cell::Cell;
 use std::convert::Infallible;
-use std::ffi::{CStr, c_char, c_int};
-use std::fmt::Write as _;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::ffi::c_int;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use bxes_encoder::embedded_io::{ErrorType, Write};
 
-use crate::system::{self, Path};
+use crate::message::{self, Text};
+use crate::process::PROCESS;
+use crate::system::{self, Descriptor, Errno, Identity, Path};
 
+/// The descriptor's number lies just below this or the process's limit, where it changes none that the
+/// program gets. A higher one would make the kernel's table grow.
+const CEILING: u64 = 1024;
 /// After a failure, so many events are dropped before the next try.
 const REST: u32 = 1 << 16;
 
-unsafe extern "C" {
-    /// Unlike `strerror`, this never loads a translation.
-    safe fn strerrordesc_np(errno: c_int) -> *const c_char;
+#[derive(Clone, Copy)]
+struct Kept {
+    descriptor: Descriptor,
+    identity: Identity,
 }
 
-/// It is opened anew for each frame, so the program never sees or loses a descriptor of ours.
 pub struct File {
     path: Path,
-    owner: u32,
-    len: u64,
-    resting: u32,
+    kept: Cell<Option<Kept>>,
+}
+
+// SAFETY: `kept` is used only under the process's lock for the file.
+unsafe impl Sync for File {}
+
+/// A copy of `descriptor` among the highest numbers, if one of them is free.
+fn out_of_the_way(descriptor: Descriptor) -> Option<Kept> {
+    let ceiling = system::descriptor_limit().min(CEILING) as c_int;
+    let identity = descriptor.identity()?;
+    let mut numbers = (descriptor.0..ceiling).rev().take(16);
+    let descriptor = numbers.find_map(|number| descriptor.copy_from(number).ok())?;
+    Some(Kept { descriptor, identity })
 }
 
 impl File {
-    pub fn new(folder: &Path, run: u64, stream: u32) -> Self {
-        let mut path = folder.clone();
-        let mut name = heapless::String::<40>::new();
-        let _ = write!(name, "/{run:x}-{stream}.frames");
-        let _ = path.extend_from_bytes(name.as_bytes());
-        Self { path, owner: system::process_id(), len: 0, resting: 0 }
+    /// Makes the folder, but not yet the file. `None` if its path is too long.
+    pub fn new(folder: &Path, id: u64) -> Option<Self> {
+        system::make_folders(folder);
+        let name = message::shortened::<32>(format_args!("/{id:x}.frames"));
+        let path = system::joined(&[folder.as_bytes(), name.as_bytes()])?;
+        Some(Self { path, kept: Cell::new(None) })
+    }
+
+    fn open(&self) -> Result<Descriptor, Errno> {
+        Descriptor::open(&self.path, libc::O_WRONLY | libc::O_CREAT | libc::O_APPEND)
+    }
+
+    /// The kept descriptor, which is opened anew if the program has taken it away.
+    fn descriptor(&self) -> Option<Descriptor> {
+        PROCESS.file.hold(|| {
+            let is_ours = |kept: &Kept| kept.descriptor.identity() == Some(kept.identity);
+            if let Some(kept) = self.kept.get().filter(is_ours) {
+                return Some(kept.descriptor);
+            }
+            if PROCESS.is_borrowed() {
+                return None;
+            }
+            let first = self.open().ok()?;
+            self.kept.set(out_of_the_way(first));
+            first.close();
+            Some(self.kept.get()?.descriptor)
+        })
+    }
+
+    /// Opens the file again if need be, while the program still has the right to.
+    pub fn keep_open(&self) {
+        system::undisturbed(|| self.descriptor());
+    }
+
+    pub fn close(self) {
+        if let Some(kept) = self.kept.get() {
+            kept.descriptor.close();
+        }
+    }
+
+    fn append(&self, bytes: &[u8]) -> Result<usize, Errno> {
+        if let Some(kept) = self.descriptor() {
+            return kept.write(bytes);
+        }
+        let passing = self.open()?;
+        let written = passing.write(bytes);
+        passing.close();
+        written
+    }
+}
+
+/// One stream's way to the file.
+pub struct Sink<'a> {
+    file: &'a File,
+    resting: u32,
+}
+
+impl<'a> Sink<'a> {
+    pub fn new(file: &'a File) -> Self {
+        Self { file, resting: 0 }
     }
 
     /// Makes the next write try the file, whatever happened before.
@@ -39,53 +112,29 @@ impl File {
         self.resting = 0;
     }
 
-    fn append(&self, bytes: &[u8]) -> Result<usize, c_int> {
-        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
-        // SAFETY: it writes only the limit.
-        unsafe { libc::getrlimit(libc::RLIMIT_FSIZE, &mut limit) };
-        // Writing at the limit would raise a signal that kills the program.
-        if self.len as libc::rlim_t >= limit.rlim_cur {
-            return Err(libc::EFBIG);
-        }
-        system::with_file(&self.path, libc::O_WRONLY | libc::O_CREAT | libc::O_APPEND, |file| {
-            system::write(file, bytes)
-        })
-    }
-
-    fn complain(&self, errno: c_int) {
+    #[cold]
+    fn fail(&mut self, why: Errno) {
         static SAID: AtomicBool = AtomicBool::new(false);
+        self.resting = REST;
         if !SAID.swap(true, Relaxed) {
-            // SAFETY: the description is null or a constant string.
-            let cause =
-                unsafe { strerrordesc_np(errno).as_ref().map_or(c"?", |it| CStr::from_ptr(it)) };
-            system::complain(format_args!(
-                "{cause:?} in writing {:?}; the program runs on",
-                self.path.as_c_str()
-            ));
+            let path = Text(self.file.path.as_bytes());
+            message::say(format_args!("{why} in writing {path}; the program runs on"));
         }
     }
 }
 
-impl ErrorType for File {
+impl ErrorType for Sink<'_> {
     type Error = Infallible;
 }
 
-impl Write for File {
+impl Write for Sink<'_> {
     fn write(&mut self, bytes: &[u8]) -> Result<usize, Infallible> {
         if self.resting > 0 {
             self.resting -= 1;
             return Ok(0);
         }
-        // A child of a raw `clone` still has its parent's stream, and must not double it.
-        let written = match self.owner == system::process_id() {
-            true => system::undisturbed(|| {
-                self.append(bytes).inspect_err(|&errno| self.complain(errno))
-            }),
-            false => Err(libc::EPERM),
-        };
-        self.resting = if written.is_err() { REST } else { 0 };
-        self.len += written.unwrap_or(0) as u64;
-        Ok(written.unwrap_or(0))
+        let written = system::undisturbed(|| self.file.append(bytes));
+        Ok(written.inspect_err(|&why| self.fail(why)).unwrap_or(0))
     }
 
     fn flush(&mut self) -> Result<(), Infallible> {

@@ -1,32 +1,49 @@
 //! A profiler for programs built with `-finstrument-functions`. `docs/profiler.md` is its manual.
 //!
-//! Its hooks can run inside `malloc`, the dynamic loader or a signal handler. So nothing here
-//! allocates, uses Rust's thread-locals or calls a function of the C library that may.
+//! Its hooks can run inside `malloc`, the dynamic loader or a signal handler. So nothing here uses the
+//! program's heap or Rust's thread-locals, or calls a function of the C library that may.
+//!
+//! A module uses only those below it.
+//!
+//! | Modules | Job |
+//! |---|---|
+//! | `hooks`, `stand_ins`, `load` | What the program and the loader call |
+//! | `signals`, `children` | Deaths by a signal, the signal that pauses, and children that go unrecorded |
+//! | `threads`, `thread` | Each thread's state, from its first event to the last flush |
+//! | `stream`, `calls`, `edge` | From one thread's hooks to its events |
+//! | `modules`, `symbols`, `loader` | The loaded files, and which of their functions are chosen |
+//! | `run`, `pause`, `file` | What all threads record under, and into |
+//! | `settings`, `patterns`, `names`, `environment` | What the user asked for |
+//! | `process`, `slot`, `signal_stack`, `clock`, `arena`, `memory` | Locks, storage and time |
+//! | `message`, `system` | System calls |
 #![cfg(all(target_os = "linux", target_env = "gnu"))]
 #![allow(unsafe_code)]
 
+mod arena;
+mod calls;
+mod children;
 mod clock;
-mod depth;
+mod edge;
+mod environment;
 mod file;
-mod interpose;
+mod hooks;
+mod load;
+mod loader;
+mod memory;
+mod message;
 mod modules;
+mod names;
+mod patterns;
+mod pause;
 mod process;
+mod run;
+mod settings;
+mod signal_stack;
 mod signals;
 mod slot;
+mod stand_ins;
 mod stream;
+mod symbols;
 mod system;
 mod thread;
-
-use std::ffi::c_void;
-
-/// The compiler calls this at the start of every instrumented function.
-#[unsafe(no_mangle)]
-pub extern "C" fn __cyg_profile_func_enter(function: *const c_void, caller: *const c_void) {
-    thread::hook(function.addr(), caller.addr(), false);
-}
-
-/// The compiler calls this at the end of every instrumented function.
-#[unsafe(no_mangle)]
-pub extern "C" fn __cyg_profile_func_exit(function: *const c_void, caller: *const c_void) {
-    thread::hook(function.addr(), caller.addr(), true);
-}
+mod threads;

@@ -1,96 +1,99 @@
-//! The loaded executable and libraries.
+//! The modules in which a function has run. The first thread to meet one looks it up for all.
 
-use std::ffi::{CStr, c_int, c_void};
-use std::ops::Range;
+use std::mem::{ManuallyDrop, MaybeUninit};
+use std::ptr;
+use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
+use std::sync::atomic::{AtomicPtr, AtomicU64};
 
-use libc::dl_phdr_info;
-
+use crate::loader::{self, Loaded};
+use crate::memory::{self, Mapping};
+use crate::process::PROCESS;
+use crate::run::Setup;
+use crate::symbols::{self, Choice, Found};
 use crate::system::{self, Path};
 
-/// Calls `visit` on the modules until it returns true. The loader keeps them loaded meanwhile.
-fn each(mut visit: &mut dyn FnMut(&dl_phdr_info) -> bool) {
-    extern "C" fn call(info: *mut dl_phdr_info, _: usize, visit: *mut c_void) -> c_int {
-        // SAFETY: the loader passes a module, and the pointer from below.
-        unsafe { (*visit.cast::<&mut dyn FnMut(&dl_phdr_info) -> bool>())(&*info).into() }
-    }
-    // SAFETY: `visit` outlives the call.
-    unsafe { libc::dl_iterate_phdr(Some(call), (&raw mut visit).cast()) };
+/// It is never freed, and serves again if its file is loaded again at the same place.
+pub struct Module {
+    pub choice: Choice,
+    /// `BXES_FUNCTIONS` could not see the names of all its functions.
+    pub lacks_names: bool,
+    pub loaded: Loaded,
+    pub path: Path,
+    /// The count of unloads at which it was last known to be there.
+    seen_at: AtomicU64,
+    next: Option<&'static Module>,
 }
 
-/// How many modules were unloaded so far.
+static NEWEST: AtomicPtr<Module> = AtomicPtr::new(ptr::null_mut());
+/// The loader's count of unloads, as the last `dlclose` left it.
+static UNLOADS: AtomicU64 = AtomicU64::new(0);
+
+fn all() -> impl Iterator<Item = &'static Module> {
+    // SAFETY: it is null, or a module that is whole and stays.
+    std::iter::successors(unsafe { NEWEST.load(Acquire).as_ref() }, |module| module.next)
+}
+
+pub fn is_unloading() -> bool {
+    PROCESS.unloading.load(SeqCst) != 0
+}
+
+/// A count that changes when a module is unloaded, after which another may have its addresses.
 pub fn unloads() -> u64 {
-    let mut count = 0;
-    each(&mut |info| {
-        count = info.dlpi_subs;
-        true
-    });
-    count
+    if is_unloading() { system::undisturbed(loader::unloads) } else { UNLOADS.load(SeqCst) }
 }
 
-pub struct Loaded {
-    pub addresses: Range<usize>,
-    pub bias: usize,
-    pub build_id: heapless::Vec<u8, 64>,
+/// Runs `close`, which may unload modules. Meanwhile every event checks whether it has.
+pub fn while_unloading<R>(close: impl FnOnce() -> R) -> R {
+    PROCESS.unloading.fetch_add(1, SeqCst);
+    PROCESS.alert_threads();
+    let result = close();
+    UNLOADS.fetch_max(system::undisturbed(loader::unloads), SeqCst);
+    PROCESS.alert_threads();
+    // A child that a destructor forks starts at 0.
+    let _ = PROCESS.unloading.fetch_update(SeqCst, SeqCst, |count| count.checked_sub(1));
+    result
 }
 
-fn build_id(mut notes: &[u8], align: usize) -> Option<&[u8]> {
-    const GNU_BUILD_ID: usize = 3;
-    loop {
-        let word = |at: usize| Some(u32::from_ne_bytes(*notes.get(at..)?.first_chunk()?) as usize);
-        let (name_len, len, kind) = (word(0)?, word(4)?, word(8)?);
-        let start = (12 + name_len).next_multiple_of(align);
-        if kind == GNU_BUILD_ID && notes.get(12..12 + name_len)? == b"GNU\0" {
-            return notes.get(start..start + len);
-        }
-        notes = notes.get((start + len).next_multiple_of(align)..)?;
-    }
-}
-
-pub fn executable(into: &mut Path) {
-    let mut path = [0u8; 1024];
-    // SAFETY: the buffer has the stated length.
-    let len = unsafe {
-        libc::syscall(
-            libc::SYS_readlinkat,
-            libc::AT_FDCWD,
-            c"/proc/self/exe".as_ptr(),
-            path.as_mut_ptr(),
-            path.len(),
-        )
+/// # Safety
+/// The caller holds the lock for modules.
+unsafe fn add(loaded: Loaded, setup: &Setup) -> Option<&'static Module> {
+    let path = loaded.path(&setup.program);
+    let modules = &setup.settings.modules;
+    let functions = &setup.settings.functions;
+    let name = system::file_name(path.as_bytes());
+    let is_chosen = modules.chooses(modules.verdict(|pattern| pattern.is_part_of(name)));
+    let Found { choice, has_all_names } = if is_chosen && !functions.is_empty() {
+        // SAFETY: the lock keeps other threads out.
+        unsafe { symbols::choose(&path, &loaded, functions) }
+    } else {
+        Found { choice: Choice::all(loaded.addresses.clone(), is_chosen), has_all_names: true }
     };
-    system::absolute(into, path.get(..len as usize).unwrap_or(b"/proc/self/exe"));
+    let seen_at = AtomicU64::new(u64::MAX);
+    let module =
+        Module { choice, lacks_names: !has_all_names, loaded, path, seen_at, next: all().next() };
+    let place = Mapping::zeroed(size_of::<Module>())?.leak().cast::<MaybeUninit<Module>>();
+    // SAFETY: the memory is new and stays, and no other thread sees it before it is filled.
+    unsafe { memory::move_sparsely(&mut ManuallyDrop::new(module), &mut *place) };
+    NEWEST.store(place.cast(), Release);
+    all().next()
 }
 
-/// The module that holds `address`. Its file goes to `path`.
-pub fn find(address: usize, path: &mut Path) -> Option<Loaded> {
-    let mut found = None;
-    each(&mut |info| {
-        // SAFETY: the loader gives this many program headers.
-        let headers = unsafe { std::slice::from_raw_parts(info.dlpi_phdr, info.dlpi_phnum.into()) };
-        let bias = info.dlpi_addr as usize;
-        let segments = |kind| {
-            let of_kind = headers.iter().filter(move |header| header.p_type == kind);
-            of_kind.map(move |it| {
-                (bias.wrapping_add(it.p_vaddr as usize), it.p_memsz as usize, it.p_align as usize)
-            })
-        };
-        let Some((start, len, _)) =
-            segments(libc::PT_LOAD).find(|&(start, len, _)| address.wrapping_sub(start) < len)
-        else {
-            return false;
-        };
-        let id = segments(libc::PT_NOTE).find_map(|(start, len, align)| {
-            // SAFETY: notes lie in a loaded segment.
-            build_id(unsafe { std::slice::from_raw_parts(start as *const u8, len) }, align.max(4))
-        });
-        // SAFETY: the name is a string, which is empty for the executable.
-        match unsafe { CStr::from_ptr(info.dlpi_name) }.to_bytes() {
-            b"" => executable(path),
-            name => _ = system::absolute(path, name),
-        }
-        let build_id = id.and_then(|id| id.try_into().ok()).unwrap_or_default();
-        found = Some(Loaded { addresses: start..start + len, bias, build_id });
-        true
-    });
-    found
+#[cold]
+fn look_up(address: usize, unloads: u64, setup: &Setup) -> Option<&'static Module> {
+    // The loader's lock comes first, since a thread that holds it may run a hook.
+    let loaded = loader::find(address)?;
+    let module = PROCESS.modules.hold(|| {
+        let known = all().find(|module| module.loaded == loaded);
+        // SAFETY: the lock is held.
+        known.or_else(|| unsafe { add(loaded, setup) })
+    })?;
+    module.seen_at.store(unloads, Release);
+    Some(module)
+}
+
+/// The module that holds `address`, after so many `unloads`. `None` for code in no module.
+pub fn at(address: usize, unloads: u64, setup: &Setup) -> Option<&'static Module> {
+    let is_it =
+        |it: &&Module| it.choice.of(address).is_some() && it.seen_at.load(Acquire) == unloads;
+    all().find(is_it).or_else(|| memory::on_large_stack(|| look_up(address, unloads, setup))?)
 }

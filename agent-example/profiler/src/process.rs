@@ -1,179 +1,119 @@
-//! The process as a whole: its settings, its start, its forks and its end.
+//! What all threads of a process share, and a child of `fork` must not inherit.
+//!
+//! It lies in a page that the kernel zeroes in every child, so a child that the C library never hears of
+//! notices too.
 
-use std::sync::OnceLock;
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::ptr;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 
-use crate::clock::Source;
-use crate::system::{self, Path};
-use crate::{interpose, signals, thread};
+use crate::system;
 
-/// Changes whenever threads must leave the hot path and look at the rest of this module.
-pub static GENERATION: AtomicU32 = AtomicU32::new(1);
-/// The thread that is flushing all streams, or 0.
-pub static FLUSHER: AtomicU32 = AtomicU32::new(0);
-/// How many calls to `dlclose` are under way.
-pub static UNLOADING: AtomicU32 = AtomicU32::new(0);
-/// The process is ending, so each event is flushed at once.
-pub static ENDING: AtomicBool = AtomicBool::new(false);
-pub static RUN: AtomicU64 = AtomicU64::new(0);
-pub static STREAMS: AtomicU32 = AtomicU32::new(0);
-static PROCESS_ID: AtomicU32 = AtomicU32::new(0);
-static SETTINGS: OnceLock<Option<Settings>> = OnceLock::new();
+/// A lock for work that is undisturbed, so that no handler can ask for it a second time.
+pub struct Lock(AtomicBool);
 
-pub struct Settings {
-    pub folder: Path,
-    pub clock: Source,
-    pub max_depth: Option<usize>,
-    modules: heapless::Vec<u8, 1024>,
-}
-
-impl Settings {
-    fn read() -> Result<Self, &'static str> {
-        let mut folder = Path::new();
-        let out = Some(system::variable(c"BXES_OUT")).filter(|out| !out.is_empty());
-        system::absolute(&mut folder, out.unwrap_or(b"bxes-out")).ok_or("BXES_OUT is too long")?;
-        let number = |digits| str::from_utf8(digits).ok()?.parse().ok();
-        let max_depth = match system::variable(c"BXES_MAX_DEPTH") {
-            b"" => None,
-            digits => Some(number(digits).ok_or("BXES_MAX_DEPTH must be a number")?),
-        };
-        let modules =
-            system::variable(c"BXES_MODULES").try_into().map_err(|_| "BXES_MODULES is too long")?;
-        let clock = match system::variable(c"BXES_CLOCK") {
-            b"" | b"auto" => Source::calibrate(true),
-            b"system" => Source::calibrate(false),
-            _ => return Err("BXES_CLOCK must be `auto` or `system`"),
-        };
-        Ok(Self { folder, clock, max_depth, modules })
+impl Lock {
+    const fn new() -> Self {
+        Self(AtomicBool::new(false))
     }
 
-    /// Whether `BXES_MODULES` chooses the module at `path`.
-    pub fn chooses(&self, path: &[u8]) -> bool {
-        let name = path.rsplit(|&byte| byte == b'/').next().unwrap_or(path);
-        let found = |part: &[u8]| !part.is_empty() && name.windows(part.len()).any(|it| it == part);
-        let parts = self.modules.split(|&byte| byte == b',').filter(|part| !part.is_empty());
-        let mut wanted = parts.clone().filter(|part| !part.starts_with(b"-")).peekable();
-        (wanted.peek().is_none() || wanted.any(found))
-            && !parts.filter_map(|it| it.strip_prefix(b"-")).any(found)
-    }
-
-    /// A failure shows when the first frame is written.
-    fn make_folder(&self) {
-        let mut path = Path::new();
-        for name in self.folder.as_bytes().split_inclusive(|&byte| byte == b'/') {
-            let _ = path.extend_from_bytes(name);
-            // SAFETY: the path is a string.
-            unsafe { libc::syscall(libc::SYS_mkdirat, libc::AT_FDCWD, path.as_ptr(), 0o777) };
-        }
-    }
-}
-
-fn begin_run() {
-    let mut random = [0; 8];
-    // SAFETY: the buffer has the stated length.
-    unsafe {
-        libc::syscall(libc::SYS_getrandom, random.as_mut_ptr(), random.len(), libc::GRND_NONBLOCK)
-    };
-    let now =
-        std::time::SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_nanos() as u64);
-    RUN.store(
-        (u64::from_ne_bytes(random) ^ now ^ u64::from(system::process_id()) << 32) >> 8,
-        Relaxed,
-    );
-    STREAMS.store(0, Relaxed);
-    PROCESS_ID.store(system::process_id(), Relaxed);
-}
-
-/// Starts the profiler at the first event, so that a process without any is left alone.
-pub fn settings() -> Option<&'static Settings> {
-    let start = || {
-        let settings = Settings::read()
-            .inspect_err(|why| system::complain(format_args!("{why}; nothing is traced")));
-        let settings = settings.ok()?;
-        settings.make_folder();
-        begin_run();
-        signals::watch();
-        Some(settings)
-    };
-    SETTINGS.get_or_init(start).as_ref()
-}
-
-/// False once the settings have turned out wrong.
-pub fn may_start() -> bool {
-    SETTINGS.get().is_none_or(Option::is_some)
-}
-
-fn is_traced() -> bool {
-    // A child of `vfork` shares its parent's memory, and its end is not the parent's.
-    PROCESS_ID.load(Relaxed) == system::process_id()
-}
-
-/// The process is about to end, perhaps from a signal handler that broke into a hook.
-pub fn end() {
-    if is_traced() {
-        system::undisturbed(thread::give_up_hook);
-        flush_all(true);
-    }
-}
-
-/// Flushes every thread's stream. `ending` makes later events follow at once.
-pub fn flush_all(ending: bool) {
-    if !is_traced() {
-        return;
-    }
-    system::undisturbed(|| {
-        while FLUSHER.compare_exchange(0, system::thread_id(), SeqCst, SeqCst).is_err() {
+    pub fn hold<R>(&self, work: impl FnOnce() -> R) -> R {
+        while self.0.swap(true, SeqCst) {
             system::nap();
         }
-        ENDING.fetch_or(ending, SeqCst);
-        GENERATION.fetch_add(1, SeqCst);
-        barrier();
-        thread::flush_all();
-        FLUSHER.store(0, SeqCst);
-    });
-}
+        let result = work();
+        self.0.store(false, Release);
+        result
+    }
 
-/// A memory barrier on every thread, which spares the hot path one of its own.
-fn barrier() {
-    // SAFETY: the call has no effect but the barrier.
-    let call =
-        |command: libc::c_int| unsafe { libc::syscall(libc::SYS_membarrier, command, 0, 0) } == 0;
-    if !(call(libc::MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED)
-        && call(libc::MEMBARRIER_CMD_PRIVATE_EXPEDITED))
-    {
-        // No processor keeps a store to itself for this long.
-        system::nap();
+    pub fn is_held(&self) -> bool {
+        self.0.load(SeqCst)
     }
 }
 
-extern "C" fn in_child() {
-    if PROCESS_ID.load(Relaxed) != 0 {
-        system::undisturbed(|| {
-            FLUSHER.store(0, SeqCst);
-            UNLOADING.store(0, SeqCst);
-            begin_run();
-            thread::after_fork();
-        });
+#[cfg_attr(target_arch = "x86_64", repr(align(4096)))]
+#[cfg_attr(not(target_arch = "x86_64"), repr(align(65536)))]
+#[repr(C)]
+pub struct Process {
+    /// Changes whenever threads must leave the hot path and look around.
+    pub generation: AtomicU64,
+    /// Keeps what changes more often out of the generation's line of the cache.
+    apart: [u64; 15],
+    id: AtomicU32,
+    /// The id of its run, or 0 before its first event.
+    pub run: AtomicU64,
+    pub streams: AtomicU32,
+    /// How many calls to `dlclose` are under way.
+    pub unloading: AtomicU32,
+    /// It is ending, so each event is flushed at once.
+    pub is_ending: AtomicBool,
+    /// A signal is about to end it.
+    pub is_dying: AtomicBool,
+    pub starting: Lock,
+    pub flushing: Lock,
+    pub file: Lock,
+    pub modules: Lock,
+    pub actions: Lock,
+}
+
+pub static PROCESS: Process = Process {
+    generation: AtomicU64::new(0),
+    apart: [0; 15],
+    id: AtomicU32::new(0),
+    run: AtomicU64::new(0),
+    streams: AtomicU32::new(0),
+    unloading: AtomicU32::new(0),
+    is_ending: AtomicBool::new(false),
+    is_dying: AtomicBool::new(false),
+    starting: Lock::new(),
+    flushing: Lock::new(),
+    file: Lock::new(),
+    modules: Lock::new(),
+    actions: Lock::new(),
+};
+
+impl Process {
+    /// Makes every thread leave the hot path at its next event.
+    pub fn alert_threads(&self) {
+        /// A child counts on from here, so it never meets a generation of its parent's again.
+        static LAST: AtomicU64 = AtomicU64::new(0);
+        self.generation.store(LAST.fetch_add(1, SeqCst) + 1, SeqCst);
+    }
+
+    /// Makes the state the calling process's.
+    pub fn take_over(&self) {
+        self.id.store(system::process_id(), Relaxed);
+    }
+
+    /// Whether this is a child of `vfork`, which has its parent's memory and must leave that as it is.
+    pub fn is_borrowed(&self) -> bool {
+        let id = self.id.load(Relaxed);
+        id != 0 && id != system::process_id()
+    }
+
+    /// Whether there are streams, and they are the calling process's.
+    pub fn is_recording(&self) -> bool {
+        self.run.load(Acquire) != 0 && !self.is_borrowed()
+    }
+
+    pub fn have_wiped_in_children(&self) {
+        let start = ptr::from_ref(self).cast_mut().cast();
+        // SAFETY: the pages hold nothing else, and all zeros is the state of a new process.
+        unsafe { libc::madvise(start, size_of::<Self>(), libc::MADV_WIPEONFORK) };
+    }
+
+    /// Does in a new child what a kernel before 4.14 has not.
+    pub fn wipe(&self) {
+        self.generation.store(0, Relaxed);
+        self.run.store(0, Relaxed);
+        for count in [&self.id, &self.streams, &self.unloading] {
+            count.store(0, Relaxed);
+        }
+        for flag in [&self.is_ending, &self.is_dying] {
+            flag.store(false, Relaxed);
+        }
+        for lock in [&self.starting, &self.flushing, &self.file, &self.modules, &self.actions] {
+            lock.0.store(false, Relaxed);
+        }
     }
 }
-
-extern "C" fn load() {
-    system::keeping_errno(|| {
-        interpose::resolve_all();
-        // SAFETY: the handler stays loaded as long as it is registered.
-        unsafe { libc::pthread_atfork(None, None, Some(in_child)) };
-    });
-}
-
-extern "C" fn unload() {
-    end();
-}
-
-#[used]
-#[unsafe(link_section = ".init_array")]
-static LOAD: extern "C" fn() = load;
-
-#[used]
-#[unsafe(link_section = ".fini_array")]
-static UNLOAD: extern "C" fn() = unload;

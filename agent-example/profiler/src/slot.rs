@@ -7,8 +7,6 @@ use std::ffi::c_void;
 use std::sync::Once;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use crate::system;
-
 static KEY: AtomicU32 = AtomicU32::new(u32::MAX);
 
 #[cfg(target_arch = "x86_64")]
@@ -22,19 +20,16 @@ std::arch::global_asm!(
 );
 
 /// Makes the slot, unless it is there. `destructor` runs when a thread with a pointer ends.
-pub fn make(destructor: extern "C" fn(*mut c_void)) -> bool {
+///
+/// Setting any but a process's first 32 keys allocates, so this is called before the program makes any.
+pub fn make(destructor: extern "C" fn(*mut c_void)) {
     static MADE: Once = Once::new();
     MADE.call_once(|| {
         let mut key = u32::MAX;
         // SAFETY: it writes only the key.
         unsafe { libc::pthread_key_create(&mut key, Some(destructor)) };
-        match key {
-            // Setting a later key would allocate.
-            ..32 => KEY.store(key, Relaxed),
-            _ => system::complain(format_args!("too many thread keys; nothing is traced")),
-        }
+        KEY.store(key, Relaxed);
     });
-    KEY.load(Relaxed) != u32::MAX
 }
 
 #[inline(always)]
@@ -61,7 +56,6 @@ pub fn get() -> *const c_void {
 pub fn set(pointer: *const c_void) {
     // SAFETY: both write only the calling thread's own storage.
     unsafe {
-        libc::pthread_setspecific(KEY.load(Relaxed), pointer);
         #[cfg(target_arch = "x86_64")]
         std::arch::asm!(
             "mov {0}, qword ptr [rip + bxes_profiler_slot@GOTTPOFF]",
@@ -70,5 +64,6 @@ pub fn set(pointer: *const c_void) {
             in(reg) pointer,
             options(nostack, preserves_flags),
         );
+        libc::pthread_setspecific(KEY.load(Relaxed), pointer);
     }
 }

@@ -1,134 +1,375 @@
-//! One thread's encoder, and the modules that it has described.
+//! From one thread's edges to its events.
 
-use std::fmt::Write;
-use std::sync::atomic::Ordering::Relaxed;
+use std::fmt::Display;
+use std::mem::{self, ManuallyDrop, MaybeUninit};
 
-use bxes_encoder::{Encoder, Fixed, Frames, Module, Name, Origin, keys};
+use bxes_encoder::{Encoder, Fixed, Frames, Lifecycle, Module, Name, keys};
 
-use crate::clock::Told;
-use crate::depth::Calls;
-use crate::file::File;
-use crate::modules;
-use crate::process::{self, Settings};
-use crate::system::{self, Path};
+use crate::calls::{Calls, Place};
+use crate::clock::{Told, counter};
+use crate::edge::{Edge, Side, Stack};
+use crate::file::Sink;
+use crate::message::{self, Text};
+use crate::patterns::Verdict;
+use crate::pause::Pause;
+use crate::run::{self, Setup};
+use crate::symbols::Choice;
+use crate::{memory, modules, system};
 
-/// A call's edge, as a hook saw it.
+type Log = Encoder<Frames<Sink<'static>, 32_768>, Told, Fixed<8192, 0, 0, 8192>>;
+
+/// A daemon closes its descriptors and then gives up its rights, all before it has filled a frame. So
+/// the file is looked after at this many of the first entries that take the slow way.
+const EARLY_CHECKS: u32 = 4096;
+
+/// When an edge happened.
 #[derive(Clone, Copy)]
-pub struct Edge {
-    pub function: usize,
-    pub caller: usize,
-    pub exit: bool,
-    pub ticks: u64,
-    pub stack: usize,
+pub enum When {
+    /// Its hook is running.
+    Now,
+    /// In a signal handler that has returned.
+    At(u64),
 }
 
-/// The addresses of a module's code.
-#[derive(Clone, Copy, Default)]
-pub struct Code {
-    start: usize,
-    len: usize,
-}
-
-impl Code {
-    #[inline(always)]
-    pub fn holds(self, address: usize) -> bool {
-        address.wrapping_sub(self.start) < self.len
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Known {
-    code: Code,
-    chosen: bool,
-}
-
-type Log = Encoder<Frames<File, 32_768>, Told, Fixed<8192, 0, 0, 8192>>;
-
+/// What every event touches comes first, so that a quiet thread touches few pages.
 #[repr(C)]
 pub struct Stream {
-    log: Log,
-    settings: &'static Settings,
-    known: heapless::Vec<Known, 128>,
-    unloads: u64,
-    path: Path,
     calls: Calls,
+    /// That of the last function's module.
+    recent: Choice,
+    setup: &'static Setup,
+    pause: Pause,
+    /// The file's last frame of this stream says that more is to come. So if no more does, that shows.
+    is_announced: bool,
+    has_told_of_pause: bool,
+    early_checks: u32,
+    thread_id: u32,
+    thread_name: [u8; 16],
+    unloads: u64,
+    log: Log,
+    /// Those of the modules that were met, and described if they are chosen.
+    known: heapless::Vec<Choice, 128>,
 }
 
 impl Stream {
-    /// This takes several times the stream's size of stack.
-    pub fn new(settings: &'static Settings) -> Self {
-        let (run, number) = (process::RUN.load(Relaxed), process::STREAMS.fetch_add(1, Relaxed));
-        let frames = Frames::sized(File::new(&settings.folder, run, number)).repeat_every(1 << 20);
-        let clock = Told { source: settings.clock, ticks: 0 };
-        let mut log = Encoder::with_tables(frames, clock, Origin::new(run, number), Fixed::new());
+    /// Starts a stream for the calling thread, whose own stack is `stack`. This takes several times the
+    /// stream's size of stack.
+    ///
+    /// # Safety
+    /// `place` holds zeros, or a stream that is not used again.
+    pub unsafe fn start(place: &mut MaybeUninit<Self>, setup: &'static Setup, stack: Stack) {
+        // SAFETY: zeros are valid calls. Those of an earlier stream bring their memory along.
+        let mut calls = unsafe { (&raw const (*place.as_ptr()).calls).read() };
+        calls.open.clear();
+        calls.stack = stack;
+        let frames = Frames::sized(Sink::new(&setup.file)).repeat_every(1 << 20);
+        let clock = Told { source: setup.settings.clock, ticks: 0 };
+        let mut stream = ManuallyDrop::new(Self {
+            calls,
+            recent: Choice::NONE,
+            setup,
+            pause: Pause::new(setup.settings.starts_paused),
+            is_announced: false,
+            has_told_of_pause: false,
+            early_checks: EARLY_CHECKS,
+            thread_id: system::thread_id(),
+            thread_name: [u8::MAX; 16],
+            unloads: modules::unloads(),
+            log: Encoder::with_tables(frames, clock, run::next_stream(), Fixed::new()),
+            known: heapless::Vec::new(),
+        });
+        memory::move_sparsely(&mut stream, place);
+        // SAFETY: it was just moved there.
+        unsafe { place.assume_init_mut() }.introduce();
+    }
 
-        let (mut path, mut name, mut thread) =
-            (Path::new(), [0u8; 17], heapless::String::<40>::new());
-        modules::executable(&mut path);
-        // SAFETY: a thread's name takes at most 16 bytes.
-        unsafe { libc::prctl(libc::PR_GET_NAME, name.as_mut_ptr()) };
-        let valid = |bytes| <[u8]>::utf8_chunks(bytes).next().map_or("", |chunk| chunk.valid());
-        let _ = write!(thread, "{}-{}", valid(&name).trim_end_matches('\0'), system::thread_id());
-        log.metadata("program", valid(path.as_bytes()));
-        log.metadata("pid", system::process_id());
-        log.metadata(keys::THREAD, thread.as_str());
-        let (known, unloads) = (heapless::Vec::new(), modules::unloads());
-        Self { log, settings, known, unloads, path, calls: Calls::new() }
+    fn introduce(&mut self) {
+        let program = message::shortened::<4096>(Text(self.setup.program.as_bytes()));
+        self.log.metadata("program", program.as_str());
+        self.log.metadata("pid", system::process_id());
+        self.name_thread();
+        if self.pause.is_paused() {
+            self.tell_of_pause();
+        }
+        self.announce();
+    }
+
+    /// Says the thread's name, if that is news. Threads often name themselves after their first call.
+    fn name_thread(&mut self) {
+        let Some(name) = system::thread_name(self.thread_id) else { return };
+        if mem::replace(&mut self.thread_name, name) != name {
+            let name = Text(name.split(|&byte| byte == 0).next().unwrap_or_default());
+            let label = message::shortened::<64>(format_args!("{name}-{}", self.thread_id));
+            self.log.metadata(keys::THREAD, label.as_str());
+        }
+    }
+
+    fn announce(&mut self) {
+        if !mem::replace(&mut self.is_announced, true) {
+            self.log.end_frame();
+        }
+    }
+
+    fn warn(&mut self, what: impl Display) {
+        self.log.metadata(keys::WARNING, message::shortened::<512>(what).as_str());
+    }
+
+    /// Whether every edge is recorded by the counter, so that [`try_record`](Self::try_record) may be used.
+    pub fn is_plain(&self) -> bool {
+        let settings = &self.setup.settings;
+        let has_filter = !settings.functions.is_empty() || !settings.modules.is_empty();
+        let has_limit = settings.max_depth != usize::MAX;
+        settings.clock.is_counter() && !has_filter && !has_limit && !self.pause.is_paused()
+    }
+
+    /// The hot path, which calls no function. It changes nothing if it returns false.
+    ///
+    /// # Safety
+    /// The edge's hook is running.
+    #[inline(always)]
+    pub unsafe fn try_record(&mut self, side: Side, edge: Edge) -> bool {
+        let ticks = counter::read();
+        if side == Side::Exit {
+            let is_done = self.calls.is_plain_exit(edge) && self.log.try_exit(edge.function, ticks);
+            if is_done {
+                self.calls.open.pop();
+            }
+            return is_done;
+        }
+        // SAFETY: the caller promises this.
+        let Some(call) = (unsafe { self.calls.plain_call(edge) }) else { return false };
+        let is_done = self.calls.open.has_room() && self.log.try_enter(edge.function, ticks);
+        if is_done {
+            // SAFETY: it has room.
+            unsafe { self.calls.open.push_in_room(call) };
+        }
+        is_done
+    }
+
+    /// Whether a glance shows that `function` is not recorded.
+    #[inline(always)]
+    pub fn plainly_leaves_out(&self, function: usize) -> bool {
+        self.recent.of(function) == Some(false)
+    }
+
+    /// Follows any edge, and records it if the settings choose it.
+    ///
+    /// # Safety
+    /// With [`When::Now`], the edge's hook is running.
+    #[inline(always)]
+    pub unsafe fn record(&mut self, side: Side, edge: Edge, when: When) {
+        if !self.chooses(edge.function) {
+            return;
+        }
+        match side {
+            Side::Entry => {
+                // SAFETY: the caller promises this.
+                let place = unsafe { self.place(edge, when) };
+                self.enter(place, when);
+            }
+            Side::Exit => self.exit(edge, when),
+        }
+    }
+
+    /// # Safety
+    /// As for [`record`](Self::record).
+    #[inline(always)]
+    unsafe fn place(&mut self, entry: Edge, when: When) -> Place {
+        if let When::At(_) = when {
+            return self.calls.place(entry, entry.stack);
+        }
+        // SAFETY: the hook is running.
+        unsafe {
+            if let Some(call) = self.calls.plain_call(entry) {
+                return Place { depth: self.calls.open.len(), call };
+            }
+            let end = self.calls.stack.end_of_frame(entry);
+            self.calls.place(entry, end)
+        }
     }
 
     #[inline(always)]
-    pub fn write(&mut self, function: usize, exit: bool, ticks: u64) {
-        self.log.clock_mut().ticks = ticks;
-        let name = Name::address(function);
-        if exit {
-            self.log.exit(name)
-        } else {
-            self.log.enter(name)
-        };
+    fn enter(&mut self, Place { depth, call }: Place, when: When) {
+        if depth < self.calls.open.len() {
+            self.give_up_calls(depth);
+        }
+        if !self.calls.open.push(call) {
+            self.log.lose_events(1);
+        } else if self.shows(depth) {
+            let ticks = self.ticks(when);
+            if !self.log.try_enter(call.entry.function, ticks) {
+                self.write(Side::Entry, call.entry.function, ticks);
+            }
+        }
     }
 
-    /// Describes the function's module if that is new, and records the edge if the settings choose
-    /// it. Returns the module's code if all its calls can go straight to `write`.
-    pub fn record(&mut self, edge: Edge) -> Option<Code> {
-        let known = self.known.iter().copied().find(|known| known.code.holds(edge.function));
-        let known = known.unwrap_or_else(|| system::undisturbed(|| self.describe(edge.function)));
-        let most = self.settings.max_depth;
-        if known.chosen && most.is_none_or(|most| self.calls.follow(edge) <= most) {
-            self.write(edge.function, edge.exit, edge.ticks);
+    #[inline(always)]
+    fn exit(&mut self, exit: Edge, when: When) {
+        let len = self.calls.open.len();
+        let index =
+            if self.calls.is_plain_exit(exit) { Some(len - 1) } else { self.calls.ended_by(exit) };
+        // Without an index, it was entered before a fork or on a stack that the thread had left.
+        let mut is_clipped = false;
+        if let Some(index) = index {
+            if index + 1 < len {
+                self.give_up_calls(index + 1);
+            }
+            is_clipped = self.calls.open.pop().is_some_and(|call| call.is_clipped());
         }
-        (known.chosen && most.is_none()).then_some(known.code)
+        if self.shows(self.calls.open.len()) {
+            let ticks = self.ticks(when);
+            if is_clipped {
+                self.write_marked(Lifecycle::COMPLETE, exit.function, keys::CLIPPED, ticks);
+            } else if !self.log.try_exit(exit.function, ticks) {
+                self.write(Side::Exit, exit.function, ticks);
+            }
+        }
+    }
+
+    /// Whether a call inside so many others is recorded.
+    #[inline(always)]
+    fn shows(&self, depth: usize) -> bool {
+        !self.pause.is_paused() && depth < self.setup.settings.max_depth
+    }
+
+    #[inline(always)]
+    fn ticks(&self, when: When) -> u64 {
+        match when {
+            When::Now => self.setup.settings.clock.read(),
+            // The hook that was interrupted may have read the clock after the handler.
+            When::At(ticks) => ticks.max(self.log.last_ticks()),
+        }
+    }
+
+    /// Ends the calls from `depth` on, at the last event. No one knows how long they ran after it.
+    #[cold]
+    fn give_up_calls(&mut self, depth: usize) {
+        let ticks = self.log.last_ticks();
+        while self.calls.open.len() > depth
+            && let Some(call) = self.calls.open.pop()
+        {
+            if self.shows(self.calls.open.len()) {
+                self.write_marked(
+                    Lifecycle::COMPLETE,
+                    call.entry.function,
+                    keys::UNFINISHED,
+                    ticks,
+                );
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn write(&mut self, side: Side, function: usize, ticks: u64) {
+        self.log.clock_mut().ticks = ticks;
+        match side {
+            Side::Entry => self.log.enter(Name::address(function)),
+            Side::Exit => self.log.exit(Name::address(function)),
+        };
+        self.announce();
+        if side == Side::Entry && self.early_checks > 0 {
+            self.early_checks -= 1;
+            self.setup.file.keep_open();
+        }
+    }
+
+    /// Writes an edge that stands in for a call's own, with `mark` as an attribute.
+    #[cold]
+    fn write_marked(
+        &mut self,
+        lifecycle: Lifecycle,
+        function: usize,
+        mark: &'static str,
+        ticks: u64,
+    ) {
+        // Its module may have been forgotten since its entry.
+        self.chooses(function);
+        self.log.clock_mut().ticks = ticks;
+        self.log.event(Name::address(function)).lifecycle(lifecycle).attr(mark, true).record();
+        self.announce();
+    }
+
+    /// Describes the function's module, if that is new.
+    #[inline(always)]
+    fn chooses(&mut self, function: usize) -> bool {
+        self.recent.of(function).unwrap_or_else(|| self.change_module(function))
+    }
+
+    #[inline(never)]
+    fn change_module(&mut self, function: usize) -> bool {
+        let known = self.known.iter().copied().find(|choice| choice.of(function).is_some());
+        self.recent = known.unwrap_or_else(|| self.meet_module(function));
+        self.recent.of(function) == Some(true)
     }
 
     #[cold]
-    fn describe(&mut self, address: usize) -> Known {
+    fn meet_module(&mut self, function: usize) -> Choice {
+        let choice = system::undisturbed(|| self.describe_module(function)).unwrap_or_else(|| {
+            let settings = &self.setup.settings;
+            let lists = [&settings.modules, &settings.functions];
+            Choice::all(function..function + 1, lists.iter().all(|it| it.chooses(Verdict::Nothing)))
+        });
         if self.known.is_full() {
             self.known.clear();
         }
-        let known = match modules::find(address, &mut self.path) {
-            None => {
-                Known { code: Code { start: address, len: 1 }, chosen: self.settings.chooses(b"") }
-            }
-            Some(loaded) => {
-                let (path, code) = (self.path.as_bytes(), loaded.addresses);
-                let module =
-                    Module::new(path, code.start as u64..code.end as u64, loaded.bias as u64);
-                let chosen = self.settings.chooses(path);
-                if chosen {
-                    self.log.module(&module.build_id(&loaded.build_id));
-                }
-                Known { code: Code { start: code.start, len: code.len() }, chosen }
-            }
-        };
-        let _ = self.known.push(known);
-        known
+        // It has room now.
+        let _ = self.known.push(choice);
+        choice
+    }
+
+    fn describe_module(&mut self, function: usize) -> Option<Choice> {
+        let module = modules::at(function, self.unloads, self.setup)?;
+        let path = module.path.as_bytes();
+        if module.choice.has_any() {
+            let loaded = &module.loaded;
+            let addresses = loaded.addresses.start as u64..loaded.addresses.end as u64;
+            let description = Module::new(path, addresses, loaded.bias as u64);
+            self.log.module(&description.build_id(&loaded.build_id));
+        }
+        if module.lacks_names {
+            self.warn(format_args!(
+                "{} is stripped or unreadable, so BXES_FUNCTIONS may have missed functions in it",
+                Text(path)
+            ));
+        }
+        Some(module.choice)
     }
 
     /// Forgets the modules if one was unloaded, since another may now have its addresses.
     pub fn check_modules(&mut self) {
-        let unloads = system::undisturbed(modules::unloads);
-        if std::mem::replace(&mut self.unloads, unloads) != unloads {
+        let unloads = modules::unloads();
+        if mem::replace(&mut self.unloads, unloads) != unloads {
             self.known.clear();
+            self.recent = Choice::NONE;
+            self.calls.stack.forget_frames();
             self.log.forget_modules();
+        }
+    }
+
+    fn tell_of_pause(&mut self) {
+        if !mem::replace(&mut self.has_told_of_pause, true) {
+            self.warn(
+                "recording was off for a time, and calls that reach into that time are clipped",
+            );
+        }
+    }
+
+    /// Ends the open calls where recording was turned off, and starts them again where it was turned on.
+    /// So every caller is right, and no call holds time that was not recorded.
+    pub fn follow_pauses(&mut self) {
+        while let Some(ticks) = self.pause.next_switch() {
+            self.tell_of_pause();
+            let ticks = self.ticks(When::At(ticks));
+            let shown = self.calls.open.len().min(self.setup.settings.max_depth);
+            for step in 0..shown {
+                let (lifecycle, index) = match self.pause.is_paused() {
+                    true => (Lifecycle::COMPLETE, shown - 1 - step),
+                    false => (Lifecycle::START, step),
+                };
+                let function = self.calls.open[index].entry.function;
+                self.write_marked(lifecycle, function, keys::CLIPPED, ticks);
+            }
+            self.calls.clip_all();
         }
     }
 
@@ -138,8 +379,11 @@ impl Stream {
 
     pub fn flush(&mut self) {
         self.log.sink_mut().wake();
+        self.follow_pauses();
+        self.name_thread();
         // The file says why it failed.
         let _ = self.log.flush();
+        self.is_announced = false;
     }
 
     pub fn salvage(&mut self) {

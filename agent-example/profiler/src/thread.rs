@@ -1,340 +1,281 @@
-//! Each thread's state, and who may touch it when.
+//! One thread's state, and who may touch it when.
 //!
-//! A thread marks itself busy and then reads `GENERATION`. A flusher changes `GENERATION`, puts a
+//! A thread marks itself busy and then reads the generation. A flusher changes the generation, puts a
 //! barrier on all threads and then reads `busy`. So one of them always sees the other, and the hot
 //! path needs no lock or fence.
 
 use std::cell::{Cell, UnsafeCell};
-use std::ffi::c_void;
 use std::mem::MaybeUninit;
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize, compiler_fence};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, compiler_fence};
 
-use crate::clock::{Source, counter};
-use crate::process::{self, ENDING, FLUSHER, GENERATION, UNLOADING};
-use crate::stream::{Code, Edge, Stream};
-use crate::{signals, slot, system};
+use crate::edge::{Edge, Side, Stack};
+use crate::memory::{self, List, Mapping, PAGE};
+use crate::process::PROCESS;
+use crate::stream::{Stream, When};
+use crate::{modules, run, signal_stack, slot, system};
 
-/// How many edges a signal handler may make while it has broken into a hook.
-const PENDING: usize = 1 << 15;
-/// The stack on which a stream is made and signals are handled. A thread's own may be tiny.
-const STACK: usize = 4 << 20;
-/// glibc runs the destructors of a thread's keys this many times at most.
-const DESTRUCTOR_ROUNDS: u32 = 4;
+/// How many edges signal handlers may make while they have broken into one hook.
+const MOST_PENDING: usize = 1 << 15;
+/// No generation is this one.
+const NEVER: u64 = u64::MAX;
 
-/// All zeros is a free one. They are never unmapped, and later threads use them again.
+/// An edge of a signal handler that broke into a hook.
+#[derive(Clone, Copy)]
+struct Pending {
+    side: Side,
+    edge: Edge,
+    ticks: u64,
+}
+
+/// It lies behind its signal stack. It is never unmapped, and later threads use it again.
 #[repr(C)]
-struct Thread {
+pub struct Thread {
     /// The stack address of the hook that is running, or 0.
     busy: AtomicUsize,
-    /// The generation that the stream is up to date with. 0 matches none.
-    generation: Cell<u32>,
-    pending_len: AtomicUsize,
-    /// The code whose calls the hot path may take.
-    plain: Cell<Code>,
-    clock: Cell<Source>,
-    /// Whether `stream` is made.
-    started: AtomicBool,
-    taken: AtomicBool,
+    /// The generation in which the hot path may be taken.
+    plain_in: Cell<u64>,
+    /// The generation that the stream is up to date with.
+    settled_in: Cell<u64>,
+    /// With those that found no room.
+    pending_count: AtomicU32,
     /// It waits for a flusher, and touches nothing meanwhile.
-    aside: AtomicBool,
-    rounds: Cell<u32>,
-    next: *const Thread,
+    is_aside: AtomicBool,
+    /// The run of the stream, or 0 if there is none. After a fork, it is not the process's.
+    run: AtomicU64,
+    pending: UnsafeCell<List<Pending>>,
+    pub is_taken: AtomicBool,
+    /// How often the C library has called the destructor of its key.
+    pub farewells: Cell<u32>,
+    pub next: AtomicPtr<Thread>,
     stream: UnsafeCell<MaybeUninit<Stream>>,
-    pending: [Cell<Edge>; PENDING],
-    /// Its upper half is the signal stack.
-    stack: UnsafeCell<[u8; 2 * STACK]>,
-}
-
-static THREADS: AtomicPtr<Thread> = AtomicPtr::new(ptr::null_mut());
-
-#[inline(always)]
-fn current() -> Option<&'static Thread> {
-    // SAFETY: the slot holds null or a `Thread`.
-    unsafe { slot::get().cast::<Thread>().as_ref() }
-}
-
-fn all() -> impl Iterator<Item = &'static Thread> {
-    // SAFETY: the list only grows, and its links never change.
-    unsafe { std::iter::successors(THREADS.load(Acquire).as_ref(), |thread| thread.next.as_ref()) }
-}
-
-/// The hot path.
-#[inline(always)]
-pub fn hook(function: usize, caller: usize, exit: bool) {
-    let marker = MaybeUninit::<u8>::uninit();
-    let stack = marker.as_ptr().addr();
-    let Some(thread) = current().filter(|thread| thread.busy.load(Relaxed) == 0) else {
-        return unusual(function, caller, exit, stack);
-    };
-    thread.mark(stack);
-    if thread.generation.get() != GENERATION.load(Relaxed) || !thread.plain.get().holds(function) {
-        return thread.less_hot(function, caller, exit, stack);
-    }
-    // SAFETY: the thread is busy, and has started since it has a generation.
-    unsafe { thread.stream() }.write(function, exit, counter::read());
-    thread.leave();
-}
-
-#[cold]
-fn unusual(function: usize, caller: usize, exit: bool, stack: usize) {
-    let edge = Edge { function, caller, exit, stack, ticks: 0 };
-    match current() {
-        Some(thread) => thread.nested(edge),
-        None => _ = adopt().map(|thread| thread.carefully(Some(edge))),
-    }
-}
-
-/// Gives the calling thread a state.
-fn adopt() -> Option<&'static Thread> {
-    system::undisturbed(|| {
-        // A signal handler may have come first.
-        if current().is_some() || !slot::make(thread_ends) {
-            return current();
-        }
-        let thread = all().find(|thread| !thread.taken.swap(true, Acquire)).or_else(Thread::new)?;
-        thread.rounds.set(0);
-        thread.attach();
-        // SAFETY: the upper half of the stack is used for nothing else.
-        signals::offer_stack(unsafe { thread.stack.get().cast::<u8>().add(STACK) }, STACK);
-        Some(thread)
-    })
 }
 
 impl Thread {
-    fn new() -> Option<&'static Self> {
-        let thread = system::map(size_of::<Self>())?.cast::<Self>();
-        // SAFETY: the memory is zeroed, and no other thread sees it before the exchange.
-        unsafe {
-            (*thread).taken.store(true, Relaxed);
-            let link = |next: *mut Self| {
-                (*thread).next = next;
-                Some(thread)
-            };
-            THREADS.fetch_update(SeqCst, SeqCst, link).ok().map(|_| &*thread)
-        }
+    #[inline(always)]
+    pub fn current() -> Option<&'static Self> {
+        // SAFETY: the slot holds null or a `Thread`.
+        unsafe { slot::get().cast::<Self>().as_ref() }
     }
 
-    fn attach(&self) {
-        slot::set(ptr::from_ref(self).cast());
+    /// One that is taken, and has no stream.
+    pub fn new() -> Option<&'static Self> {
+        let offset = PAGE + signal_stack::LEN;
+        let mapping = Mapping::zeroed(offset + size_of::<Self>())?;
+        mapping.guard_start();
+        // SAFETY: the memory stays, and zeros are valid in every field.
+        let thread = unsafe { &*mapping.leak().add(offset).cast::<Self>() };
+        thread.is_taken.store(true, Relaxed);
+        thread.unsettle();
+        Some(thread)
+    }
+
+    pub fn signal_stack(&self) -> *mut u8 {
+        ptr::with_exposed_provenance_mut(ptr::from_ref(self).addr() - signal_stack::LEN)
     }
 
     #[inline(always)]
-    fn leave(&'static self) {
-        self.mark(0);
-        if self.pending_len.load(Relaxed) != 0 {
-            self.carefully(None);
-        }
+    pub fn is_busy(&self) -> bool {
+        self.busy.load(Relaxed) != 0
     }
 
-    /// An edge of a busy thread, in another module than the last or under settings that filter.
-    #[inline(never)]
-    fn less_hot(&'static self, function: usize, caller: usize, exit: bool, stack: usize) {
-        let edge = Edge { function, caller, exit, stack, ticks: 0 };
-        if self.generation.get() != GENERATION.load(Relaxed) {
-            return self.carefully(Some(edge));
-        }
-        // SAFETY: as in `hook`.
-        let stream = unsafe { self.stream() };
-        let (clock, plain) =
-            (self.clock.get(), stream.record(Edge { ticks: self.clock.get().read(), ..edge }));
-        self.plain.set(plain.filter(|_| clock.is_counter()).unwrap_or_default());
-        self.leave();
+    /// Whether a flusher may take the stream.
+    pub fn is_idle(&self) -> bool {
+        self.busy.load(SeqCst) == 0 || self.is_aside.load(SeqCst)
     }
 
+    pub fn has_stream(&self) -> bool {
+        let run = self.run.load(Acquire);
+        run != 0 && run == PROCESS.run.load(Acquire)
+    }
+
+    /// Makes the thread busy at `stack`, or idle with 0.
     #[inline(always)]
-    fn mark(&self, stack: usize) {
+    pub fn mark(&self, stack: usize) {
         compiler_fence(SeqCst);
         self.busy.store(stack, Release);
         compiler_fence(SeqCst);
     }
 
+    /// Whether the busy thread has a stream that may take the hot path.
+    #[inline(always)]
+    pub fn is_plain(&self) -> bool {
+        self.plain_in.get() == PROCESS.generation.load(Relaxed)
+    }
+
+    /// Whether the busy thread has a stream, and nothing else to attend to.
+    #[inline(always)]
+    pub fn is_settled(&self) -> bool {
+        self.settled_in.get() == PROCESS.generation.load(Relaxed)
+    }
+
+    fn unsettle(&self) {
+        self.plain_in.set(NEVER);
+        self.settled_in.set(NEVER);
+    }
+
     /// # Safety
-    /// The stream is started, and the caller is its busy thread or the flusher that waited for it.
+    /// There is a stream, and the caller is its busy thread or the flusher that found it idle.
     #[inline(always)]
     #[allow(clippy::mut_from_ref)]
-    unsafe fn stream(&self) -> &mut Stream {
+    pub unsafe fn stream(&self) -> &mut Stream {
         // SAFETY: the caller promises this.
         unsafe { (*self.stream.get()).assume_init_mut() }
     }
 
-    /// Makes a new stream, on a stack that is large enough.
-    fn start(&'static self) {
-        extern "C" fn make() {
-            if let (Some(thread), Some(settings)) = (current(), process::settings()) {
-                thread.clock.set(settings.clock);
-                // SAFETY: the thread is busy. Any stream that was there is forgotten on purpose.
-                unsafe { (*thread.stream.get()).write(Stream::new(settings)) };
-                thread.started.store(true, Release);
-            }
+    /// Ends a hook.
+    #[inline(always)]
+    pub fn leave(&self) {
+        self.mark(0);
+        if self.pending_count.load(Relaxed) != 0 {
+            self.catch_up();
         }
-        // SAFETY: the contexts and the stack outlive the switch, which ends by coming back.
-        system::undisturbed(|| unsafe {
-            let [mut here, mut there] = [MaybeUninit::<libc::ucontext_t>::zeroed(); 2];
-            let (here, there, stack) =
-                (here.as_mut_ptr(), there.as_mut_ptr(), self.stack.get().cast());
-            libc::getcontext(there);
-            ((*there).uc_stack.ss_sp, (*there).uc_stack.ss_size, (*there).uc_link) =
-                (stack, STACK, here);
-            libc::makecontext(there, make, 0);
-            libc::swapcontext(here, there);
-            libc::madvise(
-                stack.byte_add(stack.cast::<u8>().align_offset(1 << 16)),
-                STACK - (1 << 17),
-                libc::MADV_DONTNEED,
-            );
-        });
     }
 
     /// Marks the thread busy, at a moment when no flusher may take its stream. Returns the
     /// generation of that moment.
-    fn claim(&self, stack: usize) -> u32 {
+    fn claim(&self, stack: usize) -> u64 {
         loop {
             self.busy.store(stack, SeqCst);
-            let generation = GENERATION.load(SeqCst);
-            if FLUSHER.load(SeqCst) == 0 {
+            let generation = PROCESS.generation.load(SeqCst);
+            if !PROCESS.flushing.is_held() {
                 return generation;
             }
-            self.aside.store(true, SeqCst);
-            system::keeping_errno(system::nap);
-            self.aside.store(false, SeqCst);
+            self.is_aside.store(true, SeqCst);
+            system::nap();
+            self.is_aside.store(false, SeqCst);
         }
     }
 
-    /// All that the hot path leaves out, around the edge if there is one.
+    fn start_stream(&self, stack: usize) {
+        let Some(setup) = run::setup().filter(|_| run::has_begun()) else { return };
+        self.unsettle();
+        memory::on_large_stack(|| {
+            // SAFETY: the thread is busy, and any stream that was there has ended or is a parent's.
+            unsafe { Stream::start(&mut *self.stream.get(), setup, Stack::around(stack)) };
+            self.run.store(PROCESS.run.load(Acquire), Release);
+        });
+    }
+
+    /// Attends to all that the hot path leaves out, and lets `record` add to the stream.
+    fn carefully(&self, stack: usize, record: impl FnOnce(&mut Stream)) {
+        let generation = self.claim(stack);
+        if !self.has_stream() {
+            self.start_stream(stack);
+        }
+        if !self.has_stream() {
+            self.take_pending(|_| {});
+            return self.mark(0);
+        }
+        // SAFETY: the thread is busy, and has a stream.
+        let stream = unsafe { self.stream() };
+        let is_ending = PROCESS.is_ending.load(SeqCst);
+        let is_calm = !is_ending && !modules::is_unloading();
+        if signal_stack::is_given_up() {
+            system::keeping_errno(|| signal_stack::withdraw(self.signal_stack()));
+        }
+        stream.check_modules();
+        // SAFETY: none of these edges is said to be now.
+        let replay = |it: Pending| unsafe { stream.record(it.side, it.edge, When::At(it.ticks)) };
+        let lost = self.take_pending(replay);
+        stream.lose(lost);
+        stream.follow_pauses();
+        record(stream);
+        if is_ending {
+            stream.flush();
+        }
+        self.settled_in.set(if is_calm { generation } else { NEVER });
+        self.plain_in.set(if is_calm && stream.is_plain() { generation } else { NEVER });
+        self.mark(0);
+    }
+
+    /// Ends a hook of a thread that is not settled.
+    ///
+    /// # Safety
+    /// The edge's hook is running.
+    pub unsafe fn record_carefully(&self, side: Side, edge: Edge) {
+        // SAFETY: the caller promises this.
+        self.carefully(edge.stack, |stream| unsafe { stream.record(side, edge, When::Now) });
+        self.leave();
+    }
+
+    /// Brings the stream up to date, and starts one if need be.
     #[cold]
-    fn carefully(&'static self, mut edge: Option<Edge>) {
+    pub extern "C-unwind" fn catch_up(&self) {
         let marker = MaybeUninit::<u8>::uninit();
-        let stack = edge.map_or(marker.as_ptr().addr(), |edge| edge.stack);
-        self.plain.set(Code::default());
-        while edge.is_some() || self.pending_len.load(Relaxed) != 0 {
-            let generation = self.claim(stack);
-            if !self.started.load(Relaxed) && process::may_start() {
-                self.start();
+        loop {
+            self.carefully(marker.as_ptr().addr(), |_| {});
+            if self.pending_count.load(Relaxed) == 0 {
+                return;
             }
-            if !self.started.load(Relaxed) {
-                self.pending_len.store(0, Relaxed);
-                return self.mark(0);
-            }
-            let settled = UNLOADING.load(SeqCst) == 0 && !ENDING.load(SeqCst);
-            // SAFETY: the thread is busy and started.
-            let stream = unsafe { self.stream() };
-            if self.generation.replace(if settled { generation } else { 0 }) != generation {
-                stream.check_modules();
-            }
-            self.replay(stream);
-            edge.take().map(|edge| stream.record(Edge { ticks: self.clock.get().read(), ..edge }));
-            if ENDING.load(SeqCst) {
-                stream.flush();
-            }
-            self.mark(0);
         }
     }
 
-    /// Records what signal handlers did while the thread was busy.
-    fn replay(&self, stream: &mut Stream) {
-        if self.pending_len.load(Relaxed) != 0 {
-            system::undisturbed(|| {
-                let len = self.pending_len.swap(0, Relaxed);
-                self.pending.iter().take(len).for_each(|edge| _ = stream.record(edge.get()));
-                stream.lose(len.saturating_sub(PENDING) as u32);
-            });
-        }
-    }
-
-    /// An edge while a hook is running: from a signal handler, or after one jumped out of a hook.
-    #[cold]
-    fn nested(&'static self, edge: Edge) {
-        // A handler's frames lie below the hook's, unless it has a stack of its own.
-        let on_ours = edge.stack.wrapping_sub(self.stack.get().addr()) < 2 * STACK;
-        if edge.stack >= self.busy.load(Relaxed) && !on_ours && !signals::on_signal_stack() {
-            self.abandon();
-            return self.carefully(Some(edge));
+    /// Takes what signal handlers did while the thread was busy. Returns how many edges found no room.
+    fn take_pending(&self, take: impl FnMut(Pending)) -> u32 {
+        if self.pending_count.load(Relaxed) == 0 {
+            return 0;
         }
         system::undisturbed(|| {
-            let ticks = if self.started.load(Relaxed) { self.clock.get().read() } else { 0 };
-            let place = self.pending.get(self.pending_len.fetch_add(1, Relaxed));
-            place.inspect(|place| place.set(Edge { ticks, ..edge }));
+            // SAFETY: only this thread uses the list, and only while it is undisturbed.
+            let pending = unsafe { &mut *self.pending.get() };
+            let lost = self.pending_count.swap(0, Relaxed) - pending.len() as u32;
+            pending.iter().copied().for_each(take);
+            pending.clear();
+            lost
+        })
+    }
+
+    /// Keeps the edge of a signal handler that broke into a hook.
+    pub fn defer(&self, side: Side, edge: Edge) {
+        system::undisturbed(|| {
+            let ticks = run::setup().map_or(0, |setup| setup.settings.clock.read());
+            // SAFETY: only this thread uses the list, and only while it is undisturbed.
+            let pending = unsafe { &mut *self.pending.get() };
+            if pending.len() < MOST_PENDING {
+                pending.push(Pending { side, edge, ticks });
+            }
+            self.pending_count.store(self.pending_count.load(Relaxed).saturating_add(1), Relaxed);
         });
+    }
+
+    /// Whether an edge at `stack` shows that a handler has jumped out of the hook that was running.
+    pub fn is_hook_left(&self, stack: usize) -> bool {
+        // A handler's frames lie below the hook's, unless it has a stack of its own.
+        stack >= self.busy.load(Relaxed) && !signal_stack::addresses().contains(&stack)
     }
 
     /// Ends a stream whose hook will never go on. The next edge starts another.
-    fn abandon(&self) {
-        self.generation.set(0);
-        if self.started.swap(false, Relaxed) {
-            // SAFETY: the thread is busy, and the hook that borrowed the stream is gone.
-            unsafe { self.stream() }.salvage();
-        }
-    }
-}
-
-/// Flushes all streams. Only the flusher calls this.
-pub fn flush_all() {
-    let own = current().map(ptr::from_ref);
-    for thread in all() {
-        let idle = || thread.busy.load(SeqCst) == 0 || thread.aside.load(SeqCst);
-        // A thread that is stuck in a hook for a fifth of a second keeps its open frame.
-        let patience = if own == Some(thread) { 1 } else { 2000 };
-        let was_idle = (0..patience).any(|_| {
-            let idle = idle();
-            if !idle {
-                system::nap();
+    pub fn abandon_hook(&self) {
+        system::undisturbed(|| {
+            self.unsettle();
+            // One that stands aside has not begun to change its stream.
+            if !self.is_aside.swap(false, SeqCst) && self.has_stream() {
+                self.run.store(0, Release);
+                // SAFETY: the thread is busy, and the hook that borrowed the stream is gone.
+                unsafe { self.stream() }.salvage();
             }
-            idle
+            self.mark(0);
         });
-        if was_idle && thread.started.load(Acquire) {
-            // SAFETY: the thread is outside its stream, and cannot enter while there is a flusher.
-            unsafe { thread.stream() }.flush();
+    }
+
+    /// Before the thread or the process ends, perhaps in a signal handler that broke into a hook.
+    pub fn give_up_hook(&self) {
+        if self.is_busy() {
+            self.abandon_hook();
+            self.leave();
         }
     }
-}
 
-/// Before the process ends: saves the calling thread's stream, even if it was broken into.
-pub fn give_up_hook() {
-    if let Some(thread) =
-        current().filter(|thread| thread.busy.load(Relaxed) != 0 && !thread.aside.load(Relaxed))
-    {
-        thread.abandon();
-        thread.mark(0);
-        thread.carefully(None);
-    }
-}
-
-/// In a new child, all streams are the parent's, and only the calling thread is alive.
-pub fn after_fork() {
-    let own = current().map(ptr::from_ref);
-    for thread in all() {
-        thread.started.store(false, Relaxed);
-        thread.generation.set(0);
-        thread.pending_len.store(0, Relaxed);
-        if own != Some(thread) {
-            thread.busy.store(0, Relaxed);
-            thread.aside.store(false, Relaxed);
-            thread.taken.store(false, Relaxed);
+    pub fn end_stream(&self) {
+        self.claim(usize::MAX);
+        if self.has_stream() {
+            // SAFETY: the thread is busy, and has a stream.
+            unsafe { self.stream() }.flush();
         }
+        self.run.store(0, Release);
+        self.unsettle();
+        self.mark(0);
     }
-}
-
-extern "C" fn thread_ends(thread: *mut c_void) {
-    // SAFETY: the key holds only a `Thread`.
-    let thread = unsafe { &*thread.cast::<Thread>() };
-    thread.attach();
-    // Other keys' destructors may still make calls, so wait for the last round.
-    if thread.rounds.replace(thread.rounds.get() + 1) + 1 < DESTRUCTOR_ROUNDS {
-        return;
-    }
-    system::undisturbed(|| {
-        give_up_hook();
-        thread.claim(usize::MAX);
-        if thread.started.swap(false, Relaxed) {
-            // SAFETY: the thread is busy and was started.
-            unsafe { thread.stream() }.flush();
-        }
-        thread.generation.set(0);
-        thread.mark(0);
-        signals::withdraw_stack(thread.stack.get().cast::<u8>().wrapping_add(STACK));
-        slot::set(ptr::null());
-        thread.taken.store(false, Release);
-    });
 }

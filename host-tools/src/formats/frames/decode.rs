@@ -16,7 +16,7 @@ use super::traces::{Current, Traces};
 use crate::error::Result;
 use crate::formats::reader::Intake;
 use crate::formats::trouble::report_trouble;
-use crate::model::{Edge, Head, Time, TraceId};
+use crate::model::{Edge, Head, Time, TraceId, Value};
 
 /// So many events at one time are a sign that the clock does not run.
 const MANY_AT_ONCE: u64 = 10;
@@ -275,6 +275,11 @@ pub(super) fn decode(
     let builder = &mut intake.builder;
     let TraceDescription { occurrences, attributes: metadata } =
         definitions.properties.of(0, &builder.dictionary)?;
+    for (key, what) in metadata.view(&builder.dictionary) {
+        if let (keys::WARNING, Value::Str(what)) = (key, what) {
+            builder.report.warn(format_args!("run {run}: {what}"));
+        }
+    }
     let mut traces =
         Traces::new(builder.runs.stream(&mut builder.dictionary, &run, stream, metadata.packed()));
     let own =

@@ -1,0 +1,160 @@
+//! What the environment asks for.
+
+use std::ffi::c_int;
+use std::fmt::{self, Display};
+
+use crate::clock::Source;
+use crate::environment::{self, Variable};
+use crate::message::Text;
+use crate::patterns::Patterns;
+use crate::system::{self, Path};
+
+/// Those that a program can catch, and that tell it of no fault and no child.
+const SWITCHING_SIGNALS: [(&str, c_int); 17] = [
+    ("HUP", libc::SIGHUP),
+    ("INT", libc::SIGINT),
+    ("QUIT", libc::SIGQUIT),
+    ("USR1", libc::SIGUSR1),
+    ("USR2", libc::SIGUSR2),
+    ("PIPE", libc::SIGPIPE),
+    ("ALRM", libc::SIGALRM),
+    ("TERM", libc::SIGTERM),
+    ("CONT", libc::SIGCONT),
+    ("TSTP", libc::SIGTSTP),
+    ("URG", libc::SIGURG),
+    ("XCPU", libc::SIGXCPU),
+    ("VTALRM", libc::SIGVTALRM),
+    ("PROF", libc::SIGPROF),
+    ("WINCH", libc::SIGWINCH),
+    ("IO", libc::SIGIO),
+    ("PWR", libc::SIGPWR),
+];
+
+/// A variable whose value cannot be used.
+pub struct Mistake {
+    variable: &'static Variable,
+    why: &'static str,
+}
+
+impl Display for Mistake {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        const SHOWN: usize = 80;
+        let value = self.variable.get();
+        let start = Text(value.get(..SHOWN).unwrap_or(value));
+        let more = if value.len() > SHOWN { "..." } else { "" };
+        write!(f, "{}={start}{more}: {}", self.variable.name, self.why)
+    }
+}
+
+fn mistake<T>(variable: &'static Variable, why: &'static str) -> Result<T, Mistake> {
+    Err(Mistake { variable, why })
+}
+
+pub struct Settings {
+    pub folder: Path,
+    pub clock: Source,
+    pub max_depth: usize,
+    pub modules: Patterns,
+    pub functions: Patterns,
+    pub starts_paused: bool,
+}
+
+impl Settings {
+    pub fn read() -> Result<Self, Mistake> {
+        let Some(folder) = folder(environment::OUT.get()) else {
+            return mistake(&environment::OUT, "the path is too long");
+        };
+        Ok(Self {
+            folder,
+            max_depth: max_depth()?,
+            modules: patterns(&environment::MODULES)?,
+            functions: functions()?,
+            starts_paused: starts_paused()?,
+            clock: clock()?,
+        })
+    }
+}
+
+/// The folder that a value of `BXES_OUT` stands for.
+pub fn folder(out: &[u8]) -> Option<Path> {
+    system::absolute(if out.is_empty() { b"bxes-out" } else { out })
+}
+
+fn max_depth() -> Result<usize, Mistake> {
+    let digits = environment::MAX_DEPTH.get();
+    match str::from_utf8(digits).map(str::parse) {
+        _ if digits.is_empty() => Ok(usize::MAX),
+        Ok(Ok(depth)) => Ok(depth),
+        _ => mistake(&environment::MAX_DEPTH, "it must be a number"),
+    }
+}
+
+fn patterns(variable: &'static Variable) -> Result<Patterns, Mistake> {
+    Patterns::new(variable.get()).map_or(mistake(variable, "it may take 16 KiB at most"), Ok)
+}
+
+fn functions() -> Result<Patterns, Mistake> {
+    let variable = &environment::FUNCTIONS;
+    let patterns = patterns(variable)?;
+    if patterns.iter().any(|pattern| pattern.text.is_empty()) {
+        return mistake(variable, "a `-` needs a pattern behind it");
+    }
+    if patterns.iter().any(|pattern| pattern.is_torn()) {
+        return mistake(
+            variable,
+            r"a pattern's brackets do not pair; write `\,` for a comma inside one",
+        );
+    }
+    Ok(patterns)
+}
+
+fn starts_paused() -> Result<bool, Mistake> {
+    let has_signal = switching_signal()?.is_some();
+    match environment::START.get() {
+        b"" | b"on" => Ok(false),
+        b"off" if has_signal => Ok(true),
+        b"off" => mistake(&environment::START, "it needs BXES_SIGNAL, to turn recording on"),
+        _ => mistake(&environment::START, "it must be `on` or `off`"),
+    }
+}
+
+fn clock() -> Result<Source, Mistake> {
+    match environment::CLOCK.get() {
+        b"" | b"auto" => Ok(Source::calibrate(true)),
+        b"system" => Ok(Source::calibrate(false)),
+        _ => mistake(&environment::CLOCK, "it must be `auto` or `system`"),
+    }
+}
+
+/// Reads `USR2`, `SIGUSR2`, `RTMIN+1` or a number, in either case.
+fn signal_number(text: &[u8]) -> Option<c_int> {
+    let mut capitals = heapless::String::<16>::try_from(str::from_utf8(text).ok()?).ok()?;
+    capitals.make_ascii_uppercase();
+    let name = capitals.strip_prefix("SIG").unwrap_or(&capitals);
+    for (base, number) in [("RTMIN", libc::SIGRTMIN()), ("RTMAX", libc::SIGRTMAX())] {
+        match name.strip_prefix(base) {
+            Some("") => return Some(number),
+            Some(offset) => return number.checked_add(offset.parse().ok()?),
+            None => {}
+        }
+    }
+    let named = SWITCHING_SIGNALS.iter().find(|&&(known, _)| known == name);
+    named.map(|&(_, number)| number).or(name.parse().ok())
+}
+
+/// The signal that turns recording off and on.
+pub fn switching_signal() -> Result<Option<c_int>, Mistake> {
+    let can_switch = |number: c_int| {
+        (libc::SIGRTMIN()..=libc::SIGRTMAX()).contains(&number)
+            || SWITCHING_SIGNALS.iter().any(|&(_, known)| known == number)
+    };
+    let text = environment::SIGNAL.get();
+    match signal_number(text) {
+        _ if text.is_empty() => Ok(None),
+        Some(number) if can_switch(number) => Ok(Some(number)),
+        _ => mistake(
+            &environment::SIGNAL,
+            "it must be a signal that can be caught and tells of no fault, such as USR1, USR2 or RTMIN+1",
+        ),
+    }
+}
