@@ -2,6 +2,8 @@
 
 use embedded_io::Write;
 
+use crate::frames::FrameLen;
+use crate::name::NameKey;
 use crate::output::{Edge, Gap, Record, Setting, Step, Stream};
 use crate::timeline::{self, Wraps};
 use crate::wire::frame::Source;
@@ -348,8 +350,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
     }
 }
 
-/// For hooks whose usual path must call no function. `ticks` is a reading of a clock that counts up
-/// and never wraps.
+/// For a desktop's hooks, whose usual path calls no function. Their clock counts up and never wraps.
 #[doc(hidden)]
 impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> {
     /// The ticks of the last event.
@@ -358,25 +359,36 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
         self.output.ticks()
     }
 
-    /// Records the start of a call if the address is defined, the frame has room, and the last event
-    /// was a short time ago. Otherwise it changes nothing and returns false.
+    /// Records a call's edge if its address is defined, the open frame is shorter than `limit`, and the
+    /// last event was a short time before `now`.
+    ///
+    /// # Errors
+    /// Otherwise it changes nothing, and gives what `now` does.
     #[inline(always)]
-    pub fn try_enter(&mut self, address: usize, ticks: u64) -> bool {
-        self.try_call(Edge::Enter, address, ticks)
+    pub fn try_call(
+        &mut self,
+        is_exit: bool,
+        address: usize,
+        limit: FrameLen<N>,
+        now: impl FnOnce() -> u64,
+    ) -> Result<(), u64> {
+        let edge = if is_exit { Edge::Exit } else { Edge::Enter };
+        let key = NameKey::code(address);
+        let id = self.stream.tables.likely_name(key);
+        self.output.try_straight_call(edge, key, id, limit, now)
     }
 
-    /// The same for its completion.
+    /// Whether `address` is defined, and the open frame is shorter than `limit`.
     #[inline(always)]
-    pub fn try_exit(&mut self, address: usize, ticks: u64) -> bool {
-        self.try_call(Edge::Exit, address, ticks)
+    pub fn is_ready_for(&self, address: usize, limit: FrameLen<N>) -> bool {
+        self.output.is_within(limit)
+            && self.stream.tables.likely_name(NameKey::code(address)).is_some()
     }
 
-    #[inline(always)]
-    fn try_call(&mut self, edge: Edge, address: usize, ticks: u64) -> bool {
-        const TWO_BYTE_DELTAS: u64 = 1 << 14;
-        let gap = Gap { ticks: ticks.wrapping_sub(self.output.ticks()), ordinary: TWO_BYTE_DELTAS };
-        let key = Name::address(address).key();
-        key.is_some_and(|key| self.output.try_call(&self.stream.tables, edge, key, gap))
+    /// Pads the open frame to `len` and ends it, if it is that long or nearly so. A file takes writes
+    /// that end on a round offset much faster.
+    pub fn end_frame_near(&mut self, len: FrameLen<N>) {
+        self.output.end_frame_near(len);
     }
 }
 

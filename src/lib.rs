@@ -89,6 +89,8 @@ pub use desktop::{FileFrames, FileParts, SystemClock, fresh_run_id};
 pub use embedded_io;
 pub use encoder::{Encoder, Origin, Trace};
 pub use flight::FlightRecorder;
+#[doc(hidden)]
+pub use frames::FrameLen;
 pub use frames::Frames;
 pub use lifecycle::{Braf, Lifecycle, Standard};
 pub use name::{Module, Name};

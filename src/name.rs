@@ -46,7 +46,7 @@ impl<'a> Name<'a> {
             Kind::Static(text) => {
                 Some(NameKey { address: text.as_ptr() as usize, len: text.len() as isize })
             }
-            Kind::Address(address, _) => Some(NameKey { address, len: NameKey::CODE }),
+            Kind::Address(address, _) => Some(NameKey::code(address)),
             Kind::Text(_) => None,
         }
     }
@@ -74,6 +74,11 @@ impl NameKey {
 
     /// The longest string that the tables know by its address.
     const LONGEST: isize = 32_000;
+
+    #[inline(always)]
+    pub(crate) const fn code(address: usize) -> Self {
+        Self { address, len: Self::CODE }
+    }
 
     /// The key of the macro call whose description lies at `address`.
     #[cfg(feature = "recorder")]

@@ -15,10 +15,30 @@ use crate::wire::brief::Brief;
 use crate::wire::cursor::{Cursor, DESKTOP};
 use crate::wire::definition::Long;
 use crate::wire::frame::{self, CHECK_LEN, Start};
-use crate::wire::short::{Named, NearEntry, Return, Short, Update};
+use crate::wire::short::{Named, NearEntry, Return, Short, Soon, Update, pad};
 use crate::wire::tag;
 use crate::wire::warnings::Warnings;
 use crate::{Error, Status, sink};
+
+/// Tells the compiler that the path which calls it is seldom taken.
+#[cold]
+fn rarely() {}
+
+/// A length that a frame of at most `N` bytes should have.
+#[derive(Clone, Copy, Debug)]
+pub struct FrameLen<const N: usize> {
+    /// The most bytes that leave room for another call's edge and the check.
+    last_start: u16,
+}
+
+impl<const N: usize> FrameLen<N> {
+    const END: usize = Named::MOST + CHECK_LEN;
+
+    /// The nearest to `len` that a frame can have.
+    pub fn new(len: usize) -> Self {
+        Self { last_start: (len.clamp(frame::MIN_BUFFER, N) - Self::END) as u16 }
+    }
+}
 
 /// The hot fields come early, where short instructions reach them.
 #[derive(Debug)]
@@ -131,6 +151,58 @@ impl<W: Write, const N: usize> Buffer<W, N> {
         }
         self.ticks = self.ticks.wrapping_add(gap.ticks);
         true
+    }
+
+    /// The same for a desktop's counter, which takes longer to read than all the rest. So whatever
+    /// can comes before that, where the processor overlaps the two, and no branch depends on the name.
+    #[inline(always)]
+    pub(super) fn try_straight_call(
+        &mut self,
+        edge: Edge,
+        key: NameKey,
+        id: Option<u32>,
+        limit: FrameLen<N>,
+        now: impl FnOnce() -> u64,
+    ) -> Result<(), u64> {
+        let Some(id @ ..Soon::IDS) = id.filter(|_| self.is_within(limit)) else {
+            rarely();
+            return Err(now());
+        };
+        let is_entered = (key.address == self.entered.address) & (key.len == self.entered.len);
+        let soon = Soon::new(Named { id, edge }, edge == Edge::Exit && is_entered);
+        let ticks = now();
+        let delta = ticks.wrapping_sub(self.ticks);
+        if delta >= Soon::DELTAS {
+            rarely();
+            return Err(ticks);
+        }
+        // SAFETY: a limit leaves room for the longest form.
+        unsafe { self.put_in_room(soon, delta as u32) };
+        if edge == Edge::Enter {
+            self.entered = key;
+        }
+        self.ticks = ticks;
+        Ok(())
+    }
+
+    /// Whether a frame is open, and `limit` leaves it room for a call's edge.
+    #[inline(always)]
+    pub(super) fn is_within(&self, limit: FrameLen<N>) -> bool {
+        self.framer.fill().len() <= limit.last_start.into()
+    }
+
+    /// Ends the open frame if `len` leaves it no room, after filling it up to that.
+    pub(super) fn seal_near(&mut self, len: FrameLen<N>) {
+        let fill = self.framer.fill().len();
+        if !self.framer.is_open() || self.is_within(len) {
+            return;
+        }
+        let end = usize::from(len.last_start) + Named::MOST;
+        if let Some(rest) = self.bytes.get_mut(fill..end) {
+            let padded = pad(rest);
+            self.framer.commit(self.framer.fill(), padded, 0);
+        }
+        self.seal();
     }
 
     #[inline(never)]

@@ -9,6 +9,7 @@ mod sites;
 use embedded_io::Write;
 
 use self::buffer::Buffer;
+pub use self::buffer::FrameLen;
 use self::define::Usage;
 pub(crate) use self::framer::Framer;
 use self::repeat::Repeat;
@@ -121,6 +122,27 @@ impl<W: Write, const N: usize> Frames<W, N> {
 
     pub(crate) fn end_frame(&mut self) {
         self.buffer.seal();
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_within(&self, limit: FrameLen<N>) -> bool {
+        self.buffer.is_within(limit)
+    }
+
+    pub(crate) fn end_frame_near(&mut self, len: FrameLen<N>) {
+        self.buffer.seal_near(len);
+    }
+
+    #[inline(always)]
+    pub(crate) fn try_straight_call(
+        &mut self,
+        edge: Edge,
+        key: NameKey,
+        id: Option<u32>,
+        limit: FrameLen<N>,
+        now: impl FnOnce() -> u64,
+    ) -> Result<(), u64> {
+        self.buffer.try_straight_call(edge, key, id, limit, now)
     }
 
     pub(crate) fn repeat_soon(&mut self) {

@@ -142,6 +142,12 @@ impl<const NAMES: usize, const VALUES: usize, const TEXT: usize, const NOTES: us
         self.names.find(key.address.hash(), is).map(|found| found.entry.id)
     }
 
+    #[inline(always)]
+    fn likely_name(&self, key: NameKey) -> Option<u32> {
+        let entry = self.names.find(key.address.hash(), |entry| entry.key == key.address)?.entry;
+        entry.is_fresh_with_len(key.len).then_some(entry.id)
+    }
+
     fn name(&self, key: NameKey) -> Option<Cached> {
         let is = |it: &Entry<usize>| it.key == key.address && isize::from(it.len()) == key.len;
         self.names.find(key.address.hash(), is).map(|found| found.cached())

@@ -58,6 +58,11 @@ pub trait Cache {
 
     /// The id of a name that needs no definition. This is the hot path.
     fn fresh_name(&self, key: NameKey) -> Option<u32>;
+    /// The same with fewer branches. It may miss a name that shares its address with another.
+    #[inline(always)]
+    fn likely_name(&self, key: NameKey) -> Option<u32> {
+        self.fresh_name(key)
+    }
     fn name(&self, key: NameKey) -> Option<Cached>;
     /// Notes that the name's definition was just written. `known` is what `name` said before.
     fn put_name(&mut self, key: NameKey, id: u32, known: Option<Cached>);

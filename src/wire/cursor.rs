@@ -25,6 +25,18 @@ fn opaque(mut number: u32) -> u32 {
     number
 }
 
+/// `number`, worked out here. The compiler would put that off until it is needed.
+#[inline(always)]
+#[allow(unused_mut)]
+pub fn finished(mut number: u32) -> u32 {
+    // SAFETY: the assembly is empty.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        core::arch::asm!("/* {0:e} */", inout(reg) number, options(nomem, nostack, preserves_flags));
+    }
+    number
+}
+
 /// The place of the next byte.
 pub struct Cursor {
     at: *mut u8,
@@ -74,6 +86,13 @@ impl Cursor {
     pub fn array<const N: usize>(&mut self, bytes: [u8; N]) {
         self.store(0, bytes);
         self.skip(N);
+    }
+
+    /// Writes the first `len` of `bytes`. It touches all.
+    #[inline(always)]
+    pub fn first_of<const N: usize>(&mut self, bytes: [u8; N], len: usize) {
+        self.store(0, bytes);
+        self.skip(len);
     }
 
     /// Writes the low byte, and the high one unless it is 0. It touches both.

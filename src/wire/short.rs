@@ -1,7 +1,9 @@
 //! The short records that only an encoder writes. [`brief`](super::brief) has those of sites.
 #![allow(unsafe_code)]
 
-use super::cursor::{Cursor, MOST_VARINT, MOST_WIDE_VARINT};
+use core::hint::select_unpredictable;
+
+use super::cursor::{Cursor, MOST_VARINT, MOST_WIDE_VARINT, finished};
 use super::tag;
 use super::value::{MOST_PAYLOAD, Strings, lifecycle_code, put_payload, type_of};
 use crate::output::Edge;
@@ -72,6 +74,61 @@ unsafe impl Short for Return {
         out.byte(tag::RETURN | (delta >> 8) as u8);
         out.byte(delta as u8);
     }
+}
+
+/// The same as [`Named`] or [`Return`], made without a branch, for an id below [`Soon::IDS`] and a
+/// delta below [`Soon::DELTAS`].
+#[derive(Clone, Copy)]
+pub struct Soon {
+    /// The one or two bytes before the delta.
+    head: u32,
+    len: u32,
+}
+
+impl Soon {
+    pub const DELTAS: u64 = 0x80;
+    /// The ids whose higher bits take one byte.
+    pub const IDS: u32 = 0x80 << 3;
+
+    #[inline(always)]
+    pub fn new(Named { id, edge }: Named, is_return: bool) -> Self {
+        let exit = u32::from(if edge == Edge::Exit { tag::EXIT } else { 0 });
+        let is_near = id < tag::NEAR_IDS;
+        let far = u32::from(tag::FAR) | id & 7 | id >> 3 << 8;
+        let head = exit | select_unpredictable(is_near, id, far);
+        let head = select_unpredictable(is_return, tag::RETURN.into(), head);
+        let len = 2 - u32::from(is_near | is_return);
+        Self { head: finished(head), len: finished(len) }
+    }
+}
+
+// SAFETY: a head and a byte.
+unsafe impl Short for Soon {
+    const MOST: usize = 3;
+
+    #[inline(always)]
+    fn put(&self, out: &mut Cursor, delta: u32) {
+        out.first_of((self.head as u16).to_le_bytes(), self.len as usize);
+        out.byte(delta as u8);
+    }
+}
+
+/// Fills `room` with records in which no time passes, and returns their length. One byte stays empty.
+pub fn pad(room: &mut [u8]) -> usize {
+    let len = room.len();
+    let pairs = match room {
+        [_] => return 0,
+        // A varint may be longer than it needs to be.
+        [tag, low, high, pairs @ ..] if len % 2 == 1 => {
+            [*tag, *low, *high] = [tag::ADVANCE, 0x80, 0];
+            pairs
+        }
+        pairs => pairs,
+    };
+    for pair in pairs.chunks_exact_mut(2) {
+        pair.copy_from_slice(&[tag::ADVANCE, 0]);
+    }
+    len
 }
 
 /// A call's edge, by a code address that has no id.

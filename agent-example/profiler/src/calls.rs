@@ -3,7 +3,7 @@
 //! A call is gone once a later frame takes its place on the stack. An inlined call has no frame of its
 //! own: it is gone once the same place in the code is entered again, or its caller exits.
 
-use crate::edge::{Edge, Stack};
+use crate::edge::{Edge, Side, Stack};
 use crate::memory::List;
 use crate::signal_stack;
 
@@ -95,6 +95,19 @@ impl Calls {
         unsafe { entry.is_called_from(stack) }.then_some(Call { entry, ceiling: stack })
     }
 
+    /// Follows an edge if it is plain, and returns whether it is.
+    ///
+    /// # Safety
+    /// The edge's hook is running.
+    #[inline(always)]
+    pub unsafe fn try_follow(&mut self, side: Side, edge: Edge) -> bool {
+        if side == Side::Exit {
+            return self.is_plain_exit(edge) && self.open.pop().is_some();
+        }
+        // SAFETY: the caller promises this.
+        unsafe { self.plain_call(edge) }.is_some_and(|call| self.open.try_push(call))
+    }
+
     #[inline(always)]
     pub fn is_plain_exit(&self, exit: Edge) -> bool {
         self.open.last().is_some_and(|innermost| innermost.ends_with(exit))
@@ -154,6 +167,21 @@ impl Calls {
             self.outer_end = end;
         }
         Place { depth, call }
+    }
+
+    /// Forgets those calls from `depth` on that lie on a coroutine's stack. They are not gone, and may
+    /// exit when the thread comes back to it.
+    #[cold]
+    pub fn drop_suspended(&mut self, depth: usize) {
+        /// No frame is taken to be larger than this.
+        const FAR: usize = 1 << 20;
+        let stack = |index: usize| self.open[index].entry.stack;
+        let leaves_stack = |&index: &usize| stack(index - 1).wrapping_sub(stack(index)) > FAR;
+        let first = (depth..self.open.len()).find(leaves_stack);
+        // A handler that has jumped off the signal stack never comes back.
+        if let Some(first) = first.filter(|&it| !signal_stack::addresses().contains(&stack(it))) {
+            self.open.truncate(first);
+        }
     }
 
     pub fn clip_all(&mut self) {

@@ -55,9 +55,11 @@ impl Edge {
     /// The edge's hook is running.
     #[inline(always)]
     pub unsafe fn is_called_from(self, stack: usize) -> bool {
-        let is_near_above = stack > self.stack && stack ^ self.stack < PAGE;
+        if !READS_STACK || stack ^ self.stack >= PAGE {
+            return false;
+        }
         // SAFETY: the word is in the same page as the hook's return address.
-        READS_STACK && is_near_above && unsafe { word_at(stack) } == self.caller
+        stack > self.stack && unsafe { word_at(stack) } == self.caller
     }
 }
 

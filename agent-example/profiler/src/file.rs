@@ -85,26 +85,40 @@ impl File {
         }
     }
 
-    fn append(&self, bytes: &[u8]) -> Result<usize, Errno> {
+    fn append(&self, bytes: &[u8]) -> Result<Written, Errno> {
+        let write = |descriptor: Descriptor| {
+            Ok(Written { len: descriptor.write(bytes)?, end: descriptor.offset() })
+        };
         if let Some(kept) = self.descriptor() {
-            return kept.write(bytes);
+            return write(kept);
         }
         let passing = self.open()?;
-        let written = passing.write(bytes);
+        let written = write(passing);
         passing.close();
         written
     }
+}
+
+struct Written {
+    len: usize,
+    end: usize,
 }
 
 /// One stream's way to the file.
 pub struct Sink<'a> {
     file: &'a File,
     resting: u32,
+    end: usize,
 }
 
 impl<'a> Sink<'a> {
     pub fn new(file: &'a File) -> Self {
-        Self { file, resting: 0 }
+        Self { file, resting: 0, end: 0 }
+    }
+
+    /// The low bits of the offset at which its last write ended.
+    pub fn end(&self) -> usize {
+        self.end
     }
 
     /// Makes the next write try the file, whatever happened before.
@@ -133,8 +147,16 @@ impl Write for Sink<'_> {
             self.resting -= 1;
             return Ok(0);
         }
-        let written = system::undisturbed(|| self.file.append(bytes));
-        Ok(written.inspect_err(|&why| self.fail(why)).unwrap_or(0))
+        match system::undisturbed(|| self.file.append(bytes)) {
+            Ok(Written { len, end }) => {
+                self.end = end;
+                Ok(len)
+            }
+            Err(why) => {
+                self.fail(why);
+                Ok(0)
+            }
+        }
     }
 
     fn flush(&mut self) -> Result<(), Infallible> {

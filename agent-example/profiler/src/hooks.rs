@@ -1,9 +1,10 @@
 //! What the compiler calls at the start and the end of every instrumented function.
 //!
-//! Each way through here ends by jumping to the next slower one, so the quicker ones save no registers.
+//! Each way through here ends by jumping to the next slower one, with the edge in registers.
 
 use std::ffi::c_void;
 
+use crate::clock::{self, counter};
 use crate::edge::{Edge, Side};
 use crate::process::PROCESS;
 use crate::stream::When;
@@ -13,6 +14,10 @@ use crate::{run, signals, system, threads};
 const fn side(is_exit: bool) -> Side {
     if is_exit { Side::Exit } else { Side::Entry }
 }
+
+/// Tells the compiler that the path which calls it is seldom taken.
+#[cold]
+fn rarely() {}
 
 macro_rules! hooks {
     ($($name:ident: $is_exit:literal;)*) => {$(
@@ -61,21 +66,109 @@ unsafe extern "C-unwind" fn hook<const IS_EXIT: bool>(
         return unsafe { unusual::<IS_EXIT>(function, caller, stack, site) };
     };
     thread.mark(stack);
-    // SAFETY: it is the same edge, and a thread that is busy and plain or settled has its stream.
+    let edge = Edge { function, caller, stack, site };
+    // SAFETY: it is the same edge, and a thread that is busy and plain has its stream.
     unsafe {
-        let is_done = if thread.is_plain() {
-            thread.stream().try_record(side(IS_EXIT), Edge { function, caller, stack, site })
-        } else {
-            thread.is_settled() && thread.stream().plainly_leaves_out(function)
-        };
-        if !is_done {
+        if !thread.is_plain() {
+            rarely();
+            return filtered::<IS_EXIT>(function, caller, stack, site, thread);
+        }
+        if !thread.stream().try_follow(side(IS_EXIT), edge) {
             return general::<IS_EXIT>(function, caller, stack, site, thread);
+        }
+        write::<IS_EXIT>(function, thread, counter::read);
+    }
+}
+
+/// Writes an edge that was followed, and ends the hook.
+///
+/// # Safety
+/// The thread is busy and settled.
+#[inline(always)]
+unsafe fn write<const IS_EXIT: bool>(function: usize, thread: &Thread, now: impl FnOnce() -> u64) {
+    // SAFETY: such a thread has its stream.
+    unsafe {
+        match thread.stream().try_write(side(IS_EXIT), function, now) {
+            Ok(()) => thread.leave(),
+            Err(ticks) => write_at::<IS_EXIT>(function, thread, ticks),
+        }
+    }
+}
+
+/// The same after a longer time, and whatever else it takes.
+#[cold]
+#[inline(never)]
+unsafe extern "C-unwind" fn write_at<const IS_EXIT: bool>(
+    function: usize,
+    thread: &Thread,
+    ticks: u64,
+) {
+    // SAFETY: a thread that is busy and settled has its stream.
+    unsafe { thread.stream() }.write(side(IS_EXIT), function, ticks);
+    thread.leave();
+}
+
+/// An edge of a thread that has just become busy, and may not take the hot path.
+#[inline(never)]
+unsafe extern "C-unwind" fn filtered<const IS_EXIT: bool>(
+    function: usize,
+    caller: usize,
+    stack: usize,
+    site: usize,
+    thread: &Thread,
+) {
+    // SAFETY: it is the same edge, and a thread that is busy and settled has its stream.
+    unsafe {
+        if !thread.is_settled() {
+            thread.mark(0);
+            return unusual::<IS_EXIT>(function, caller, stack, site);
+        }
+        if thread.stream().plainly_chooses(function) != Some(false) {
+            return chosen::<IS_EXIT>(function, caller, stack, site, thread);
         }
     }
     thread.leave();
 }
 
-/// Any edge of a thread that has just become busy.
+/// An edge that is not plainly left out, of a thread that is busy and settled.
+#[inline(never)]
+unsafe extern "C-unwind" fn chosen<const IS_EXIT: bool>(
+    function: usize,
+    caller: usize,
+    stack: usize,
+    site: usize,
+    thread: &Thread,
+) {
+    // SAFETY: it is the same edge, and such a thread has its stream.
+    unsafe {
+        let stream = thread.stream();
+        let edge = Edge { function, caller, stack, site };
+        if stream.plainly_chooses(function).is_none() || !stream.try_follow(side(IS_EXIT), edge) {
+            return general::<IS_EXIT>(function, caller, stack, site, thread);
+        }
+        if !stream.shows_last(side(IS_EXIT)) {
+            thread.leave();
+        } else if stream.has_counter() {
+            write::<IS_EXIT>(function, thread, counter::read);
+        } else {
+            write_by_system_clock::<IS_EXIT>(function, thread);
+        }
+    }
+}
+
+/// # Safety
+/// The thread is busy and settled.
+#[inline(never)]
+unsafe extern "C-unwind" fn write_by_system_clock<const IS_EXIT: bool>(
+    function: usize,
+    thread: &Thread,
+) {
+    // SAFETY: the caller promises this.
+    unsafe { write::<IS_EXIT>(function, thread, || clock::nanos(libc::CLOCK_MONOTONIC)) }
+}
+
+/// Any edge of a thread that is busy and settled.
+#[cold]
 #[inline(never)]
 unsafe extern "C-unwind" fn general<const IS_EXIT: bool>(
     function: usize,
@@ -84,13 +177,8 @@ unsafe extern "C-unwind" fn general<const IS_EXIT: bool>(
     site: usize,
     thread: &Thread,
 ) {
-    if !thread.is_settled() {
-        thread.mark(0);
-        // SAFETY: it is the same edge.
-        return unsafe { unusual::<IS_EXIT>(function, caller, stack, site) };
-    }
     let edge = Edge { function, caller, stack, site };
-    // SAFETY: it is the same edge, and a thread that is busy and settled has its stream.
+    // SAFETY: it is the same edge, and such a thread has its stream.
     unsafe { thread.stream().record(side(IS_EXIT), edge, When::Now) };
     thread.leave();
 }

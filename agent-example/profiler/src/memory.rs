@@ -3,7 +3,8 @@
 use std::ffi::{c_int, c_void};
 use std::mem::{ManuallyDrop, MaybeUninit};
 use std::ops::{Deref, DerefMut};
-use std::{ptr, slice};
+use std::ptr::{self, NonNull};
+use std::slice;
 
 use crate::system::{self, Descriptor};
 
@@ -12,8 +13,12 @@ pub const PAGE: usize = 4096;
 
 /// Pages that are unmapped when this drops.
 pub struct Mapping {
-    start: *mut u8,
+    start: NonNull<u8>,
     len: usize,
+}
+
+fn mapped(result: *mut c_void) -> Option<NonNull<u8>> {
+    NonNull::new(result.cast()).filter(|_| result != libc::MAP_FAILED)
 }
 
 impl Mapping {
@@ -21,7 +26,7 @@ impl Mapping {
         // SAFETY: a new mapping disturbs no other.
         let start =
             unsafe { libc::mmap(ptr::null_mut(), len, rights, libc::MAP_PRIVATE | flags, file, 0) };
-        (start != libc::MAP_FAILED).then(|| Self { start: start.cast(), len })
+        Some(Self { start: mapped(start)?, len })
     }
 
     pub fn zeroed(len: usize) -> Option<Self> {
@@ -31,10 +36,14 @@ impl Mapping {
         let mut mapping = Self::map(PAGE, rights, libc::MAP_ANONYMOUS | libc::MAP_NORESERVE, -1)?;
         // SAFETY: neither call changes what the page holds.
         unsafe {
-            libc::munlock(mapping.start.cast(), PAGE);
-            libc::madvise(mapping.start.cast(), PAGE, libc::MADV_NOHUGEPAGE);
+            libc::munlock(mapping.start().cast(), PAGE);
+            libc::madvise(mapping.start().cast(), PAGE, libc::MADV_NOHUGEPAGE);
         }
-        mapping.grow(len)?;
+        // SAFETY: the mapping is ours, and nothing borrows from it.
+        let grown =
+            unsafe { libc::mremap(mapping.start().cast(), PAGE, len, libc::MREMAP_MAYMOVE) };
+        mapping.start = mapped(grown)?;
+        mapping.len = len;
         Some(mapping)
     }
 
@@ -42,46 +51,31 @@ impl Mapping {
         Self::map(file.size()?.try_into().ok()?, libc::PROT_READ, 0, file.0)
     }
 
-    /// It may move.
-    pub fn grow(&mut self, len: usize) -> Option<()> {
-        if len > self.len {
-            // SAFETY: the mapping is ours, and nothing borrows from it.
-            let start =
-                unsafe { libc::mremap(self.start.cast(), self.len, len, libc::MREMAP_MAYMOVE) };
-            if start == libc::MAP_FAILED {
-                return None;
-            }
-            self.start = start.cast();
-            self.len = len;
-        }
-        Some(())
-    }
-
     /// Makes the first page fault, so that a stack above it cannot overflow unnoticed.
     pub fn guard_start(&self) {
         // SAFETY: the page is ours, and holds nothing yet.
-        unsafe { libc::mprotect(self.start.cast(), PAGE, libc::PROT_NONE) };
+        unsafe { libc::mprotect(self.start().cast(), PAGE, libc::PROT_NONE) };
     }
 
     pub fn start(&self) -> *mut u8 {
-        self.start
+        self.start.as_ptr()
     }
 
     pub fn bytes(&self) -> &[u8] {
         // SAFETY: they are mapped as long as `self` lives.
-        unsafe { slice::from_raw_parts(self.start, self.len) }
+        unsafe { slice::from_raw_parts(self.start(), self.len) }
     }
 
     /// Keeps the pages for the rest of the process's life.
     pub fn leak(self) -> *mut u8 {
-        ManuallyDrop::new(self).start
+        ManuallyDrop::new(self).start()
     }
 }
 
 impl Drop for Mapping {
     fn drop(&mut self) {
         // SAFETY: the mapping is ours, and nothing borrows from it.
-        unsafe { libc::munmap(self.start.cast(), self.len) };
+        unsafe { libc::munmap(self.start().cast(), self.len) };
     }
 }
 
@@ -90,54 +84,53 @@ pub struct List<T> {
     start: *mut T,
     len: usize,
     capacity: usize,
+    /// The length of the mapping at `start`, or 0 if the room is lent.
+    mapped: usize,
 }
 
 impl<T: Copy> List<T> {
-    #[inline(always)]
-    pub fn has_room(&self) -> bool {
-        self.len < self.capacity
-    }
-
-    /// Makes room for one more, unless the kernel has no memory.
-    #[inline(always)]
-    pub fn reserve(&mut self) -> bool {
-        self.has_room() || system::undisturbed(|| self.grow()).is_some()
+    /// Lets a list that has no room yet start out in `room`.
+    ///
+    /// # Safety
+    /// `room` outlives the list, and serves nothing else.
+    pub unsafe fn start_in(&mut self, room: *mut [T]) {
+        if self.capacity == 0 {
+            self.start = room.cast();
+            self.capacity = room.len();
+        }
     }
 
     #[cold]
     fn grow(&mut self) -> Option<()> {
-        let len = self.capacity * size_of::<T>();
-        let mapping = if len == 0 {
-            Mapping::zeroed(PAGE)?
-        } else {
-            let mut mapping = ManuallyDrop::new(Mapping { start: self.start.cast(), len });
-            mapping.grow(2 * len)?;
-            ManuallyDrop::into_inner(mapping)
-        };
-        self.capacity = mapping.len / size_of::<T>();
-        self.start = mapping.leak().cast();
+        let larger = Mapping::zeroed((2 * size_of_val::<[T]>(self)).max(PAGE))?;
+        // SAFETY: the new mapping is larger than the items.
+        unsafe { larger.start().cast::<T>().copy_from_nonoverlapping(self.as_ptr(), self.len) };
+        if let Some(start) = NonNull::new(self.start.cast()).filter(|_| self.mapped > 0) {
+            drop(Mapping { start, len: self.mapped });
+        }
+        self.mapped = larger.len;
+        self.capacity = larger.len / size_of::<T>();
+        self.start = larger.leak().cast();
         Some(())
-    }
-
-    /// # Safety
-    /// The list has room.
-    #[inline(always)]
-    pub unsafe fn push_in_room(&mut self, item: T) {
-        let len = self.len;
-        // SAFETY: the caller promises the room.
-        unsafe { self.start.add(len).write(item) };
-        self.len = len + 1;
     }
 
     /// Returns whether there was room.
     #[inline(always)]
-    pub fn push(&mut self, item: T) -> bool {
-        let has_room = self.reserve();
-        if has_room {
-            // SAFETY: it has.
-            unsafe { self.push_in_room(item) };
+    pub fn try_push(&mut self, item: T) -> bool {
+        let len = self.len;
+        if len == self.capacity {
+            return false;
         }
-        has_room
+        // SAFETY: there is room.
+        unsafe { self.start.add(len).write(item) };
+        self.len = len + 1;
+        true
+    }
+
+    /// Returns false if the kernel has no memory for it.
+    #[inline(always)]
+    pub fn push(&mut self, item: T) -> bool {
+        self.try_push(item) || system::undisturbed(|| self.grow()).is_some() && self.try_push(item)
     }
 
     #[inline(always)]
@@ -145,6 +138,10 @@ impl<T: Copy> List<T> {
         let last = *self.last()?;
         self.len -= 1;
         Some(last)
+    }
+
+    pub fn truncate(&mut self, len: usize) {
+        self.len = self.len.min(len);
     }
 
     pub fn clear(&mut self) {

@@ -4,7 +4,7 @@ use cpp_demangle::{DemangleOptions, Symbol};
 
 /// A longer symbol stays mangled, which bounds the heap that it takes.
 const LONGEST_SYMBOL: usize = 16_384;
-/// A name can double with every few letters of its symbol, so it is cut here.
+/// A name can double with every few letters of its symbol, so a longer one stays mangled too.
 const LONGEST_NAME: usize = 1 << 20;
 
 pub struct Names {
@@ -48,19 +48,38 @@ impl Names {
     }
 
     fn of_cpp(symbol: &str) -> Option<Self> {
-        if !symbol.starts_with("_Z") {
-            return None;
-        }
-        let symbol = Symbol::new(symbol).ok()?;
-        let demangle = |options: DemangleOptions| {
-            let mut name = Bounded::default();
-            // What was written up to a failure is the best name there is.
-            let _ = symbol.structured_demangle(&mut name, &options);
-            name.0
-        };
-        let bare = demangle(DemangleOptions::new().no_params().no_return_type());
-        Some(Self { whole: demangle(DemangleOptions::new()), short: without_arguments(&bare) })
+        let whole = demangle_cpp(symbol)?;
+        let plain = without_arguments(&whole);
+        Some(Self { short: without_return_type(without_parameters(&plain)).into(), whole })
     }
+}
+
+fn demangle_cpp(symbol: &str) -> Option<String> {
+    let parsed = Symbol::new(Some(symbol).filter(|it| it.starts_with("_Z"))?).ok()?;
+    let mut name = Bounded::default();
+    parsed.structured_demangle(&mut name, &DemangleOptions::new()).ok()?;
+    Some(name.0)
+}
+
+/// The last index of `wanted` outside all round and curly brackets.
+fn last_outside(text: &str, wanted: char) -> Option<usize> {
+    let mut depth = 0;
+    text.rfind(|letter| {
+        depth += i32::from(matches!(letter, ')' | '}')) - i32::from(matches!(letter, '(' | '{'));
+        letter == wanted && depth == 0
+    })
+}
+
+/// Drops the last parentheses, and a `const` or the like behind them.
+fn without_parameters(name: &str) -> &str {
+    last_outside(name, '(').map_or(name, |start| &name[..start])
+}
+
+fn without_return_type(name: &str) -> &str {
+    // The spaces of `operator new` and `f() const::local` are part of the name.
+    let ends = [name.find("operator "), name.find(") const")];
+    let front = &name[..ends.into_iter().flatten().map(|end| end + 1).min().unwrap_or(name.len())];
+    last_outside(front, ' ').map_or(name, |space| &name[space + 1..])
 }
 
 /// Longer ones come first.

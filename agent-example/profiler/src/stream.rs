@@ -3,10 +3,10 @@
 use std::fmt::Display;
 use std::mem::{self, ManuallyDrop, MaybeUninit};
 
-use bxes_encoder::{Encoder, Fixed, Frames, Lifecycle, Module, Name, keys};
+use bxes_encoder::{Encoder, Fixed, FrameLen, Frames, Lifecycle, Module, Name, keys};
 
-use crate::calls::{Calls, Place};
-use crate::clock::{Told, counter};
+use crate::calls::{Call, Calls, Place};
+use crate::clock::Told;
 use crate::edge::{Edge, Side, Stack};
 use crate::file::Sink;
 use crate::message::{self, Text};
@@ -16,7 +16,9 @@ use crate::run::{self, Setup};
 use crate::symbols::Choice;
 use crate::{memory, modules, system};
 
-type Log = Encoder<Frames<Sink<'static>, 32_768>, Told, Fixed<8192, 0, 0, 8192>>;
+const FRAME: usize = 32_768;
+
+type Log = Encoder<Frames<Sink<'static>, FRAME>, Told, Fixed<8192, 0, 0, 2048>>;
 
 /// A daemon closes its descriptors and then gives up its rights, all before it has filled a frame. So
 /// the file is looked after at this many of the first entries that take the slow way.
@@ -46,6 +48,8 @@ pub struct Stream {
     thread_id: u32,
     thread_name: [u8; 16],
     unloads: u64,
+    /// The length at which the open frame ends on a round offset of the file.
+    frame_len: FrameLen<FRAME>,
     log: Log,
     /// Those of the modules that were met, and described if they are chosen.
     known: heapless::Vec<Choice, 128>,
@@ -56,10 +60,18 @@ impl Stream {
     /// stream's size of stack.
     ///
     /// # Safety
-    /// `place` holds zeros, or a stream that is not used again.
-    pub unsafe fn start(place: &mut MaybeUninit<Self>, setup: &'static Setup, stack: Stack) {
+    /// `place` holds zeros, or a stream that is not used again. `room` stays, and serves only the calls
+    /// of the streams in `place`.
+    pub unsafe fn start(
+        place: &mut MaybeUninit<Self>,
+        setup: &'static Setup,
+        stack: Stack,
+        room: *mut [Call],
+    ) {
         // SAFETY: zeros are valid calls. Those of an earlier stream bring their memory along.
         let mut calls = unsafe { (&raw const (*place.as_ptr()).calls).read() };
+        // SAFETY: the caller promises the room.
+        unsafe { calls.open.start_in(room) };
         calls.open.clear();
         calls.stack = stack;
         let frames = Frames::sized(Sink::new(&setup.file)).repeat_every(1 << 20);
@@ -75,6 +87,7 @@ impl Stream {
             thread_id: system::thread_id(),
             thread_name: [u8::MAX; 16],
             unloads: modules::unloads(),
+            frame_len: FrameLen::new(FRAME),
             log: Encoder::with_tables(frames, clock, run::next_stream(), Fixed::new()),
             known: heapless::Vec::new(),
         });
@@ -114,7 +127,7 @@ impl Stream {
         self.log.metadata(keys::WARNING, message::shortened::<512>(what).as_str());
     }
 
-    /// Whether every edge is recorded by the counter, so that [`try_record`](Self::try_record) may be used.
+    /// Whether every call is recorded, by the counter.
     pub fn is_plain(&self) -> bool {
         let settings = &self.setup.settings;
         let has_filter = !settings.functions.is_empty() || !settings.modules.is_empty();
@@ -122,34 +135,42 @@ impl Stream {
         settings.clock.is_counter() && !has_filter && !has_limit && !self.pause.is_paused()
     }
 
-    /// The hot path, which calls no function. It changes nothing if it returns false.
+    /// Whether `function` is recorded, if a glance shows that.
+    #[inline(always)]
+    pub fn plainly_chooses(&self, function: usize) -> Option<bool> {
+        self.recent.of(function)
+    }
+
+    /// The hot path's first half: follows the edge of a chosen call, unless it is out of the ordinary.
     ///
     /// # Safety
     /// The edge's hook is running.
     #[inline(always)]
-    pub unsafe fn try_record(&mut self, side: Side, edge: Edge) -> bool {
-        let ticks = counter::read();
-        if side == Side::Exit {
-            let is_done = self.calls.is_plain_exit(edge) && self.log.try_exit(edge.function, ticks);
-            if is_done {
-                self.calls.open.pop();
-            }
-            return is_done;
-        }
+    pub unsafe fn try_follow(&mut self, side: Side, edge: Edge) -> bool {
         // SAFETY: the caller promises this.
-        let Some(call) = (unsafe { self.calls.plain_call(edge) }) else { return false };
-        let is_done = self.calls.open.has_room() && self.log.try_enter(edge.function, ticks);
-        if is_done {
-            // SAFETY: it has room.
-            unsafe { self.calls.open.push_in_room(call) };
-        }
-        is_done
+        unsafe { self.calls.try_follow(side, edge) }
     }
 
-    /// Whether a glance shows that `function` is not recorded.
+    /// Whether the edge that was just followed is to be written.
     #[inline(always)]
-    pub fn plainly_leaves_out(&self, function: usize) -> bool {
-        self.recent.of(function) == Some(false)
+    pub fn shows_last(&self, side: Side) -> bool {
+        self.shows(self.calls.open.len() - usize::from(side == Side::Entry))
+    }
+
+    #[inline(always)]
+    pub fn has_counter(&self) -> bool {
+        self.setup.settings.clock.is_counter()
+    }
+
+    /// The hot path's second half. On a failure, it gives the ticks for [`write`](Self::write).
+    #[inline(always)]
+    pub fn try_write(
+        &mut self,
+        side: Side,
+        function: usize,
+        now: impl FnOnce() -> u64,
+    ) -> Result<(), u64> {
+        self.log.try_call(side == Side::Exit, function, self.frame_len, now)
     }
 
     /// Follows any edge, and records it if the settings choose it.
@@ -196,10 +217,7 @@ impl Stream {
         if !self.calls.open.push(call) {
             self.log.lose_events(1);
         } else if self.shows(depth) {
-            let ticks = self.ticks(when);
-            if !self.log.try_enter(call.entry.function, ticks) {
-                self.write(Side::Entry, call.entry.function, ticks);
-            }
+            self.write(Side::Entry, call.entry.function, self.ticks(when));
         }
     }
 
@@ -212,6 +230,7 @@ impl Stream {
         let mut is_clipped = false;
         if let Some(index) = index {
             if index + 1 < len {
+                self.calls.drop_suspended(index + 1);
                 self.give_up_calls(index + 1);
             }
             is_clipped = self.calls.open.pop().is_some_and(|call| call.is_clipped());
@@ -220,7 +239,7 @@ impl Stream {
             let ticks = self.ticks(when);
             if is_clipped {
                 self.write_marked(Lifecycle::COMPLETE, exit.function, keys::CLIPPED, ticks);
-            } else if !self.log.try_exit(exit.function, ticks) {
+            } else {
                 self.write(Side::Exit, exit.function, ticks);
             }
         }
@@ -259,14 +278,33 @@ impl Stream {
         }
     }
 
-    #[inline(never)]
-    fn write(&mut self, side: Side, function: usize, ticks: u64) {
+    /// Writes the edge of a chosen call.
+    #[inline(always)]
+    pub fn write(&mut self, side: Side, function: usize, ticks: u64) {
         self.log.clock_mut().ticks = ticks;
+        if !self.log.is_ready_for(function, self.frame_len) {
+            return self.write_slowly(side, function);
+        }
+        self.put(side, function);
+    }
+
+    #[inline(always)]
+    fn put(&mut self, side: Side, function: usize) {
         match side {
             Side::Entry => self.log.enter(Name::address(function)),
             Side::Exit => self.log.exit(Name::address(function)),
         };
+    }
+
+    /// For the first edge of a frame or of a function.
+    #[inline(never)]
+    fn write_slowly(&mut self, side: Side, function: usize) {
+        self.log.end_frame_near(self.frame_len);
+        // Its module may be new.
+        self.chooses(function);
+        self.put(side, function);
         self.announce();
+        self.frame_len = FrameLen::new(FRAME - self.log.sink_mut().end() % FRAME);
         if side == Side::Entry && self.early_checks > 0 {
             self.early_checks -= 1;
             self.setup.file.keep_open();

@@ -4,8 +4,8 @@ use std::fmt::Write;
 use std::ops::Range;
 use std::ptr;
 
-use object::read::elf::NativeElfFile;
-use object::{Object, ObjectSymbol, SymbolKind};
+use object::read::elf::{FileHeader, SectionHeader, SectionTable, Sym};
+use object::{NativeEndian, elf};
 
 use crate::arena::Heap;
 use crate::loader::Loaded;
@@ -82,6 +82,54 @@ fn debug_file(build_id: &[u8]) -> Option<Path> {
     system::joined(&[path.as_bytes(), b".debug"])
 }
 
+#[cfg(target_pointer_width = "64")]
+type Header = elf::FileHeader64<NativeEndian>;
+#[cfg(target_pointer_width = "32")]
+type Header = elf::FileHeader32<NativeEndian>;
+
+/// An ELF file, read in ways that need no heap.
+struct Image<'a> {
+    bytes: &'a [u8],
+    sections: SectionTable<'a, Header>,
+}
+
+impl<'a> Image<'a> {
+    fn parse(bytes: &'a [u8]) -> Option<Self> {
+        Some(Self {
+            bytes,
+            sections: Header::parse(bytes).ok()?.sections(NativeEndian, bytes).ok()?,
+        })
+    }
+
+    fn build_id(&self) -> Option<&'a [u8]> {
+        let notes =
+            self.sections.iter().filter_map(|it| it.notes(NativeEndian, self.bytes).ok()?);
+        let mut notes = notes.flat_map(|notes| notes.map_while(Result::ok));
+        let id = notes.find(|it| {
+            it.name() == elf::ELF_NOTE_GNU && it.n_type(NativeEndian) == elf::NT_GNU_BUILD_ID
+        })?;
+        Some(id.desc())
+    }
+
+    fn has_all_names(&self) -> bool {
+        self.sections.iter().any(|section| section.sh_type(NativeEndian) == elf::SHT_SYMTAB)
+    }
+
+    /// Each one's address and symbol. An undefined one with an address is the stub that stands for it in
+    /// an executable.
+    fn functions(&self) -> impl Iterator<Item = (usize, &'a str)> {
+        let table = |kind| self.sections.symbols(NativeEndian, self.bytes, kind).ok();
+        [elf::SHT_SYMTAB, elf::SHT_DYNSYM].into_iter().filter_map(table).flat_map(|table| {
+            table.iter().filter(|it| it.st_type() == elf::STT_FUNC).filter_map(move |symbol| {
+                let versioned =
+                    str::from_utf8(table.symbol_name(NativeEndian, symbol).ok()?).ok()?;
+                let address = symbol.st_value(NativeEndian) as usize;
+                (address != 0).then_some((address, versioned.split('@').next()?))
+            })
+        })
+    }
+}
+
 /// The choice among a module's functions, and whether it was made among all of their names.
 pub struct Found {
     pub choice: Choice,
@@ -92,8 +140,8 @@ pub struct Found {
 /// No other thread does this meanwhile.
 unsafe fn choose_in(path: &Path, loaded: &Loaded, patterns: &Patterns) -> Option<Found> {
     let bytes = system::with_file(path, Mapping::of_file)?;
-    let file = NativeElfFile::<&[u8]>::parse(bytes.bytes()).ok()?;
-    if file.build_id().ok()?.unwrap_or_default() != loaded.build_id.as_slice() {
+    let image = Image::parse(bytes.bytes())?;
+    if image.build_id().unwrap_or_default() != loaded.build_id.as_slice() {
         return None;
     }
     let code = &loaded.addresses;
@@ -102,14 +150,11 @@ unsafe fn choose_in(path: &Path, loaded: &Loaded, patterns: &Patterns) -> Option
     let mut exceptions = Bits::new(code.len())?;
     // One function can have several names, and any of them can leave it out.
     let mut left_out = Bits::new(code.len())?;
-    for symbol in file.symbols().chain(file.dynamic_symbols()) {
-        let offset = loaded.bias.wrapping_add(symbol.address() as usize).wrapping_sub(code.start);
-        // An undefined function with an address is the stub that stands for it in an executable.
-        let is_function = symbol.kind() == SymbolKind::Text || symbol.is_undefined();
-        if !is_function || symbol.address() == 0 || offset >= code.len() || left_out.get(offset) {
+    for (address, name) in image.functions() {
+        let offset = loaded.bias.wrapping_add(address).wrapping_sub(code.start);
+        if offset >= code.len() || left_out.get(offset) {
             continue;
         }
-        let name = symbol.name().unwrap_or_default().split('@').next().unwrap_or_default();
         let judge = || {
             let Names { whole, short } = Names::of(name);
             patterns.verdict(|it| it.matches(whole.as_bytes()) || it.matches(short.as_bytes()))
@@ -122,7 +167,7 @@ unsafe fn choose_in(path: &Path, loaded: &Loaded, patterns: &Patterns) -> Option
         }
     }
     let choice = Choice { exceptions: exceptions.0.leak(), ..Choice::all(code.clone(), usual) };
-    Some(Found { choice, has_all_names: file.symbol_table().is_some() })
+    Some(Found { choice, has_all_names: image.has_all_names() })
 }
 
 /// Makes the choice for the module whose file is `path`.

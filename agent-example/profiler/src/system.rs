@@ -178,6 +178,12 @@ impl Descriptor {
         Identity::at(self.0, c"").map(|(_, size)| size)
     }
 
+    /// The low bits of its place in the file.
+    pub fn offset(self) -> usize {
+        // SAFETY: it changes nothing.
+        unsafe { libc::syscall(libc::SYS_lseek, self.0, 0isize, libc::SEEK_CUR) as usize }
+    }
+
     pub fn read(self, into: &mut [u8]) -> Result<usize, Errno> {
         // SAFETY: the buffer has the stated length.
         checked(unsafe { libc::syscall(libc::SYS_read, self.0, into.as_mut_ptr(), into.len()) })

@@ -10,6 +10,7 @@ use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, compiler_fence};
 
+use crate::calls::Call;
 use crate::edge::{Edge, Side, Stack};
 use crate::memory::{self, List, Mapping, PAGE};
 use crate::process::PROCESS;
@@ -20,6 +21,8 @@ use crate::{modules, run, signal_stack, slot, system};
 const MOST_PENDING: usize = 1 << 15;
 /// No generation is this one.
 const NEVER: u64 = u64::MAX;
+
+type FirstCalls = [Call; 24];
 
 /// An edge of a signal handler that broke into a hook.
 #[derive(Clone, Copy)]
@@ -49,6 +52,8 @@ pub struct Thread {
     /// How often the C library has called the destructor of its key.
     pub farewells: Cell<u32>,
     pub next: AtomicPtr<Thread>,
+    /// Room for the first open calls, in a page that is resident anyway.
+    first_calls: UnsafeCell<MaybeUninit<FirstCalls>>,
     stream: UnsafeCell<MaybeUninit<Stream>>,
 }
 
@@ -152,8 +157,10 @@ impl Thread {
         let Some(setup) = run::setup().filter(|_| run::has_begun()) else { return };
         self.unsettle();
         memory::on_large_stack(|| {
-            // SAFETY: the thread is busy, and any stream that was there has ended or is a parent's.
-            unsafe { Stream::start(&mut *self.stream.get(), setup, Stack::around(stack)) };
+            let room = self.first_calls.get().cast::<FirstCalls>();
+            // SAFETY: the thread is busy, any stream that was there has ended or is a parent's, and the
+            // room stays.
+            unsafe { Stream::start(&mut *self.stream.get(), setup, Stack::around(stack), room) };
             self.run.store(PROCESS.run.load(Acquire), Release);
         });
     }
