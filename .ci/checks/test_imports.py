@@ -8,7 +8,7 @@ from imports import Use, circles, describe, uses
 ROOT = Path(__file__).resolve().parents[2]
 HOST = "host-tools/src/lib.rs"
 # The root file of each crate that is checked for circles.
-CRATES = [HOST, "host-tools/src/cli/main.rs"]
+CRATES = [HOST, "host-tools/src/cli/main.rs", "agent-example/profiler/src/lib.rs"]
 
 
 def format_of(file: Path) -> str | None:

@@ -1,32 +1,16 @@
-/* What programs do to a profiler: scenarios SCENARIO [ARGUMENT...]. The checks in .ci run these. */
-#define _GNU_SOURCE
-#include <dlfcn.h>
-#include <errno.h>
-#include <fcntl.h>
-#include <pthread.h>
-#include <setjmp.h>
-#include <signal.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
+/* Calls, threads and libraries. */
+#include "scenario.h"
+
+#include <sys/mman.h>
 #include <sys/time.h>
-#include <sys/wait.h>
-#include <unistd.h>
+#include <ucontext.h>
 
-#define UNTRACED __attribute__((no_instrument_function))
-
-static char **arguments;
 static volatile long handled;
 
-static void leaf(void) { __asm__ volatile(""); }
-
-static void work(long calls) {
-    while (calls-- > 0)
-        leaf();
-}
+/* What differs from run to run goes to the file that NOTES names, if any. */
+UNTRACED static int notes(void) { return open(getenv("NOTES") ?: "/dev/null", O_WRONLY | O_CREAT | O_APPEND, 0666); }
 
 static void plain(void) {
-    errno = EDOM;
     work(100000);
     printf("errno %d\n", errno);
     exit(7);
@@ -64,7 +48,7 @@ static void signals(void) {
     for (; handled < 300; calls++)
         leaf();
     signal(SIGALRM, SIG_IGN);
-    printf("%ld %ld\n", handled, calls);
+    dprintf(notes(), "%ld %ld\n", handled, calls);
 }
 
 static sigjmp_buf landing;
@@ -82,13 +66,82 @@ static void escapes(void) {
 }
 
 static void inner(void) { siglongjmp(landing, 1); }
-__attribute__((noinline)) static void outer(void) { inner(); }
+APART static void outer(void) { inner(); }
 
 static void jumps(void) {
     for (volatile int count = 0; count < 50; count++)
         if (sigsetjmp(landing, 0) == 0)
             outer();
     work(1);
+}
+
+APART static void small_frame(void) { __asm__ volatile(""); }
+
+APART static void large_frame(void) {
+    char buffer[20000];
+    __asm__ volatile("" : : "r"(buffer) : "memory");
+}
+
+/* The time after each jump is this function's own. */
+APART static void jumps_and_sleeps(void) {
+    for (volatile int index = 0; index < 4; index++) {
+        if (sigsetjmp(landing, 0) == 0)
+            outer();
+        usleep(20000);
+        if (index == 0)
+            small_frame();
+        else if (index < 3)
+            large_frame();
+    }
+}
+
+APART static void descend(int depth) {
+    if (depth == 5)
+        siglongjmp(landing, 1);
+    if (depth != 2 || sigsetjmp(landing, 0) == 0)
+        descend(depth + 1);
+}
+
+static void jumps_in_recursion(void) { descend(1); }
+
+/* One call site, and two functions behind it. */
+APART static void jumps_from_table(void) {
+    static void (*const volatile table[])(void) = {inner, small_frame, inner, inner, small_frame};
+    for (volatile int index = 0; index < 5; index++)
+        if (sigsetjmp(landing, 0) == 0)
+            table[index]();
+}
+
+static ucontext_t resumer, resumed;
+
+APART static void yield(void) { swapcontext(&resumed, &resumer); }
+APART static void resume(void) { swapcontext(&resumer, &resumed); }
+
+static void coroutine(void) {
+    work(100000);
+    yield();
+    work(3);
+}
+
+static void coroutines(void) {
+    char *stack = mmap(NULL, 4096 + 8192, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    MUST(mprotect(stack, 4096, PROT_NONE) == 0);
+    getcontext(&resumed);
+    resumed.uc_stack = (stack_t){.ss_sp = stack + 4096, .ss_size = 8192};
+    resumed.uc_link = &resumer;
+    makecontext(&resumed, coroutine, 0);
+    resume();
+    resume();
+}
+
+APART static void interrupted(void) { raise(SIGALRM); }
+
+/* The handler's frames lie above those of the call that it interrupts. */
+static void handler_in_a_local_array(void) {
+    char stack[65536];
+    MUST(sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL) == 0);
+    sigaction(SIGALRM, &(struct sigaction){.sa_handler = on_alarm, .sa_flags = SA_ONSTACK}, NULL);
+    interrupted();
 }
 
 static void *leaves(void *calls) {
@@ -118,15 +171,6 @@ static void *with_key(void *calls) {
     return NULL;
 }
 
-UNTRACED static pthread_t start(void *(*body)(void *), long calls) {
-    pthread_t thread;
-    pthread_attr_t small;
-    pthread_attr_init(&small);
-    pthread_attr_setstacksize(&small, 32768);
-    pthread_create(&thread, &small, body, (void *)calls);
-    return thread;
-}
-
 static void threads(void) {
     pthread_join(start(leaves, 11), NULL);
     pthread_join(start(with_key, 22), NULL);
@@ -136,80 +180,45 @@ static void threads(void) {
         usleep(1000);
 }
 
-static void replaced(void) { work(4); }
+static void *names_itself(void *stays_on) {
+    pthread_setname_np(pthread_self(), stays_on ? "lingering" : "ending");
+    return stays_on ? stays(NULL) : NULL;
+}
 
-static void forks(void) {
-    work(1);
-    if (fork() == 0) {
-        work(2);
-        _exit(0);
-    }
-    wait(NULL);
-    if (fork() == 0) {
-        work(3);
-        execl("/no/such/program", "", (char *)NULL);
-        execl(arguments[0], arguments[0], "replaced", "a", "b", "c", "d", "e", (char *)NULL);
-    }
-    wait(NULL);
-    if (vfork() == 0)
-        _exit(0);
-    work(5);
+static void named_threads(void) {
+    pthread_join(start(names_itself, 0), NULL);
+    start(names_itself, 1);
+    while (!handled)
+        usleep(1000);
+}
+
+UNTRACED static void *outlives(void *first) {
+    pthread_join((pthread_t)first, NULL);
+    void *library = dlopen("./libone.so", RTLD_NOW);
+    ((void (*)(void))dlsym(library, "entry"))();
+    work(2);
+    return NULL;
+}
+
+static void first_thread_ends(void) {
+    start(outlives, (long)pthread_self());
+    pthread_exit(NULL);
+}
+
+static void plugin_and_chdir(void) {
+    void *library = dlopen("./libone.so", RTLD_NOW);
+    MUST(library && chdir("/") == 0);
+    ((void (*)(void))dlsym(library, "entry"))();
 }
 
 static void plugins(void) {
     for (int index = 2; arguments[index]; index++) {
         void *library = dlopen(arguments[index], RTLD_NOW);
         void (*entry)(void) = (void (*)(void))dlsym(library, "entry");
-        printf("%p\n", (void *)entry);
+        dprintf(notes(), "%p\n", (void *)entry);
         entry();
         dlclose(library);
     }
-}
-
-static void descriptors(void) {
-    work(100000);
-    closefrom(0);
-    for (int count = 0; count < 20; count++)
-        if (open(arguments[2], O_WRONLY | O_CREAT | O_APPEND, 0666) != count)
-            abort();
-    work(100000);
-}
-
-static volatile int *volatile nowhere;
-
-static void segfault(void) { *nowhere = 0; }
-static void aborts(void) { abort(); }
-static void terminated(void) { raise(SIGTERM); }
-
-static int overflow(int depth) {
-    volatile char frame[512] = {(char)depth};
-    return depth < 0 ? 0 : overflow(depth + 1) + frame[0];
-}
-
-static void overflows(void) { overflow(0); }
-
-UNTRACED static void resets(int number) { signal(number, SIG_DFL); }
-UNTRACED static void returns(int number) { (void)number; }
-
-static void own_handler(void) {
-    printf("default %d\n", signal(SIGSEGV, resets) == SIG_DFL);
-    fflush(stdout);
-    segfault();
-}
-
-static void one_shot_handler(void) {
-    sigaction(SIGSEGV, &(struct sigaction){.sa_handler = returns, .sa_flags = SA_RESETHAND}, NULL);
-    segfault();
-}
-
-static void abort_handler(void) {
-    signal(SIGABRT, returns);
-    aborts();
-}
-
-static void killed(void) {
-    work(1000000);
-    raise(SIGKILL);
 }
 
 /* As rustc spells core::fmt::write and app::run, in its two manglings. */
@@ -218,19 +227,7 @@ void rust_v0(void) __asm__("_RNvCs1234_3app3run");
 void rust_legacy(void) {}
 void rust_v0(void) { rust_legacy(); }
 
-#define SCENARIO(name)                   \
-    if (!strcmp(arguments[1], #name)) {  \
-        name();                          \
-        return 0;                        \
-    }
-
-int main(int count, char **given) {
-    arguments = given;
-    if (count < 2)
-        return 2;
-    SCENARIO(plain) SCENARIO(timed) SCENARIO(allocator) SCENARIO(signals) SCENARIO(escapes) SCENARIO(jumps)
-    SCENARIO(threads) SCENARIO(forks) SCENARIO(replaced) SCENARIO(plugins) SCENARIO(descriptors)
-    SCENARIO(segfault) SCENARIO(aborts) SCENARIO(terminated) SCENARIO(overflows) SCENARIO(own_handler)
-    SCENARIO(one_shot_handler) SCENARIO(abort_handler) SCENARIO(killed) SCENARIO(rust_v0)
-    return 2;
-}
+MAIN(SCENARIO(plain), SCENARIO(timed), SCENARIO(allocator), SCENARIO(signals), SCENARIO(escapes), SCENARIO(jumps),
+     SCENARIO(jumps_and_sleeps), SCENARIO(jumps_in_recursion), SCENARIO(jumps_from_table), SCENARIO(coroutines),
+     SCENARIO(handler_in_a_local_array), SCENARIO(threads), SCENARIO(named_threads), SCENARIO(first_thread_ends),
+     SCENARIO(plugin_and_chdir), SCENARIO(plugins), SCENARIO(rust_v0))

@@ -12,6 +12,7 @@ use libc::{SA_ONSTACK, SA_RESETHAND, SA_RESTART, SA_SIGINFO, SIG_DFL, SIG_IGN};
 use libc::{sigaction, sighandler_t, siginfo_t};
 
 use crate::process::PROCESS;
+use crate::thread::Thread;
 use crate::{pause, signal_stack, system, threads};
 
 const LAST_SIGNAL: c_int = 64;
@@ -123,6 +124,9 @@ fn cover(signal: c_int) {
     };
     if action.sa_flags & SA_ONSTACK != 0 && ![SIG_DFL, SIG_IGN].contains(&action.sa_sigaction) {
         signal_stack::give_up();
+        if let Some(thread) = Thread::current() {
+            signal_stack::withdraw(thread.signal_stack());
+        }
     }
     let Some(sa_flags) = covering_flags(signal, &action) else { return };
     let covered = &COVERED[signal as usize];

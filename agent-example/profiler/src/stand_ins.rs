@@ -5,11 +5,11 @@ use std::mem::transmute;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use libc::{pid_t, sighandler_t};
+use libc::{pid_t, sighandler_t, uid_t};
 
 use crate::environment::{Environment, Strings};
 use crate::thread::Thread;
-use crate::{children, modules, signal_stack, signals, system, threads};
+use crate::{children, modules, run, signal_stack, signals, system, threads};
 
 /// Defines the stand-ins. Each body gets the real function under the name before it.
 macro_rules! stand_ins {
@@ -84,6 +84,14 @@ unsafe fn after_spawn(error: c_int, path: *const c_char, environment: Strings) -
     error
 }
 
+/// A daemon closes all its descriptors, and then gives up the means to open ours again.
+fn with_file_open(real: impl FnOnce() -> c_int) -> c_int {
+    if let Some(setup) = run::setup() {
+        setup.file.keep_open();
+    }
+    real()
+}
+
 fn set_handler(signal: c_int, real: impl FnOnce() -> sighandler_t) -> sighandler_t {
     signals::set_action(signal, || signals::shown_handler(signal, real()))
 }
@@ -115,6 +123,12 @@ stand_ins! {
         }
         result
     };
+
+    fn setuid(user: uid_t) -> c_int = |real| with_file_open(real);
+    fn seteuid(user: uid_t) -> c_int = |real| with_file_open(real);
+    fn setreuid(user: uid_t, effective: uid_t) -> c_int = |real| with_file_open(real);
+    fn setresuid(user: uid_t, effective: uid_t, saved: uid_t) -> c_int = |real| with_file_open(real);
+    fn chroot(path: Text) -> c_int = |real| with_file_open(real);
 
     fn dlclose(handle: *mut c_void) -> c_int = |real| modules::while_unloading(real);
 

@@ -20,10 +20,6 @@ const FRAME: usize = 32_768;
 
 type Log = Encoder<Frames<Sink<'static>, FRAME>, Told, Fixed<8192, 0, 0, 2048>>;
 
-/// A daemon closes its descriptors and then gives up its rights, all before it has filled a frame. So
-/// the file is looked after at this many of the first entries that take the slow way.
-const EARLY_CHECKS: u32 = 4096;
-
 /// When an edge happened.
 #[derive(Clone, Copy)]
 pub enum When {
@@ -44,7 +40,6 @@ pub struct Stream {
     /// The file's last frame of this stream says that more is to come. So if no more does, that shows.
     is_announced: bool,
     has_told_of_pause: bool,
-    early_checks: u32,
     thread_id: u32,
     thread_name: [u8; 16],
     unloads: u64,
@@ -83,7 +78,6 @@ impl Stream {
             pause: Pause::new(setup.settings.starts_paused),
             is_announced: false,
             has_told_of_pause: false,
-            early_checks: EARLY_CHECKS,
             thread_id: system::thread_id(),
             thread_name: [u8::MAX; 16],
             unloads: modules::unloads(),
@@ -305,10 +299,6 @@ impl Stream {
         self.put(side, function);
         self.announce();
         self.frame_len = FrameLen::new(FRAME - self.log.sink_mut().end() % FRAME);
-        if side == Side::Entry && self.early_checks > 0 {
-            self.early_checks -= 1;
-            self.setup.file.keep_open();
-        }
     }
 
     /// Writes an edge that stands in for a call's own, with `mark` as an attribute.
