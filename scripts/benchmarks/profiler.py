@@ -82,7 +82,10 @@ def workload(name: str, command: Sequence[Word], tracers: Tracers) -> int:
     figure(f"{name}, bytes an event", size(tracers.parts) / events, 4)
 
     traced = [tracers.ours(command), tracers.floor(command), tracers.uftrace(command)]
-    filtered = [tracers.ours(command, "BXES_FUNCTIONS=main"), tracers.ours(command, "BXES_SIGNAL=USR2", "BXES_START=off")]
+    filtered = [
+        tracers.ours(command, "BXES_FUNCTIONS=main"),
+        tracers.ours(command, "BXES_SIGNAL=USR2", "BXES_START=off"),
+    ]
     untraced, *costs = race(bare(command), *traced, *filtered, rounds=7, before=tracers.clear)
     ours, floor, uftrace, left_out, paused = ((cost.seconds - untraced.seconds) * 1e9 / events for cost in costs)
     compare(f"{name}, added ns an event", ours, "the floor", floor, 1.3)

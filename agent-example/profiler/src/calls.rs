@@ -92,7 +92,7 @@ impl Calls {
             return (entry.caller == caller && is_later).then(|| innermost.inlined(entry));
         }
         // SAFETY: the caller promises this.
-        unsafe { entry.is_called_from(stack) }.then_some(Call { entry, ceiling: stack })
+        unsafe { self.stack.shows_call(stack, entry) }.then_some(Call { entry, ceiling: stack })
     }
 
     /// Follows an edge if it is plain, and returns whether it is.
@@ -136,6 +136,7 @@ impl Calls {
 
     /// Finds the place of an entry whose frame ends at `end`.
     pub fn place(&mut self, entry: Edge, end: usize) -> Place {
+        self.stack.extend(entry.stack, end);
         let mut open = &self.open[..];
         // Calls on a stack above the thread's own are left once the thread is back on that.
         let own = open.first().map_or(0, |outermost| outermost.entry.stack);

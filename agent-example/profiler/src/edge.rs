@@ -9,7 +9,13 @@ use crate::memory::PAGE;
 const READS_STACK: bool = cfg!(target_arch = "x86_64");
 /// A function calls its first hook within so many bytes.
 const PROLOGUE: usize = 256;
+/// glibc gives every thread at least this much below its descriptor.
+const SMALLEST_STACK: usize = 8192;
 const WORD: usize = size_of::<usize>();
+
+/// Tells the compiler that the path which calls it is seldom taken.
+#[cold]
+pub fn rarely() {}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Side {
@@ -48,19 +54,6 @@ impl Edge {
     pub fn height(self) -> usize {
         self.stack - usize::from(self.site == self.caller)
     }
-
-    /// Whether one look shows that the frame which ends at `stack` made this call.
-    ///
-    /// # Safety
-    /// The edge's hook is running.
-    #[inline(always)]
-    pub unsafe fn is_called_from(self, stack: usize) -> bool {
-        if !READS_STACK || stack ^ self.stack >= PAGE {
-            return false;
-        }
-        // SAFETY: the word is in the same page as the hook's return address.
-        stack > self.stack && unsafe { word_at(stack) } == self.caller
-    }
 }
 
 unsafe extern "C" {
@@ -79,6 +72,8 @@ struct Frame {
 pub struct Stack {
     /// Nothing of it lies above this.
     pub end: usize,
+    /// So many bytes below its end are known to be part of it.
+    known: usize,
     /// Some frames that took long to search.
     large: [Frame; 8],
     next_large: usize,
@@ -91,7 +86,31 @@ impl Stack {
         let (descriptor, first_end) = unsafe { (libc::pthread_self() as usize, __libc_stack_end) };
         // glibc keeps a thread's descriptor at the end of its stack, and the first thread's far below.
         let end = if descriptor > stack { descriptor } else { first_end.addr() };
-        Self { end, ..Self::default() }
+        Self { end, known: SMALLEST_STACK, ..Self::default() }
+    }
+
+    /// Whether one look shows that the frame which ends at `stack` made the call `entry`.
+    ///
+    /// # Safety
+    /// The edge's hook is running.
+    #[inline(always)]
+    pub unsafe fn shows_call(&self, stack: usize, entry: Edge) -> bool {
+        // That frame may have been on a coroutine's stack, which is freed by now.
+        if self.end.wrapping_sub(stack) >= self.known {
+            rarely();
+            if stack ^ entry.stack >= PAGE {
+                return false;
+            }
+        }
+        // SAFETY: the word is on the thread's own stack, or in the page of the hook's return address.
+        READS_STACK && stack > entry.stack && unsafe { word_at(stack) } == entry.caller
+    }
+
+    /// Learns of a frame from `stack` to `end`. It is on this stack if no guard page fits between.
+    pub fn extend(&mut self, stack: usize, end: usize) {
+        if self.end.wrapping_sub(end) < self.known + PAGE {
+            self.known = self.known.max(self.end - stack + WORD);
+        }
     }
 
     /// Where the frame of an entry ends, which is where its return address lies. A copy of that address

@@ -5,7 +5,7 @@
 use std::ffi::c_void;
 
 use crate::clock::{self, counter};
-use crate::edge::{Edge, Side};
+use crate::edge::{Edge, Side, rarely};
 use crate::process::PROCESS;
 use crate::stream::When;
 use crate::thread::Thread;
@@ -14,10 +14,6 @@ use crate::{run, signals, system, threads};
 const fn side(is_exit: bool) -> Side {
     if is_exit { Side::Exit } else { Side::Entry }
 }
-
-/// Tells the compiler that the path which calls it is seldom taken.
-#[cold]
-fn rarely() {}
 
 macro_rules! hooks {
     ($($name:ident: $is_exit:literal;)*) => {$(
