@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::mem::take;
 use std::path::{Path, PathBuf};
 
-use crate::analysis::{Origin, Shape, drop_doubles, reshape};
+use crate::analysis::{Origin, drop_doubles, reshape};
 use crate::error::{Error, InFile, Result};
 use crate::formats::{self, Certainty, Intake, Named, bxes};
 use crate::input::defmt::{self, Channel};
@@ -239,7 +239,7 @@ impl<'a> Assembly<'a> {
         let mut log = self.intake.builder.finish()?;
         log.progress = self.options.progress.clone();
         join(&mut log, self.shares)?;
-        if self.options.shape != Shape::default() {
+        if !self.options.shape.changes_nothing() {
             log = reshape(log, &self.options.shape)?;
         }
         merge_variants(&mut log, self.options.variants)?;

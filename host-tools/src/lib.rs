@@ -20,7 +20,13 @@
 
 // The optional formats share helpers, which a build without some leaves unused.
 #![cfg_attr(
-    not(all(feature = "archive", feature = "bbbin", feature = "parquet", feature = "proio", feature = "xbin")),
+    not(all(
+        feature = "archive",
+        feature = "bbbin",
+        feature = "parquet",
+        feature = "proio",
+        feature = "xbin"
+    )),
     allow(dead_code, unused_imports)
 )]
 
@@ -42,7 +48,9 @@ mod style;
 mod symbols;
 mod text;
 
-// These two are the command line's own, and no part of the stable interface.
+// These are the command line's own, and no part of the stable interface.
+#[doc(hidden)]
+pub use analysis::{Order, StatsOptions, comparison::Comparison, parse_duration};
 #[cfg(feature = "archive")]
 #[doc(hidden)]
 pub mod archive;

@@ -6,8 +6,10 @@ use std::path::{Path, PathBuf};
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
+use crate::analysis::comparison::Comparison;
 use crate::bytes::{Output, Target};
 use crate::error::{Error, InFile, Result};
+use crate::export::page;
 use crate::formats::{Format, bxes};
 use crate::model::{Log, Report};
 use crate::options::WriteOptions;
@@ -62,6 +64,12 @@ impl WriteOptions {
         self.encoding(Some(path.as_ref()))?;
         self.target(path.as_ref(), &[])?;
         Ok(())
+    }
+
+    /// Whether the output at `path` shows calls, so that reading is to [clip](crate::Shape::clip) them.
+    #[doc(hidden)]
+    pub fn shows_calls(&self, path: impl AsRef<Path>) -> bool {
+        self.encoding(Some(path.as_ref())).is_ok_and(|encoding| encoding.format.shows_calls())
     }
 
     fn accept(&self, report: &Report) -> Result<()> {
@@ -126,5 +134,15 @@ impl Log {
         let mut zipped = GzEncoder::new(sink, Compression::default());
         Output::to(&mut zipped, write)?;
         Ok(zipped.try_finish()?)
+    }
+}
+
+impl Comparison {
+    /// Writes its page to `path`, where it appears whole or not at all.
+    pub fn save(&self, path: &Path, options: &WriteOptions) -> Result<()> {
+        let target = options.target(path, &self.sources)?;
+        let mut staged = target.stage().in_file(path)?;
+        Output::to(&mut staged.file, |out| page::comparison::write(self, out)).in_file(path)?;
+        target.commit(staged).in_file(path)
     }
 }

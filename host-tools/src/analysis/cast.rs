@@ -4,7 +4,15 @@ use bxes_encoder::{keys, rtos};
 use hashbrown::HashMap;
 
 use crate::error::Result;
-use crate::model::{Attributes, Log};
+use crate::model::{Attributes, Log, Variant};
+
+/// What people call a trace.
+pub(crate) fn title(log: &Log, trace: &Variant) -> String {
+    let attributes = log.attributes(trace);
+    let own = attributes.text(keys::NAME).or_else(|| attributes.text(keys::THREAD));
+    let stream = || attributes.text(keys::STREAM).map(|stream| format!("stream {stream}"));
+    own.or_else(stream).unwrap_or_else(|| format!("trace {}", trace.index + 1))
+}
 
 /// A run and a stream. A stream is one processor.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]

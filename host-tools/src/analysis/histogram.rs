@@ -49,7 +49,11 @@ impl Histogram {
 
     /// The least value that `percent` of all are at or below.
     pub(super) fn percentile(&self, percent: u64) -> Option<u64> {
-        let mut rank = (u128::from(self.count()) * u128::from(percent)).div_ceil(100) as u64;
+        self.at_rank((u128::from(self.count()) * u128::from(percent)).div_ceil(100) as u64)
+    }
+
+    /// The least value has the rank 1.
+    pub(super) fn at_rank(&self, mut rank: u64) -> Option<u64> {
         let index = self.counts.iter().position(|&count| {
             rank = rank.saturating_sub(count);
             rank == 0

@@ -2,36 +2,50 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `doubles`, `window`, `shape`, `reshape` | Choose events, and cut them into cases |
+//! | `doubles`, `window`, `shape`, `router`, `reshape` | Choose events, and cut them into cases |
 //! | `calls` | Pairs starts and ends |
 //! | `cast`, `schedule`, `moment`, `processor`, `waits`, `mail` | Who ran when, and who waited for what |
-//! | `stats`, `paths`, `tasks`, `histogram` | Figures |
+//! | `stats`, `counter`, `paths`, `steps`, `neighbours`, `tasks`, `running`, `histogram` | Figures |
+//! | `names` | Names for people |
+//! | `comparison` | What changed between two logs |
 
 mod calls;
 mod cast;
+pub(crate) mod comparison;
+mod counter;
 mod doubles;
 mod histogram;
 mod mail;
 mod moment;
+mod names;
+mod neighbours;
 mod paths;
 mod processor;
 mod reshape;
+mod router;
+mod running;
 mod schedule;
 mod shape;
 mod stats;
+mod steps;
 mod tasks;
 mod waits;
 mod window;
 
-pub(crate) use calls::{Call, Visitor, walk};
-pub(crate) use cast::{Cast, Place};
+pub(crate) use calls::{
+    Call, Ending, Entry, Overlaps, Point, Visitor, survey, walk, walk_until_right,
+};
+pub(crate) use cast::{Actor, Cast, Place, title};
 pub(crate) use doubles::{Origin, drop_doubles};
 pub(crate) use moment::{MessageEnd, Moment};
+pub(crate) use names::ShortNames;
+pub(crate) use neighbours::{Neighbour, Neighbours};
 pub(crate) use reshape::reshape;
 pub(crate) use schedule::schedule;
 pub use shape::{CaseBy, Shape};
 pub(crate) use stats::Function;
-pub use stats::Stats;
+pub use stats::{Order, Stats, StatsOptions};
+pub(crate) use steps::{StepKind, Steps, is_bookkeeping};
 pub(crate) use tasks::{Blocked, Task};
-pub use window::Bound;
+pub use window::{Bound, parse_duration};
 pub(crate) use window::{Span, Window};

@@ -2,7 +2,7 @@
 
 use bxes_encoder::wire::kernel;
 
-use super::cast::Actor;
+use super::cast::{Actor, Cast, Place};
 use crate::model::Event;
 
 /// What a task can block on.
@@ -10,8 +10,8 @@ use crate::model::Event;
 pub(crate) struct Object {
     /// `None` for a task's own notification.
     pub(super) id: Option<u64>,
-    pub(super) name: String,
-    pub(super) kind: String,
+    pub(crate) name: String,
+    pub(crate) kind: String,
 }
 
 impl Object {
@@ -22,6 +22,20 @@ impl Object {
             name: text(kernel::OBJECT_NAME),
             kind: text(kernel::OBJECT_KIND),
         }
+    }
+}
+
+impl Cast {
+    /// What a task waits for, in words.
+    pub(crate) fn blocked_on(
+        &self,
+        place: &Place,
+        object: &Object,
+        holder: Option<Actor>,
+    ) -> String {
+        let held = holder
+            .map_or(String::new(), |holder| format!(", held by {}", self.name(place, holder)));
+        format!("blocked on {}{held}", object.name)
     }
 }
 
@@ -50,6 +64,7 @@ pub(crate) enum Moment<'a> {
     Waited {
         task: Actor,
         nanos: u64,
+        end: i64,
     },
     /// A task was blocked on an object, while `holder` had that. `whole` is the length of the whole
     /// block, if this is its last part.
@@ -59,6 +74,7 @@ pub(crate) enum Moment<'a> {
         holder: Option<Actor>,
         nanos: u64,
         whole: Option<u64>,
+        end: i64,
     },
     /// A release's budget ran out at `deadline`, before the task completed.
     Missed {
@@ -69,6 +85,13 @@ pub(crate) enum Moment<'a> {
     Message {
         sent: MessageEnd,
         received: MessageEnd,
+        name: &'a str,
+    },
+    /// A send or a receive whose other end is not in the log.
+    Unanswered {
+        end: MessageEnd,
+        is_send: bool,
+        name: &'a str,
     },
     /// The processor has only interrupts in the log, and for this long none of them ran.
     Uninterrupted {

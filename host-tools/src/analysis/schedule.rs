@@ -44,9 +44,7 @@ pub(super) fn follow(
             processor.notice(owner, tell);
         }
         if let rtos::SEND | rtos::RECEIVE = name {
-            if let Some(message) = mail.pair(&place.run, event, MessageEnd { trace, time }) {
-                tell(message);
-            }
+            mail.pair(&place.run, event, MessageEnd { trace, time }, tell);
         } else if name.starts_with("rtos:")
             && let Some(id) = event.attributes().number(rtos::TASK)
         {
@@ -56,12 +54,13 @@ pub(super) fn follow(
         }
         if name == keys::GAP {
             processor.stop(tell);
-            mail.forget(&place.run);
+            mail.forget(&place.run, tell);
         }
         Ok(())
     })?;
     for (place, processor) in cast.places.iter().zip(&mut processors) {
         processor.stop(&mut |moment| tell(place, moment));
+        mail.forget(&place.run, &mut |moment| tell(place, moment));
         if let Some(nanos) = processor.uninterrupted() {
             tell(place, Moment::Uninterrupted { nanos });
         }

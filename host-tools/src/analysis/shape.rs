@@ -1,6 +1,7 @@
 //! Which part of a log is wanted, and in which cases.
 
 use std::str::FromStr;
+use std::time::Duration;
 
 use super::window::{Bound, Window};
 use crate::error::{Error, Result};
@@ -35,7 +36,7 @@ impl FromStr for CaseBy {
 }
 
 /// Which part of a log is kept, and how it is cut into cases. In a pattern, `*` is any text and
-/// `?` any character.
+/// `?` any character. It may match a C++ or Rust name whole, or without its types.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Shape {
@@ -58,6 +59,12 @@ pub struct Shape {
     pub max_depth: Option<usize>,
     /// New cases, in place of the traces.
     pub case_by: Option<CaseBy>,
+    /// Shorter calls are dropped. One that is unfinished stays.
+    pub min_duration: Option<Duration>,
+    /// A call that reaches beyond `since` or `until` gets an edge there, with `bxes:clipped`, in place of the one outside.
+    pub clip: bool,
+    /// Each call becomes one event at its start, with `bxes:duration_ns`.
+    pub calls_as_events: bool,
 }
 
 impl Shape {
@@ -67,8 +74,19 @@ impl Shape {
 
     /// Events outside this have no bearing on those inside it.
     pub(crate) fn skippable(&self) -> Window {
-        let follows_calls = self.min_depth.or(self.max_depth).is_some() || self.case_by.is_some();
+        let follows_calls = self.min_depth.or(self.max_depth).is_some()
+            || self.case_by.is_some()
+            || self.clip
+            || self.needs_durations();
         if follows_calls { Window::default() } else { self.window() }
+    }
+
+    pub(super) fn needs_durations(&self) -> bool {
+        self.min_duration.is_some() || self.calls_as_events
+    }
+
+    pub(crate) fn changes_nothing(&self) -> bool {
+        *self == Self { clip: self.clip, ..Self::default() }
     }
 
     /// Whether several traces may add to one case.
@@ -77,6 +95,6 @@ impl Shape {
     }
 
     pub(super) fn keeps_all_events(&self) -> bool {
-        Self { keep_traces: Vec::new(), drop_traces: Vec::new(), ..self.clone() } == Self::default()
+        Self { keep_traces: Vec::new(), drop_traces: Vec::new(), ..self.clone() }.changes_nothing()
     }
 }

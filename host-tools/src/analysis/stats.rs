@@ -4,21 +4,27 @@ use std::cmp::Reverse;
 
 use bxes_encoder::keys;
 use serde::Serialize;
+use wildmatch::WildMatch;
 
-use super::calls::{Call, Stack, Visitor, walk};
-use super::histogram::{Histogram, add};
-use super::paths::{Paths, Taken, Trail};
-use super::tasks::{Running, Task, TaskFigures};
-use crate::error::Result;
-use crate::model::{ByName, Head, Log, NameId, Packed, Report, Variant};
+use super::calls::{Overlaps, walk_until_right};
+use super::counter::{Counter, Path, Tally, path};
+use super::histogram::Histogram;
+use super::names::{ShortNames, matches};
+use super::neighbours::Neighbours;
+use super::running::Running;
+use super::steps::Steps;
+use super::tasks::{Task, TaskFigures};
+use crate::error::{Error, Result};
+use crate::model::{Log, NameId, Report};
 
 const TOP_VARIANTS: usize = 10;
-const SHOWN_STEPS: usize = 40;
 
 /// One name's figures. Times are in nanoseconds.
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Function {
     pub(crate) name: String,
+    #[serde(skip)]
+    pub(crate) id: NameId,
     /// Calls that started.
     pub(crate) calls: u64,
     /// Time in it and in what it called, with recursion counted once.
@@ -34,19 +40,18 @@ pub(crate) struct Function {
     pub(crate) running_max_ns: Option<u64>,
     pub(crate) recursive: u64,
     pub(crate) unfinished: u64,
+    pub(crate) clipped: u64,
+    pub(crate) misordered: u64,
     /// `complete` events that no `start` came before.
     pub(crate) unstarted: u64,
     /// Events of this name that are no call's edge.
     pub(crate) events: u64,
-}
-
-/// Traces with the same activities in the same order.
-#[derive(Clone, Debug, Serialize)]
-pub(crate) struct Path {
-    pub(crate) traces: u64,
-    pub(crate) length: u64,
-    /// The first few.
-    pub(crate) activities: Vec<String>,
+    /// Only of a function that was asked for.
+    #[serde(flatten)]
+    pub(crate) neighbours: Option<Neighbours>,
+    /// Of whole calls, without other tasks and interrupts if those are known.
+    #[serde(skip)]
+    pub(super) durations: Histogram,
 }
 
 /// A log's statistics. `Display` gives tables, and `Serialize` the fields in `docs/analysis.md`.
@@ -54,109 +59,193 @@ pub(crate) struct Path {
 pub struct Stats {
     #[serde(flatten)]
     pub(crate) report: Report,
-    /// By total time.
     pub(crate) functions: Vec<Function>,
     pub(crate) distinct_variants: u64,
     pub(crate) top_variants: Vec<Path>,
     pub(crate) tasks: Vec<Task>,
+    /// Those of all functions, and how many of them are left out.
+    #[serde(skip)]
+    pub(crate) short_names: ShortNames,
+    #[serde(skip)]
+    pub(crate) left_out: usize,
 }
 
-#[derive(Clone, Default)]
-struct Tally {
-    total: u64,
-    own: u64,
-    recursive: u64,
-    unfinished: u64,
-    unstarted: u64,
-    events: u64,
-    /// Of finished calls.
-    durations: Histogram,
+/// What functions are sorted by.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Order {
+    /// Time with that of its callees
+    #[default]
+    Total,
+    /// Time without that
+    #[value(name = "self")]
+    Own,
+    Calls,
+    /// The median call
+    P50,
+    P99,
+    /// The longest call
+    Max,
+    Name,
 }
 
-struct Counter {
-    tallies: ByName<Tally>,
-    weight: u64,
-    trail: Trail,
+/// Which functions the statistics have.
+#[derive(Clone, Debug, Default)]
+pub struct StatsOptions {
+    pub order: Order,
+    /// Only so many functions, and so many other events.
+    pub top: Option<usize>,
+    /// If there are any, only functions that match one, each with its neighbours.
+    pub functions: Vec<String>,
 }
 
-impl Visitor for Counter {
-    #[inline(always)]
-    fn enter(&mut self, name: NameId, _: i64, _: Packed) {
-        self.trail.enter(name);
+impl Function {
+    fn new(id: NameId, name: &str, tally: Tally, running: Option<Running>) -> Self {
+        let longest = |durations: &Histogram| (durations.count() > 0).then_some(durations.most);
+        let whole = tally.durations.count();
+        Self {
+            name: name.into(),
+            id,
+            calls: [tally.unfinished, tally.clipped, tally.misordered]
+                .into_iter()
+                .fold(whole, u64::saturating_add),
+            total_ns: tally.total,
+            self_ns: tally.own,
+            min_ns: (whole > 0).then_some(tally.durations.least),
+            p50_ns: tally.durations.percentile(50),
+            p90_ns: tally.durations.percentile(90),
+            p99_ns: tally.durations.percentile(99),
+            max_ns: longest(&tally.durations),
+            running_ns: running.as_ref().map(|it| it.total),
+            running_max_ns: running.as_ref().and_then(|it| longest(&it.durations)),
+            recursive: tally.recursive,
+            unfinished: tally.unfinished,
+            clipped: tally.clipped,
+            misordered: tally.misordered,
+            unstarted: tally.unstarted,
+            events: tally.events,
+            neighbours: None,
+            durations: running.map_or(tally.durations, |it| it.durations),
+        }
     }
 
-    #[inline(always)]
-    fn exit(&mut self, call: &Call, _: Packed) {
-        self.trail.exit();
-        let tally = &mut self.tallies[call.name];
-        add(&mut tally.own, call.own(), self.weight);
-        if call.recursive {
-            add(&mut tally.recursive, 1, self.weight);
-        } else {
-            add(&mut tally.total, call.duration(), self.weight);
-        }
-        if call.unfinished {
-            add(&mut tally.unfinished, 1, self.weight);
-        } else {
-            tally.durations.add(call.duration(), self.weight);
-        }
+    /// Events that are not calls. In a log of `complete` events alone, that is all of them.
+    pub(crate) fn instants(&self) -> u64 {
+        self.events.saturating_add(if self.calls > 0 { 0 } else { self.unstarted })
     }
 
-    fn point(&mut self, head: Head, _: i64, _: Packed, stray: bool) {
-        self.trail.point(head.name);
-        if let Some(name) = head.name {
-            let tally = &mut self.tallies[name];
-            add(if stray { &mut tally.unstarted } else { &mut tally.events }, 1, self.weight);
-        }
+    /// The greatest comes first.
+    fn rank(&self, order: Order) -> [u64; 3] {
+        let first = match order {
+            Order::Total => self.total_ns,
+            Order::Own => self.self_ns,
+            Order::Calls => self.calls,
+            Order::P50 => self.p50_ns.unwrap_or(0),
+            Order::P99 => self.p99_ns.unwrap_or(0),
+            Order::Max => self.max_ns.unwrap_or(0),
+            Order::Name => return [0; 3],
+        };
+        [first, self.calls, self.events.saturating_add(self.unstarted)]
     }
 }
 
-/// The first activities of a trace: its entries, and its events that are no call's edge.
-fn activities(log: &Log, trace: &Variant) -> Result<Vec<String>> {
-    struct Names(Vec<Option<NameId>>);
-    impl Visitor for Names {
-        fn enter(&mut self, name: NameId, _: i64, _: Packed) {
-            self.0.push(Some(name));
-        }
-
-        fn point(&mut self, head: Head, _: i64, _: Packed, _: bool) {
-            self.0.push(head.name);
-        }
+impl Stats {
+    /// All of them, by total time.
+    pub(crate) fn and_overlaps(log: &Log) -> Result<(Self, Overlaps)> {
+        log.begin_stage("analysing");
+        let (mut counter, overlaps) = walk_until_right(log, || Counter::new(log))?;
+        let TaskFigures { tasks, mut running } = TaskFigures::of(log, &overlaps)?;
+        let function = |name| {
+            let tally = std::mem::take(&mut counter.tallies[name]);
+            Function::new(name, log.dictionary.text(name), tally, running.remove(&name))
+        };
+        let is_shown = |it: &Function| it.name != keys::GAP && (it.calls > 0 || it.instants() > 0);
+        let functions: Vec<Function> = log.uses.names().map(function).filter(is_shown).collect();
+        let paths = counter.paths.finish();
+        let mut report = log.report.clone();
+        // An assembled log knows its losses from its markers alone.
+        report.lost_events = report.lost_events.max(log.variants.marked_losses);
+        let misordered = functions.iter().map(|it| it.misordered).fold(0, u64::saturating_add);
+        report.warn_count(
+            misordered,
+            "calls whose times go backwards, so that their lengths are not true",
+        );
+        let mut stats = Self {
+            report,
+            short_names: ShortNames::of_log(log),
+            functions,
+            distinct_variants: paths.len() as u64,
+            top_variants: paths
+                .iter()
+                .take(TOP_VARIANTS)
+                .map(|it| path(log, &overlaps, it))
+                .collect::<Result<_>>()?,
+            tasks,
+            left_out: 0,
+        };
+        stats.sort(Order::Total);
+        Ok((stats, overlaps))
     }
-    let mut stack = Stack::new(&log.dictionary);
-    let mut names = Names(Vec::new());
-    let mut events = log.events(trace);
-    while names.0.len() < SHOWN_STEPS
-        && let Some(event) = events.read()?
-    {
-        stack.event(event, &mut names);
-    }
-    Ok(names
-        .0
-        .iter()
-        .map(|name| name.map_or("", |name| log.dictionary.text(name)).into())
-        .collect())
-}
 
-fn function(name: &str, tally: &Tally, running: Option<&Running>) -> Function {
-    let durations = &tally.durations;
-    let finished = durations.count();
-    Function {
-        name: name.into(),
-        calls: finished.saturating_add(tally.unfinished),
-        total_ns: tally.total,
-        self_ns: tally.own,
-        min_ns: (finished > 0).then_some(durations.least),
-        p50_ns: durations.percentile(50),
-        p90_ns: durations.percentile(90),
-        p99_ns: durations.percentile(99),
-        max_ns: (finished > 0).then_some(durations.most),
-        running_ns: running.map(|it| it.total),
-        running_max_ns: running.and_then(|it| it.most),
-        recursive: tally.recursive,
-        unfinished: tally.unfinished,
-        unstarted: tally.unstarted,
-        events: tally.events,
+    fn sort(&mut self, order: Order) {
+        self.functions.sort_by_cached_key(|it| (Reverse(it.rank(order)), it.name.clone()));
+    }
+
+    #[doc(hidden)]
+    pub fn with(log: &Log, options: &StatsOptions) -> Result<Self> {
+        let (mut stats, overlaps) = Self::and_overlaps(log)?;
+        stats.sort(options.order);
+        if !options.functions.is_empty() {
+            stats.keep_matching(&options.functions)?;
+        }
+        if let Some(top) = options.top {
+            stats.keep_top(top);
+        }
+        if !options.functions.is_empty() {
+            let steps = Steps::of(log, &overlaps)?;
+            stats.report.warn_count(steps.uncounted, "steps of too many kinds to count");
+            let mut neighbours =
+                Neighbours::of(log, &steps, stats.functions.iter().map(|it| it.id));
+            for function in &mut stats.functions {
+                function.neighbours = neighbours.remove(&function.id);
+            }
+        }
+        Ok(stats)
+    }
+
+    fn keep_matching(&mut self, patterns: &[String]) -> Result<()> {
+        let fits = |pattern: &str, function: &Function| {
+            let pattern = WildMatch::new(pattern);
+            matches(&pattern, &function.name)
+                || pattern.matches(self.short_names.of(&function.name))
+        };
+        if let Some(pattern) =
+            patterns.iter().find(|pattern| !self.functions.iter().any(|it| fits(pattern, it)))
+        {
+            return Err(Error::usage(format_args!(
+                "no function or event is named {pattern}; * stands for any text"
+            )));
+        }
+        self.functions.retain(|function| patterns.iter().any(|pattern| fits(pattern, function)));
+        Ok(())
+    }
+
+    /// Keeps the first `count` functions, and as many other events.
+    #[doc(hidden)]
+    pub fn keep_top(&mut self, count: usize) {
+        let len = self.functions.len();
+        let mut room = [count; 2];
+        self.functions.retain(|function| {
+            let room = &mut room[usize::from(function.calls > 0)];
+            let has_room = *room > 0;
+            *room = room.saturating_sub(1);
+            has_room
+        });
+        self.left_out += len - self.functions.len();
+    }
+
+    /// The log's report, with what the figures add to it.
+    pub fn report(&self) -> &Report {
+        &self.report
     }
 }
 
@@ -167,38 +256,6 @@ impl Log {
     /// # Errors
     /// If the log's temporary file cannot be read.
     pub fn stats(&self) -> Result<Stats> {
-        self.begin_stage("analysing");
-        let tallies = ByName::new(&self.dictionary, Tally::default());
-        let mut counter = Counter { tallies, weight: 0, trail: Trail::default() };
-        let mut paths = Paths::default();
-        let end = |counter: &mut Counter, trace: &Variant| {
-            let trail = std::mem::take(&mut counter.trail);
-            paths.add(Taken { trail, traces: trace.occurrences, first: trace.index as u32 });
-        };
-        walk(self, &mut counter, |counter, trace| counter.weight = trace.occurrences, end)?;
-
-        let TaskFigures { tasks, running } = TaskFigures::of(self)?;
-        let row =
-            |name| function(self.dictionary.text(name), &counter.tallies[name], running.get(&name));
-        let is_shown = |it: &Function| {
-            it.name != keys::GAP && (it.calls > 0 || it.events > 0 || it.unstarted > 0)
-        };
-        let mut functions: Vec<_> = self.uses.names().map(row).filter(is_shown).collect();
-        functions.sort_by_cached_key(|it| {
-            (
-                Reverse((it.total_ns, it.calls, it.events.saturating_add(it.unstarted))),
-                it.name.clone(),
-            )
-        });
-        let paths = paths.finish();
-        let path = |taken: &Taken| {
-            let activities = activities(self, &self.variants.get(taken.first as usize)?)?;
-            Ok(Path { traces: taken.traces, length: taken.trail.length, activities })
-        };
-        let top_variants = paths.iter().take(TOP_VARIANTS).map(path).collect::<Result<_>>()?;
-        // An assembled log knows its losses from its markers alone.
-        let mut report = self.report.clone();
-        report.lost_events = report.lost_events.max(self.variants.marked_losses);
-        Ok(Stats { report, functions, distinct_variants: paths.len() as u64, top_variants, tasks })
+        Stats::with(self, &StatsOptions::default())
     }
 }

@@ -1,4 +1,4 @@
-//! How each task ran and waited, and how long functions ran in tasks.
+//! How each task ran and waited.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -6,14 +6,14 @@ use std::collections::BTreeMap;
 use hashbrown::HashMap;
 use serde::Serialize;
 
-use super::calls::{Call, Stack, Visitor};
+use super::calls::Overlaps;
 use super::cast::{Actor, Cast, Place};
 use super::histogram::{Histogram, add};
 use super::moment::{Moment, Object};
-use super::processor::Processor;
+use super::running::{Running, Stopwatch};
 use super::schedule::follow;
 use crate::error::Result;
-use crate::model::{Event, Log, NameId, Packed};
+use crate::model::{Log, NameId};
 
 /// One task's figures on one core. Times are in nanoseconds.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -55,14 +55,6 @@ pub(crate) struct Holder {
     pub(crate) total_ns: u64,
 }
 
-/// A function's time without that of other tasks and interrupts.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Running {
-    pub(super) total: u64,
-    /// Of a finished call.
-    pub(super) most: Option<u64>,
-}
-
 #[derive(Default)]
 struct BlockTally {
     times: u64,
@@ -97,7 +89,7 @@ impl Tally {
                     add(block.holders.entry(holder).or_default(), nanos, 1);
                 }
             }
-            Moment::Message { .. } | Moment::Uninterrupted { .. } => {}
+            _ => {}
         }
     }
 
@@ -129,76 +121,6 @@ impl Tally {
 }
 
 #[derive(Default)]
-struct RunningTimes {
-    by_name: HashMap<NameId, Running>,
-    weight: u64,
-}
-
-impl Visitor for RunningTimes {
-    fn exit(&mut self, call: &Call, _: Packed) {
-        let running = self.by_name.entry(call.name).or_default();
-        if !call.recursive {
-            add(&mut running.total, call.duration(), self.weight);
-        }
-        if !call.unfinished {
-            running.most = running.most.max(Some(call.duration()));
-        }
-    }
-}
-
-/// A trace that is inside a call.
-struct Calling {
-    stack: Stack,
-    /// Who made the outermost call.
-    actor: Actor,
-    occurrences: u64,
-}
-
-/// Times calls by the clocks of the tasks that make them.
-struct Stopwatch<'a> {
-    log: &'a Log,
-    cast: &'a Cast,
-    calling: HashMap<usize, Calling>,
-    spare_stacks: Vec<Stack>,
-    times: RunningTimes,
-}
-
-impl Stopwatch<'_> {
-    fn event(&mut self, trace: usize, event: Event, processor: &Processor) -> Result<()> {
-        let mut calling = match self.calling.remove(&trace) {
-            Some(calling) => calling,
-            None => Calling {
-                stack: self.spare_stacks.pop().unwrap_or_else(|| Stack::new(&self.log.dictionary)),
-                actor: self.cast.owner(trace).unwrap_or_else(|| processor.actor()),
-                occurrences: if self.log.has_copies() {
-                    self.log.variants.get(trace)?.occurrences
-                } else {
-                    1
-                },
-            },
-        };
-        self.times.weight = calling.occurrences;
-        let clock = processor.clock(calling.actor).try_into().unwrap_or(i64::MAX);
-        calling.stack.event_at(event, clock, &mut self.times);
-        if calling.stack.depth() > 0 {
-            self.calling.insert(trace, calling);
-        } else {
-            calling.stack.reset(&mut ());
-            self.spare_stacks.push(calling.stack);
-        }
-        Ok(())
-    }
-
-    fn finish(mut self) -> HashMap<NameId, Running> {
-        for mut calling in self.calling.into_values() {
-            self.times.weight = calling.occurrences;
-            calling.stack.end(&mut self.times);
-        }
-        self.times.by_name
-    }
-}
-
-#[derive(Default)]
 struct Core {
     tallies: BTreeMap<Actor, Tally>,
     /// The time outside interrupts, if it has no tasks.
@@ -208,7 +130,7 @@ struct Core {
 impl Core {
     fn count(&mut self, moment: &Moment) {
         match *moment {
-            Moment::Message { .. } => {}
+            Moment::Message { .. } | Moment::Unanswered { .. } => {}
             Moment::Uninterrupted { nanos } => self.uninterrupted = nanos,
             Moment::Ran { task, .. }
             | Moment::Released { task }
@@ -244,17 +166,11 @@ pub(super) struct TaskFigures {
 }
 
 impl TaskFigures {
-    pub(super) fn of(log: &Log) -> Result<Self> {
+    pub(super) fn of(log: &Log, overlaps: &Overlaps) -> Result<Self> {
         let Some(cast) = Cast::of(log)? else { return Ok(Self::default()) };
         let mut cores: BTreeMap<&Place, Core> =
             cast.places.iter().map(|place| (place, Core::default())).collect();
-        let mut stopwatch = Stopwatch {
-            log,
-            cast: &cast,
-            calling: HashMap::new(),
-            spare_stacks: Vec::new(),
-            times: RunningTimes::default(),
-        };
+        let mut stopwatch = Stopwatch::new(log, &cast, overlaps);
         let count = |place: &Place, moment: Moment| {
             if let Some(core) = cores.get_mut(place) {
                 core.count(&moment);

@@ -75,7 +75,7 @@ impl Waits {
     /// `task` gets the processor.
     pub(super) fn run(&mut self, task: Actor, now: i64, tell: &mut impl FnMut(Moment)) {
         if let Some(since) = self.tasks.get_mut(&task).and_then(|it| it.ready_since.take()) {
-            tell(Moment::Waited { task, nanos: now.abs_diff(since) });
+            tell(Moment::Waited { task, nanos: now.abs_diff(since), end: now });
         }
     }
 
@@ -94,7 +94,7 @@ impl Waits {
         });
         let nanos = now.abs_diff(block.told);
         let whole = Some(now.abs_diff(block.start));
-        tell(Moment::Blocked { task, object: &block.object, holder, nanos, whole });
+        tell(Moment::Blocked { task, object: &block.object, holder, nanos, whole, end: now });
     }
 
     /// The time that others have waited for a mutex so far goes to its holder until now.
@@ -105,7 +105,14 @@ impl Waits {
         for &task in mutex.waiters.iter().take(256) {
             if let Some(block) = self.tasks.get_mut(&task).and_then(|it| it.block.as_mut()) {
                 let nanos = now.abs_diff(std::mem::replace(&mut block.told, now));
-                tell(Moment::Blocked { task, object: &block.object, holder, nanos, whole: None });
+                tell(Moment::Blocked {
+                    task,
+                    object: &block.object,
+                    holder,
+                    nanos,
+                    whole: None,
+                    end: now,
+                });
             }
         }
     }

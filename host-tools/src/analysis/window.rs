@@ -28,7 +28,7 @@ impl Bound {
 }
 
 /// Reads a length of time such as `1.5s`, `2h 30m` or `7d`.
-pub(crate) fn parse_duration(text: &str) -> Option<Duration> {
+pub fn parse_duration(text: &str) -> Option<Duration> {
     let with_days =
         || text.parse::<jiff::Span>().ok()?.to_duration(SpanRelativeTo::days_are_24_hours()).ok();
     text.parse::<jiff::SignedDuration>().ok().or_else(with_days)?.try_into().ok()

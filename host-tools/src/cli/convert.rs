@@ -8,7 +8,7 @@ use clap::Args;
 
 use crate::console::{conclude, refuse};
 use crate::numbers::word;
-use crate::reading::Read;
+use crate::reading::{Read, with_log};
 use crate::terminal::stdout;
 
 #[derive(Args)]
@@ -58,15 +58,18 @@ impl Convert {
         options.bbbin_magic = self.bbbin_magic;
         options.bbbin_version = self.bbbin_version;
         options.force = self.force;
-        options.strict = self.read.strict;
+        options.strict = self.read.how.strict;
         convert(&self.read, &self.output, &options, self.json)
     }
 }
 
 pub fn convert(read: &Read, output: &Path, options: &WriteOptions, is_json: bool) -> Result<()> {
+    let mut reading = read.how.options();
+    reading.shape.clip = options.shows_calls(output);
     if output != Path::new("-") {
         options.check(output)?;
-        let report = read.with_log(Some(output), |log| log.save(output, options))?;
+        reading.skip = Some(output.into());
+        let report = with_log(&read.inputs, &reading, |log| log.save(output, options))?;
         return conclude(output, &report, is_json);
     }
     if is_json {
@@ -77,5 +80,5 @@ pub fn convert(read: &Read, output: &Path, options: &WriteOptions, is_json: bool
             "this format is binary, and standard output is a terminal; name a file, or use --to text",
         );
     }
-    conclude(output, &read.open()?.write(stdout(), options)?, false)
+    conclude(output, &with_log(&read.inputs, &reading, Ok)?.write(stdout(), options)?, false)
 }

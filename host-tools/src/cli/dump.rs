@@ -30,7 +30,7 @@ impl Dump {
     pub fn run(self) -> Result<()> {
         let mut options = WriteOptions::default();
         options.format = Some(if self.json { Format::JsonLines } else { Format::Text });
-        options.strict = self.read.strict;
+        options.strict = self.read.how.strict;
         options.by_time = self.by_time;
         let report = self.read.open()?.write(stdout(), &options)?;
         tell(&report);

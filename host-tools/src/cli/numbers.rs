@@ -1,7 +1,10 @@
-//! Sizes and words as people type them.
+//! Sizes, times and words as people type them.
 
 use std::num::ParseIntError;
 use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use bxes_host_tools::parse_duration;
 
 /// A count of bytes such as `4096`, `64k`, `32M` or `1.5GiB`. Each unit is 1,024 times the one before.
 fn bytes(text: &str) -> Option<u64> {
@@ -23,6 +26,10 @@ pub fn bytes_in(range: RangeInclusive<u64>) -> impl Fn(&str) -> Result<u64, Stri
         Some(_) => Err(format!("it must be from {} to {} bytes", range.start(), range.end())),
         None => Err("give a size like 4096, 64K, 32M or 1G".into()),
     }
+}
+
+pub fn length_of_time(text: &str) -> Result<Duration, &'static str> {
+    parse_duration(text).ok_or("give a length of time like 500ns, 10us, 1.5ms or 2s")
 }
 
 /// A number in decimal, or in hexadecimal behind `0x`.

@@ -1,18 +1,25 @@
 //! The options of every command that reads a log.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::time::Duration;
 
 use bxes_host_tools::{Bound, CaseBy, Limits, Log, ReadOptions, Result, Shape, Variants};
 use clap::Args;
 
 use crate::bar;
-use crate::numbers::bytes_in;
+use crate::numbers::{bytes_in, length_of_time};
 
 #[derive(Args)]
 pub struct Read {
     /// Files, folders to search, or - for standard input
     #[arg(required = true, value_name = "INPUT")]
-    inputs: Vec<PathBuf>,
+    pub inputs: Vec<PathBuf>,
+    #[command(flatten)]
+    pub how: Reading,
+}
+
+#[derive(Args)]
+pub struct Reading {
     /// Fail if anything is lost
     #[arg(long)]
     pub strict: bool,
@@ -64,6 +71,12 @@ struct ShapeArgs {
     /// Drop deeper calls
     #[arg(long, value_name = "DEPTH")]
     max_depth: Option<usize>,
+    /// Drop calls that are shorter, as in 10us or 1.5ms
+    #[arg(long, value_name = "TIME", value_parser = length_of_time)]
+    min_duration: Option<Duration>,
+    /// Make one event of each call, at its start and with its duration
+    #[arg(long)]
+    calls_as_events: bool,
     /// Make a case of each thread, run, call:PATTERN or value of attr:KEY
     #[arg(long, value_name = "WHAT")]
     case_by: Option<CaseBy>,
@@ -100,6 +113,8 @@ impl ShapeArgs {
         shape.until = self.until;
         shape.min_depth = self.min_depth;
         shape.max_depth = self.max_depth;
+        shape.min_duration = self.min_duration;
+        shape.calls_as_events = self.calls_as_events;
         shape.case_by = self.case_by.clone();
         shape
     }
@@ -117,8 +132,8 @@ impl LimitArgs {
     }
 }
 
-impl Read {
-    fn options(&self) -> ReadOptions {
+impl Reading {
+    pub fn options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
         options.variants = self.variants;
         options.elf = self.elf.clone();
@@ -130,18 +145,25 @@ impl Read {
         options
     }
 
-    /// Reads the inputs, but for `skip`, and does `work` on them, with a progress bar for both.
-    pub fn with_log<T>(
-        &self,
-        skip: Option<&Path>,
-        work: impl FnOnce(Log) -> Result<T>,
-    ) -> Result<T> {
+    /// The same for a command that shows calls, which a window of time clips.
+    pub fn options_for_calls(&self) -> ReadOptions {
         let mut options = self.options();
-        options.skip = skip.map(Into::into);
-        bar::showing(&options.progress, || work(Log::open(&self.inputs, &options)?))
+        options.shape.clip = true;
+        options
     }
+}
 
+/// Reads the inputs and does `work` on them, with a progress bar for both.
+pub fn with_log<T>(
+    inputs: &[PathBuf],
+    options: &ReadOptions,
+    work: impl FnOnce(Log) -> Result<T>,
+) -> Result<T> {
+    bar::showing(&options.progress, || work(Log::open(inputs, options)?))
+}
+
+impl Read {
     pub fn open(&self) -> Result<Log> {
-        self.with_log(None, Ok)
+        with_log(&self.inputs, &self.how.options(), Ok)
     }
 }

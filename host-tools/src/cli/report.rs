@@ -28,7 +28,7 @@ impl Report {
         let mut options = WriteOptions::default();
         options.format = Some(Format::Html);
         options.force = self.force;
-        options.strict = self.read.strict;
+        options.strict = self.read.how.strict;
         convert(&self.read, &self.output, &options, self.json)
     }
 }

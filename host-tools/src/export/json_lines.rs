@@ -9,7 +9,7 @@ use crate::model::{Attributes, Log, Report, UniqueKeys, Value};
 use crate::style::Style;
 
 /// Attributes as an object. Where a key comes again it gets `#2`, `#3` and so on.
-pub(super) struct Object<'a>(pub(super) Attributes<'a>);
+struct Object<'a>(Attributes<'a>);
 
 impl Serialize for Object<'_> {
     fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {

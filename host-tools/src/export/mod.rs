@@ -8,6 +8,8 @@ mod lines;
 pub(crate) mod page;
 #[cfg(feature = "parquet")]
 pub(crate) mod parquet;
+pub(crate) mod replay;
+mod stacks;
 mod tables;
 pub(crate) mod text;
 pub(crate) mod timeline;

@@ -25,9 +25,18 @@ enum Content {
     Binary,
 }
 
+/// What an output shows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Subject {
+    Events,
+    /// The pairs of starts and ends, which a window of time is to clip.
+    Calls,
+}
+
 struct Row {
     extension: &'static str,
     content: Content,
+    subject: Subject,
     write: Write,
 }
 
@@ -37,7 +46,7 @@ macro_rules! table {
         read_only { $($only_name:literal => $only_reader:ty,)* }
         $(
             $(#[doc = $doc:literal])+ $(#[cfg($feature:meta)])?
-            $variant:ident $name:literal, $extension:literal, $content:ident, $write:path $(, $reader:ty)?;
+            $variant:ident $name:literal, $extension:literal, $content:ident $subject:ident, $write:path $(, $reader:ty)?;
         )*
     ) => {
         /// What a log can be written as.
@@ -51,7 +60,7 @@ macro_rules! table {
             fn row(self) -> Row {
                 match self {
                     $($(#[cfg($feature)])? Self::$variant => {
-                        Row { extension: $extension, content: Content::$content, write: $write }
+                        Row { extension: $extension, content: Content::$content, subject: Subject::$subject, write: $write }
                     })*
                 }
             }
@@ -69,40 +78,44 @@ macro_rules! table {
     };
 }
 
-// Each row has the name for `--to`, the extension, the content, the writer, and any reader.
+// Each row has the name for `--to`, the extension, the content and subject, the writer, and any reader.
 table! {
     read_only { "frames" => super::frames::Captures, }
 
     /// bxes, in either dialect (.bxes)
-    Bxes "bxes", ".bxes", Binary, super::bxes::write, super::bxes::Logs;
+    Bxes "bxes", ".bxes", Binary Events, super::bxes::write, super::bxes::Logs;
     /// XES (.xes)
-    Xes "xes", ".xes", Text, super::xes::write, super::xes::Logs;
+    Xes "xes", ".xes", Text Events, super::xes::write, super::xes::Logs;
     /// Gzipped XES (.xes.gz)
-    XesGz "xes.gz", ".xes.gz", Binary, super::xes::write;
+    XesGz "xes.gz", ".xes.gz", Binary Events, super::xes::write;
     /// A line of text for each event (.txt)
-    Text "text", ".txt", Text, export::text::write;
+    Text "text", ".txt", Text Events, export::text::write;
     /// JSON Lines (.jsonl)
-    JsonLines "jsonl", ".jsonl", Text, export::json_lines::write;
-    /// A timeline for Perfetto, in the Trace Event Format (.json)
-    Timeline "timeline", ".json", Text, export::timeline::write;
+    JsonLines "jsonl", ".jsonl", Text Events, export::json_lines::write;
+    /// A timeline in the Trace Event Format, three times as large as pftrace (.json)
+    Timeline "timeline", ".json", Text Calls, export::timeline::write_json;
     /// Folded stacks for flame graph tools (.folded)
-    Folded "folded", ".folded", Text, export::folded::write;
+    Folded "folded", ".folded", Text Calls, export::folded::write;
     /// A table of events (.csv)
-    Csv "csv", ".csv", Text, export::csv::write;
+    Csv "csv", ".csv", Text Events, export::csv::write;
     /// A table of events with typed columns (.parquet)
     #[cfg(feature = "parquet")]
-    Parquet "parquet", ".parquet", Binary, export::parquet::write;
+    Parquet "parquet", ".parquet", Binary Events, export::parquet::write;
     /// The report (.html)
-    Html "html", ".html", Text, export::page::write;
+    Html "html", ".html", Text Calls, export::page::write;
     /// proio buckets, with their own descriptors (.proio)
     #[cfg(feature = "proio")]
-    Proio "proio", ".proio", Binary, super::proio::write, super::proio::Logs;
+    Proio "proio", ".proio", Binary Events, super::proio::write, super::proio::Logs;
     /// XBin rows, for telemetry (.xbin)
     #[cfg(feature = "xbin")]
-    Xbin "xbin", ".xbin", Binary, super::xbin::write, super::xbin::Logs;
+    Xbin "xbin", ".xbin", Binary Events, super::xbin::write, super::xbin::Logs;
     /// BBBin, for RTOS logs; untested against Optima itself (.bbbin)
     #[cfg(feature = "bbbin")]
-    Bbbin "bbbin", ".bbbin", Binary, super::bbbin::write, super::bbbin::Logs;
+    Bbbin "bbbin", ".bbbin", Binary Events, super::bbbin::write, super::bbbin::Logs;
+    /// A timeline for Perfetto, in its own format (.pftrace)
+    Pftrace "pftrace", ".pftrace", Binary Calls, export::timeline::write_pftrace;
+    /// The call tree as text, with repeats folded (.tree)
+    Tree "tree", ".tree", Text Calls, export::replay::write;
 }
 
 /// A reader, and the name of its format.
@@ -131,6 +144,10 @@ impl Format {
     /// Whether it is text, which a terminal can show.
     pub fn is_text(self) -> bool {
         self.row().content == Content::Text
+    }
+
+    pub(crate) fn shows_calls(self) -> bool {
+        self.row().subject == Subject::Calls
     }
 
     /// Whether what [`write`](Self::write) gives is still to be gzipped.

@@ -245,7 +245,8 @@ impl Builder {
     pub(crate) fn finish(mut self) -> Result<Log> {
         let spooled = self.spool.finish()?;
         let mut variants = VariantShelf::default();
-        for (number, draft) in (0..).zip(self.drafts.iter()).filter(|(_, draft)| !draft.is_dropped) {
+        for (number, draft) in (0..).zip(self.drafts.iter()).filter(|(_, draft)| !draft.is_dropped)
+        {
             let trace = TraceId(number);
             let record = self.attributes.get(draft.attributes, &mut self.record)?;
             let gaps = self.gaps.get(&trace).copied().unwrap_or_default();

@@ -33,3 +33,57 @@ for (const node of all(".node")) {
   node.onmouseenter = () => all(".arc").forEach(arc => arc.classList.toggle("faded", !touches(arc)));
   node.onmouseleave = () => all(".arc").forEach(arc => arc.classList.remove("faded"));
 }
+
+function element(tag, text, parent) {
+  const made = document.createElement(tag);
+  made.textContent = text;
+  return parent.appendChild(made);
+}
+
+const around = document.getElementById("around");
+const entries = around ? JSON.parse(around.dataset.json) : [];
+function choose(entry) {
+  around.querySelector("h2").textContent = `Around ${entry.name}`;
+  around.querySelector(".hint").textContent = entry.details || "Click a name here, in a table or in the flame graph.";
+  const lists = around.querySelector(".lists");
+  lists.replaceChildren();
+  ["Called by", "Calls", "Directly before it", "Directly after it"].forEach((heading, index) => {
+    if (!entry.lists[index].length) return;
+    const list = element("div", "", lists);
+    element("h3", heading, list);
+    for (const [other, figures] of entry.lists[index]) {
+      const line = element("p", "", list);
+      element("button", entries[other].name, line).onclick = () => choose(entries[other]);
+      element("small", figures, line);
+    }
+    if (entry.more[index]) element("small", `and ${entry.more[index]} more`, list);
+  });
+}
+const byName = new Map(entries.map(entry => [entry.name, entry]));
+for (const named of all("#functions td span, #events td span, .flame button")) {
+  const entry = byName.get(named.textContent);
+  if (!entry) continue;
+  named.classList.add("link");
+  named.addEventListener("click", () => {
+    choose(entry);
+    if (named.tagName === "SPAN") around.scrollIntoView({ block: "nearest" });
+  });
+}
+if (around) choose(entries.find(entry => entry.lists.some(list => list.length)));
+
+document.getElementById("search").oninput = event => {
+  const wanted = event.target.value.toLowerCase();
+  const fits = named => named.textContent.toLowerCase().includes(wanted) ||
+    named.title.replace(/: [^:]*%$/, "").toLowerCase().includes(wanted);
+  for (const named of all("section:not(#tasks, #blocking) td span")) named.closest("tr").hidden = !fits(named);
+  let share = 0, reached = 0;
+  for (const box of boxes.slice(1).sort((a, b) => a.dataset.x - b.dataset.x)) {
+    box.classList.toggle("dim", !fits(box));
+    if (!fits(box)) continue;
+    const end = +box.dataset.x + +box.dataset.w;
+    share += Math.max(0, end - Math.max(reached, box.dataset.x));
+    reached = Math.max(reached, end);
+  }
+  const found = document.getElementById("found");
+  if (found) found.textContent = wanted && `The boxes that match have ${(100 * share).toFixed(1)}% of the time.`;
+};

@@ -51,7 +51,7 @@ impl Derived {
                     self.last_slice = length;
                 }
             }
-            Moment::Message { sent, received } => {
+            Moment::Message { sent, received, .. } => {
                 self.arrivals.entry(sent).or_default().push_back(received.time);
                 self.departures.entry(received).or_default().push_back(sent.time);
             }

@@ -95,6 +95,13 @@ impl<'a> Markup<'a> {
                 self.rounded += u64::from(time.write(self.out, self.precision));
                 self.out.push(b'"');
             }
+            // ProM's reader refuses XML Schema's `INF`, and every reader takes these.
+            Value::F32(f32::INFINITY) | Value::F64(f64::INFINITY) => {
+                self.field("value", "Infinity")
+            }
+            Value::F32(f32::NEG_INFINITY) | Value::F64(f64::NEG_INFINITY) => {
+                self.field("value", "-Infinity")
+            }
             _ => {
                 let _ = write!(self.out, " value=\"{value}\"");
             }

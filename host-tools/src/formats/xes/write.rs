@@ -16,6 +16,10 @@ use crate::style::Style;
 const EXTENSIONS: [(&str, &str); 3] =
     [("Concept", "concept"), ("Time", "time"), ("Lifecycle", "lifecycle")];
 
+/// The same for classifiers. The first, which tools take unasked, tells a call's start from its end.
+const CLASSIFIERS: [(&str, &[&str]); 2] =
+    [("Activity and transition", &[keys::NAME, LIFECYCLE_KEY]), ("Activity", &[keys::NAME])];
+
 /// Path keys that would nest deeper stay flat.
 const MAX_DEPTH: usize = 200;
 
@@ -60,6 +64,10 @@ struct Writer<'a> {
 impl<'a> Writer<'a> {
     fn attribute(&mut self, depth: usize, key: &'a str, value: Value) -> Result<()> {
         let key = self.keys.next(key);
+        // The standard has an instance as a string, and ProM reads it as one.
+        if key == keys::INSTANCE && !self.is_from_xes && value.integer().is_some() {
+            return self.xml.single(depth, &key, Value::Str(&value.to_string()));
+        }
         self.xml.single(depth, &key, value)
     }
 
@@ -164,6 +172,12 @@ impl<'a> Writer<'a> {
         }
         for classifier in &header.classifiers {
             self.classifier(classifier);
+        }
+        if header.classifiers.is_empty() && !self.is_from_xes {
+            for (name, keys) in CLASSIFIERS {
+                let keys = keys.iter().map(|&key| key.into()).collect();
+                self.classifier(&Classifier { name: name.into(), keys, of_traces: false });
+            }
         }
         self.attributes(1, header.properties.packed())
     }

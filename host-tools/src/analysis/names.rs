@@ -1,0 +1,232 @@
+//! C++ and Rust names, shortened for people.
+
+use std::borrow::Cow;
+
+use hashbrown::HashMap;
+use wildmatch::WildMatch;
+
+use crate::model::Log;
+
+const ANONYMOUS: &str = "(anonymous namespace)::";
+const OPERATOR: &str = "operator";
+
+/// Activities such as `Check (by hand)` are no code, and stay as they are.
+fn is_code(name: &str) -> bool {
+    let is_word = |it: char| it.is_alphanumeric() || it == '_';
+    let has_list = name.find(['(', '<']).is_some_and(|at| name[..at].ends_with(is_word));
+    name.contains("::")
+        || has_list && (name.ends_with([')', '>']) || name.starts_with(OPERATOR))
+        || name.starts_with(OPERATOR) && name.ends_with(')')
+}
+
+/// The length of the group that `text` starts with, up to its closing bracket.
+fn group_len(text: &str) -> Option<usize> {
+    let mut closers = Vec::new();
+    let mut before = ' ';
+    for (at, character) in text.char_indices() {
+        match character {
+            '(' => closers.push(')'),
+            '[' => closers.push(']'),
+            '{' => closers.push('}'),
+            // Inside parentheses these may be operators.
+            '<' if closers.last().is_none_or(|&it| it == '>')
+                && !text[..at].ends_with(OPERATOR) =>
+            {
+                closers.push('>')
+            }
+            _ if closers.last() == Some(&character) && !(character == '>' && before == '-') => {
+                closers.pop();
+                if closers.is_empty() {
+                    return Some(at + 1);
+                }
+            }
+            _ => {}
+        }
+        before = character;
+    }
+    None
+}
+
+/// The length of what names an operator, in the `text` that follows that word.
+fn operator_len(text: &str) -> usize {
+    if text.starts_with("()") {
+        return 2;
+    }
+    if text.starts_with(' ') {
+        return text.find(['(', '<']).unwrap_or(text.len());
+    }
+    text.find(|it| !"<>=!+-*/%&|^~,[]".contains(it)).unwrap_or(text.len())
+}
+
+/// `None` if its brackets do not pair.
+fn strip(mut rest: &str, keeps_parameters: bool) -> Option<String> {
+    let mut out = String::new();
+    let mut has_parameters = false;
+    while let Some(first) = rest.chars().next() {
+        let mut len = first.len_utf8();
+        if rest.starts_with(ANONYMOUS) {
+            len = ANONYMOUS.len();
+        } else if rest.starts_with(OPERATOR) && (out.is_empty() || out.ends_with(':')) {
+            len = OPERATOR.len() + operator_len(&rest[OPERATOR.len()..]);
+            out += &rest[..len];
+            len += usize::from(rest[len..].starts_with(" <"));
+        } else if "<([{".contains(first) {
+            len = group_len(rest)?;
+            let inside = &rest[1..len - 1];
+            match first {
+                // Rust's `<Type as Trait>::method`.
+                '<' if out.is_empty() => {
+                    out += &strip(inside.split(" as ").next()?.trim_start_matches(['&']), false)?
+                }
+                '(' if keeps_parameters && !rest[len..].contains("::") => {
+                    out += &format!("({})", parameters(inside)?)
+                }
+                '{' if inside.starts_with("lambda") => {
+                    out +=
+                        &format!("{{lambda{}}}", inside.rfind('#').map_or("", |at| &inside[at..]))
+                }
+                '{' => out += &rest[..len],
+                '[' if out.is_empty() => out += &rest[..len],
+                _ => {}
+            }
+            has_parameters |= first == '(' && !out.is_empty();
+        } else if first == ' ' && has_parameters {
+            // Qualifiers such as `const`.
+            len = rest.find("::").unwrap_or(rest.len());
+        } else if first == ' ' {
+            // What came so far was the type of the result.
+            out.clear();
+        } else {
+            out.push(first);
+        }
+        rest = &rest[len..];
+    }
+    Some(out)
+}
+
+/// A list of parameters without the arguments of their templates.
+fn parameters(mut rest: &str) -> Option<String> {
+    let mut out = String::new();
+    while let Some(at) = rest.find('<') {
+        out += &rest[..at];
+        rest = &rest[at + group_len(&rest[at..])?..];
+    }
+    Some(out + rest)
+}
+
+fn shortened(name: &str, keeps_parameters: bool) -> Cow<'_, str> {
+    if !is_code(name) || !name.contains(['(', '<']) {
+        return name.into();
+    }
+    let short = strip(name, keeps_parameters).filter(|short| !short.is_empty());
+    short.map_or(name.into(), |short| {
+        short
+            .replace("::::", "::")
+            .replace("std::__cxx11::", "std::")
+            .trim_end_matches("::")
+            .to_owned()
+            .into()
+    })
+}
+
+/// Without the result's type, parameters and the arguments of templates.
+pub(crate) fn short(name: &str) -> Cow<'_, str> {
+    shortened(name, false)
+}
+
+/// Whether `pattern` matches either form of `name`.
+pub(crate) fn matches(pattern: &WildMatch, name: &str) -> bool {
+    pattern.matches(name) || pattern.matches(&short(name))
+}
+
+/// The short forms of a log's names, which stay distinct.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct ShortNames(HashMap<String, String>);
+
+impl ShortNames {
+    /// Names that would be one keep their parameters. If that does not tell them apart, they get a number.
+    pub(crate) fn new<'a>(names: impl IntoIterator<Item = &'a str>) -> Self {
+        let mut names: Vec<&str> = names.into_iter().collect();
+        names.sort_unstable();
+        names.dedup();
+        let mut forms: Vec<Cow<str>> = names.iter().map(|name| short(name)).collect();
+        let count = |forms: &[Cow<str>]| {
+            let mut counts: HashMap<String, usize> = HashMap::new();
+            for form in forms {
+                *counts.entry_ref(&**form).or_default() += 1;
+            }
+            counts
+        };
+        let counts = count(&forms);
+        for (form, name) in forms.iter_mut().zip(&names).filter(|(form, _)| counts[&***form] > 1) {
+            *form = shortened(name, true);
+        }
+        let counts = count(&forms);
+        let mut numbers: HashMap<String, usize> = HashMap::new();
+        let mut all = HashMap::new();
+        for (form, name) in forms.into_iter().zip(names).filter(|(form, name)| form != name) {
+            let number = numbers.entry_ref(&*form).or_default();
+            *number += 1;
+            all.insert(
+                name.into(),
+                if counts[&*form] > 1 { format!("{form} #{number}") } else { form.into() },
+            );
+        }
+        Self(all)
+    }
+
+    pub(crate) fn of_log(log: &Log) -> Self {
+        Self::new(log.uses.names().map(|name| log.dictionary.text(name)))
+    }
+
+    pub(crate) fn of<'a>(&'a self, name: &'a str) -> &'a str {
+        self.0.get(name).map_or(name, String::as_str)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn code_loses_its_types_and_other_names_stay() {
+        for (whole, expected) in [
+            (
+                "void std::vector<int, std::allocator<int> >::_M_insert<int const&>(int*, int const&)",
+                "std::vector::_M_insert",
+            ),
+            ("std::less<int>::operator()(int const&, int const&) const", "std::less::operator()"),
+            ("bool std::operator< <char>(std::string const&, char const*)", "std::operator<"),
+            ("Ptr<int>::operator->() const", "Ptr::operator->"),
+            ("operator new(unsigned long, void*)", "operator new"),
+            ("(anonymous namespace)::name[abi:cxx11](int)", "name"),
+            (
+                "main::{lambda(int, int)#2}::operator()(int, int) const",
+                "main::{lambda#2}::operator()",
+            ),
+            (
+                "Pump::run(int) const::{lambda()#1}::operator()() const",
+                "Pump::run::{lambda#1}::operator()",
+            ),
+            ("<alloc::vec::Vec<T,A> as core::ops::drop::Drop>::drop", "alloc::vec::Vec::drop"),
+            ("core::ptr::drop_in_place::<fn() -> u8>", "core::ptr::drop_in_place"),
+            ("app::run::{{closure}}", "app::run::{{closure}}"),
+            ("Check ticket (by hand)", "Check ticket (by hand)"),
+            ("<unknown 7>", "<unknown 7>"),
+            ("a::b<(", "a::b<("),
+        ] {
+            assert_eq!(short(whole), expected);
+        }
+    }
+
+    #[test]
+    fn distinct_functions_stay_distinct() {
+        let whole =
+            ["f(int)", "f(std::vector<int>)", "f(std::vector<long>)", "g(int)", "h", "h(int)"];
+        let names = ShortNames::new(whole);
+        assert_eq!(
+            whole.map(|it| names.of(it)),
+            ["f(int)", "f(std::vector) #1", "f(std::vector) #2", "g", "h", "h(int)"]
+        );
+    }
+}

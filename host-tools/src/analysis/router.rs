@@ -1,0 +1,399 @@
+//! Sending each event that a [`Shape`] keeps to its new case.
+
+use std::collections::BTreeMap;
+
+use bxes_encoder::{Lifecycle, keys, rtos};
+use wildmatch::WildMatch;
+
+use super::calls::{CLIPPED, Call, Durations, Ending, Entry, Overlaps, Point, Stack, Visitor};
+use super::names::matches;
+use super::shape::{CaseBy, Shape};
+use super::window::Span;
+use crate::error::{Error, Result};
+use crate::model::{
+    AttributeList, Attributes, Builder, ByName, Event, Head, LIFECYCLE_KEY, Log, NameId, Packed,
+    Time, TraceId, Value, Variant,
+};
+use crate::store::{Digest, Distinct};
+
+const DURATION: &str = "bxes:duration_ns";
+
+/// What the shape says of a name.
+#[derive(Clone, Copy)]
+struct Verdict {
+    is_kept: bool,
+    /// Its calls are cases.
+    is_case: bool,
+}
+
+impl Verdict {
+    fn of(name: &str, shape: &Shape) -> Self {
+        let fits = |pattern: &String| matches(&WildMatch::new(pattern), name);
+        let is_wanted =
+            (shape.keep.is_empty() || shape.keep.iter().any(fits)) && !shape.drop.iter().any(fits);
+        Self {
+            is_kept: is_wanted,
+            is_case: matches!(&shape.case_by, Some(CaseBy::Call(pattern)) if fits(pattern)),
+        }
+    }
+}
+
+/// What becomes of an event, or of both edges of a call.
+#[derive(Clone, Copy)]
+struct Fate {
+    /// The outermost calls have 1.
+    depth: usize,
+    case: Option<TraceId>,
+    is_kept: bool,
+    /// Of a call that becomes one event.
+    duration: Option<u64>,
+}
+
+/// The start of a call that lies before the window, or that may end behind it.
+struct Held {
+    name: NameId,
+    fate: Fate,
+    attributes: AttributeList,
+}
+
+/// Which of its call's edges the present event is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Side {
+    Start,
+    End,
+    Neither,
+}
+
+pub(super) struct Router<'a> {
+    log: &'a Log,
+    shape: &'a Shape,
+    span: Span,
+    builder: Builder,
+    verdicts: ByName<Verdict>,
+    durations: Option<Durations>,
+    /// The cases that traces share, by their attributes. Their numbers are those of the builder's traces.
+    shared: Distinct,
+    /// The present trace, and the case for those of its events that no call claims.
+    trace: Variant,
+    own_case: Option<TraceId>,
+    /// Those of the present event.
+    fate: Fate,
+    side: Side,
+    /// The case of the innermost call that it made the stack give up.
+    cut_case: Option<TraceId>,
+    /// Open calls by their ordinals, while they are to be clipped.
+    held: BTreeMap<u64, Held>,
+    has_passed_since: bool,
+    has_passed_until: bool,
+    failure: Option<Error>,
+    calls: u64,
+    caseless: u64,
+    lost_attributes: u64,
+}
+
+const NO_FATE: Fate = Fate { depth: 0, case: None, is_kept: false, duration: None };
+
+impl<'a> Router<'a> {
+    pub(super) fn new(log: &'a Log, shape: &'a Shape, overlaps: &Overlaps) -> Result<Self> {
+        let mut verdicts = ByName::new(&log.dictionary, Verdict::of("", shape));
+        for name in log.uses.names() {
+            verdicts[name] = Verdict::of(log.dictionary.text(name), shape);
+        }
+        Ok(Self {
+            log,
+            shape,
+            span: shape.window().span_in(log)?,
+            builder: Builder::after(log),
+            verdicts,
+            durations: shape.needs_durations().then(|| Durations::of(log, overlaps)).transpose()?,
+            shared: Distinct::default(),
+            trace: Variant::default(),
+            own_case: None,
+            fate: NO_FATE,
+            side: Side::Neither,
+            cut_case: None,
+            held: BTreeMap::new(),
+            has_passed_since: false,
+            has_passed_until: false,
+            failure: None,
+            calls: 0,
+            caseless: 0,
+            lost_attributes: 0,
+        })
+    }
+
+    fn share(&mut self, attributes: &AttributeList) -> Result<TraceId> {
+        let mut whole = Vec::new();
+        for attribute in attributes.iter() {
+            attribute.write_whole(&self.builder.dictionary, &mut whole);
+        }
+        let count = self.shared.len();
+        let number = self.shared.number(Digest::of(&whole));
+        if number == count {
+            self.builder.trace(attributes.packed(), 1)
+        } else {
+            Ok(TraceId(number))
+        }
+    }
+
+    fn named(&mut self, name: &str) -> AttributeList {
+        AttributeList::of(&mut self.builder.dictionary, &[(keys::NAME, Value::Str(name))])
+    }
+
+    /// The case of the value under `key`, if there is one.
+    fn by_value(&mut self, key: &str, attributes: Packed) -> Result<Option<TraceId>> {
+        let Some(value) = Attributes::new(&self.log.dictionary, attributes).text(key) else {
+            return Ok(None);
+        };
+        let attributes = self.named(&value);
+        self.share(&attributes).map(Some)
+    }
+
+    fn own_case(&mut self, trace: &Variant) -> Result<Option<TraceId>> {
+        let shared_keys: &[&str] = match &self.shape.case_by {
+            None => {
+                return self.builder.trace(trace.attributes.packed(), trace.occurrences).map(Some);
+            }
+            Some(CaseBy::Attribute(key)) => return self.by_value(key, trace.attributes.packed()),
+            Some(CaseBy::Call(_)) => return Ok(None),
+            Some(CaseBy::Thread) => &[keys::RUN, keys::STREAM, keys::THREAD],
+            Some(CaseBy::Run) => &[keys::RUN],
+        };
+        let mut attributes = trace.attributes.clone();
+        attributes.retain(|it| shared_keys.contains(&self.log.dictionary.text(it.key)));
+        self.share(&attributes).map(Some)
+    }
+
+    fn call_case(&mut self, name: NameId) -> Result<TraceId> {
+        self.calls += 1;
+        let mut attributes =
+            self.named(&format!("{} #{}", self.log.dictionary.text(name), self.calls));
+        let trace = &self.trace;
+        for attribute in
+            trace.attributes.iter().filter(|it| self.log.dictionary.text(it.key) != keys::NAME)
+        {
+            attributes.extend(attribute.packed());
+        }
+        // The name of a task's trace is all that says who ran it.
+        let own = self.log.attributes(trace);
+        if let (Some(_), None, Some(task)) =
+            (own.get(rtos::TASK), own.get(keys::THREAD), own.get(keys::NAME))
+        {
+            attributes.add(&mut self.builder.dictionary, keys::THREAD, task);
+        }
+        self.builder.trace(attributes.packed(), trace.occurrences)
+    }
+
+    /// The fate of an event inside `caller`, as far as its name, attributes and depth decide.
+    fn fate_of(
+        &mut self,
+        name: Option<NameId>,
+        attributes: Packed,
+        caller: Option<Fate>,
+    ) -> Result<Fate> {
+        let shape = self.shape;
+        let depth = caller.map_or(1, |caller| caller.depth + 1);
+        let verdict = name.map_or_else(|| Verdict::of("", shape), |name| self.verdicts[name]);
+        let claimed = match &shape.case_by {
+            Some(CaseBy::Attribute(key)) => self.by_value(key, attributes)?,
+            _ => None,
+        };
+        let depths = shape.min_depth.unwrap_or(0)..=shape.max_depth.unwrap_or(usize::MAX);
+        Ok(Fate {
+            depth,
+            case: claimed.or(caller.map_or(self.own_case, |caller| caller.case)),
+            is_kept: verdict.is_kept && depths.contains(&depth),
+            duration: None,
+        })
+    }
+
+    fn fate_of_call(&mut self, entry: Entry, caller: Option<Fate>) -> Result<Fate> {
+        let mut fate = self.fate_of(Some(entry.name), entry.attributes, caller)?;
+        if let Some(durations) = &self.durations {
+            fate.duration = durations.get(entry.ordinal)?;
+            let least = self.shape.min_duration.unwrap_or_default().as_nanos();
+            fate.is_kept &= fate.duration.is_none_or(|nanos| u128::from(nanos) >= least);
+        }
+        if self.verdicts[entry.name].is_case && fate.case.is_none() {
+            fate.case = Some(self.call_case(entry.name)?);
+        }
+        Ok(fate)
+    }
+
+    /// Visitors cannot fail, so a failure waits for the end of the event.
+    fn settle(&mut self, side: Side, fate: Result<Fate>) -> Fate {
+        self.side = side;
+        self.fate = fate.unwrap_or_else(|error| {
+            self.failure = Some(error);
+            NO_FATE
+        });
+        self.fate
+    }
+
+    fn emit(&mut self, fate: Fate, head: Head, attributes: Packed) -> Result<()> {
+        let Some(case) = fate.case else {
+            self.caseless += 1;
+            return Ok(());
+        };
+        // A case that several traces share has no count of its own to stand for copies.
+        let copies = if self.shape.shares_cases() { self.trace.occurrences } else { 1 };
+        (0..copies).try_for_each(|_| self.builder.event(case, head, attributes))
+    }
+
+    /// Gives each open call an edge at a bound of the window.
+    fn clip(&mut self, time: Time, lifecycle: Lifecycle) -> Result<()> {
+        let held = std::mem::take(&mut self.held);
+        let mut calls: Vec<&Held> = held.values().collect();
+        if lifecycle == Lifecycle::COMPLETE {
+            calls.reverse();
+        }
+        for call in calls {
+            let mut attributes = call.attributes.clone();
+            attributes.retain(|it| match self.log.dictionary.text(it.key) {
+                keys::INSTANCE => true,
+                key => lifecycle == Lifecycle::START && key != LIFECYCLE_KEY,
+            });
+            attributes.add(&mut self.builder.dictionary, CLIPPED, Value::Bool(true));
+            self.emit(
+                call.fate,
+                Head { name: Some(call.name), time: Some(time), lifecycle },
+                attributes.packed(),
+            )?;
+        }
+        self.held = held;
+        Ok(())
+    }
+
+    fn clips(&self) -> bool {
+        self.shape.clip
+            && !self.shape.calls_as_events
+            && !self.span.holds(None)
+            && !self.has_passed_until
+    }
+
+    fn clip_up_to(&mut self, time: Time) -> Result<()> {
+        let Span { since, until } = self.span;
+        if since.zip(until).is_some_and(|(since, until)| since >= until) {
+            return Ok(());
+        }
+        if let Some(since) = since.filter(|&since| time >= since && !self.has_passed_since) {
+            self.has_passed_since = true;
+            self.clip(since, Lifecycle::START)?;
+        }
+        if let Some(until) = until.filter(|&until| time >= until) {
+            self.has_passed_until = true;
+            self.clip(until, Lifecycle::COMPLETE)?;
+        }
+        Ok(())
+    }
+
+    fn emit_as_one(&mut self, event: Event) -> Result<()> {
+        let mut attributes = AttributeList::from(event.packed);
+        attributes.retain(|it| self.log.dictionary.text(it.key) != LIFECYCLE_KEY);
+        if self.side == Side::End {
+            attributes.retain(|it| self.log.dictionary.text(it.key) != keys::INSTANCE);
+            self.lost_attributes += attributes.len() as u64;
+            return Ok(());
+        }
+        if let Some(nanos) = self.fate.duration {
+            attributes.add(&mut self.builder.dictionary, DURATION, Value::U64(nanos));
+        }
+        self.emit(self.fate, Head { lifecycle: Lifecycle::NONE, ..event.head }, attributes.packed())
+    }
+
+    fn event(&mut self, stack: &mut Stack<Fate>, event: Event) -> Result<()> {
+        if let Some(time) = event.time().filter(|_| self.clips()) {
+            self.clip_up_to(time)?;
+        }
+        self.cut_case = None;
+        stack.event(event, self);
+        if let Some(failure) = self.failure.take() {
+            return Err(failure);
+        }
+        let is_kept =
+            self.fate.is_kept || self.side == Side::Neither && event.name() == Some(keys::GAP);
+        if !is_kept || !self.span.holds(event.time()) {
+            return Ok(());
+        }
+        if self.shape.calls_as_events && self.side != Side::Neither {
+            return self.emit_as_one(event);
+        }
+        self.emit(self.fate, event.head, event.packed)
+    }
+
+    /// Routes the traces for which `is_wanted` holds.
+    pub(super) fn run(
+        mut self,
+        overlaps: &Overlaps,
+        is_wanted: impl Fn(&Variant) -> bool,
+    ) -> Result<Builder> {
+        let log = self.log;
+        let mut stack = Stack::new(&log.dictionary, overlaps, ByName::new(&log.dictionary, 0));
+        for trace in log.variants.iter() {
+            let trace = trace?;
+            let mut events = log.events(&trace);
+            let is_wanted = is_wanted(&trace);
+            self.own_case = if is_wanted { self.own_case(&trace)? } else { None };
+            self.trace = trace;
+            self.has_passed_since = false;
+            self.has_passed_until = false;
+            while let Some(event) = events.read()? {
+                if is_wanted {
+                    self.event(&mut stack, event)?;
+                } else {
+                    // Its calls still count, since later ones go by their ordinals.
+                    stack.event(event, &mut Passing);
+                }
+            }
+            stack.end_trace(&mut self);
+        }
+        let report = &mut self.builder.report;
+        report.note_count(self.caseless, "events that belong to no case, left out");
+        report.note_count(
+            self.lost_attributes,
+            "attributes of the ends of calls, left out with those",
+        );
+        Ok(self.builder)
+    }
+}
+
+struct Passing;
+
+impl Visitor for Passing {
+    type Tag = Fate;
+
+    fn enter(&mut self, _: Entry, _: Option<&mut Fate>) -> Fate {
+        NO_FATE
+    }
+}
+
+impl Visitor for Router<'_> {
+    type Tag = Fate;
+
+    fn enter(&mut self, entry: Entry, caller: Option<&mut Fate>) -> Fate {
+        let fate = self.fate_of_call(entry, caller.copied());
+        let fate = self.settle(Side::Start, fate);
+        if fate.is_kept && self.clips() {
+            self.held.insert(
+                entry.ordinal,
+                Held { name: entry.name, fate, attributes: entry.attributes.into() },
+            );
+        }
+        fate
+    }
+
+    fn exit(&mut self, call: Call, fate: Fate, _: Packed) {
+        self.held.remove(&call.ordinal);
+        if call.ending != Ending::Unfinished {
+            self.settle(Side::End, Ok(fate));
+        }
+        // A gap belongs to the case of the calls that it cuts off.
+        self.cut_case = self.cut_case.or(fate.case.filter(|_| call.ending == Ending::Unfinished));
+    }
+
+    fn point(&mut self, point: Point, caller: Option<&mut Fate>) {
+        let fate = self.fate_of(point.head.name, point.attributes, caller.copied());
+        let case = self.cut_case;
+        self.settle(Side::Neither, fate.map(|fate| Fate { case: case.or(fate.case), ..fate }));
+    }
+}
