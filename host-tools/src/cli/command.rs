@@ -7,6 +7,7 @@ use crate::collect::Collect;
 use crate::completions::Completions;
 use crate::convert::Convert;
 use crate::dump::Dump;
+use crate::record::Record;
 use crate::report::Report;
 use crate::stats::Stats;
 use crate::verify::Verify;
@@ -42,6 +43,15 @@ pub enum Command {
     /// Write one HTML page with the statistics, a flame graph and the paths taken
     #[command(after_help = "Example:\n  host-tools report parts/ -o report.html")]
     Report(Report),
+    /// Run a C or C++ program under the profiler, and show where its time went
+    #[command(after_help = "Examples:
+  cc -O2 -g -finstrument-functions app.c -o app
+  host-tools record -- ./app input.txt
+  host-tools record -o run/ --functions 'parse_*' -- make check
+  host-tools record --signal USR1 --start off -- ./server
+
+The exit status is the program's. If it is not run: 125, 126 if it cannot be, 127 if it is not found.")]
+    Record(Record),
     /// Store what arrives over a serial port, TCP or standard input, until Ctrl-C
     #[command(after_help = "Examples:
   host-tools collect --serial /dev/ttyACM0 --baud 921600 -o captures/
@@ -75,6 +85,7 @@ impl Command {
             Self::Verify(verify) => verify.run(),
             Self::Stats(stats) => stats.run(),
             Self::Report(report) => report.run(),
+            Self::Record(record) => record.run(),
             Self::Collect(collect) => collect.run(),
             Self::Dump(dump) => dump.run(),
             #[cfg(feature = "archive")]

@@ -17,6 +17,7 @@ mod convert;
 mod dump;
 mod numbers;
 mod reading;
+mod record;
 mod report;
 mod stats;
 mod terminal;
