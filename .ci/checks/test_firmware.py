@@ -22,7 +22,8 @@ def test_control_loop(core):
     for step, (before, after, _, events) in enumerate(plant(200)):
         state = rtos("state", machine="pump", state="filling" if after < 300 else "holding")
         control += [rtos("release", task=2, budget_ns=10**6), rtos("switch", task=2, priority=2, **{"from": 0})]
-        control += [rtos("receive", **tick), *events, *[state] * (step == 0 or before < 300 <= after)]
+        control += [rtos("receive", **tick), *call("supervise", *call("check_limit"), *events)]
+        control += [*[state] * (step == 0 or before < 300 <= after)]
         control += [rtos("complete", task=2)]
     timer = [rtos("interrupt_enter", task=1), *call("on_timer", rtos("send", **tick)), rtos("interrupt_exit", task=1)]
     idle = [rtos("switch", task=0, priority=0, **{"from": 2})]

@@ -3,6 +3,7 @@
 use bxes_encoder::{event, scope, value};
 
 const TARGET_KPA: i32 = 400;
+const LIMIT_KPA: i32 = 600;
 
 #[derive(Default)]
 pub struct Tank {
@@ -10,6 +11,20 @@ pub struct Tank {
 }
 
 impl Tank {
+    /// Runs a step only if that is safe.
+    pub fn supervise(&mut self) {
+        scope!("supervise");
+        let skips_check = cfg!(feature = "unchecked") && self.kpa < 300;
+        if skips_check || self.check_limit() {
+            self.control_step();
+        }
+    }
+
+    fn check_limit(&self) -> bool {
+        scope!("check_limit");
+        self.kpa < LIMIT_KPA
+    }
+
     pub fn control_step(&mut self) {
         scope!("control_step");
         let duty = regulate(self.read_pressure());
@@ -33,5 +48,8 @@ impl Tank {
 
 fn regulate(kpa: i32) -> i32 {
     scope!("regulate");
+    if cfg!(feature = "slow") {
+        cortex_m::asm::delay(50);
+    }
     (TARGET_KPA - kpa).clamp(0, 100)
 }

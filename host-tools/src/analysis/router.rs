@@ -40,7 +40,7 @@ impl Verdict {
 
 /// What becomes of an event, or of both edges of a call.
 #[derive(Clone, Copy)]
-struct Fate {
+pub(super) struct Fate {
     /// The outermost calls have 1.
     depth: usize,
     case: Option<TraceId>,

@@ -79,18 +79,22 @@ pub enum Order {
     /// Time without that
     #[value(name = "self")]
     Own,
+    /// How often it was called
     Calls,
     /// The median call
     P50,
+    /// The 99th percentile
     P99,
     /// The longest call
     Max,
+    /// The alphabet
     Name,
 }
 
 /// Which functions the statistics have.
 #[derive(Clone, Debug, Default)]
 pub struct StatsOptions {
+    /// The greatest comes first.
     pub order: Order,
     /// Only so many functions, and so many other events.
     pub top: Option<usize>,

@@ -6,8 +6,10 @@ use clap::{CommandFactory, Parser};
 use crate::collect::Collect;
 use crate::completions::Completions;
 use crate::convert::Convert;
+use crate::diff::Diff;
 use crate::dump::Dump;
 use crate::record::Record;
+use crate::replay::Replay;
 use crate::report::Report;
 use crate::stats::Stats;
 use crate::verify::Verify;
@@ -29,7 +31,7 @@ pub enum Command {
     #[command(after_help = "Examples:
   host-tools convert run.bxes -o run.xes
   host-tools convert log.xes.gz -o log.bxes --dialect ficus
-  host-tools convert run.bxes -o timeline.json --since 2s --until 2.5s
+  host-tools convert run.bxes -o timeline.pftrace --since 2s --until 2.5s
   host-tools convert run.bxes -o - --to csv | head")]
     Convert(Convert),
     /// Read everything, and fail if anything is lost or damaged
@@ -38,8 +40,18 @@ pub enum Command {
     /// Show where the time went and which paths were taken
     #[command(after_help = "Examples:
   host-tools stats parts/
+  host-tools stats parts/ --sort self --top 20
+  host-tools stats parts/ --function 'parse_*'
   host-tools stats run.bxes --case-by call:handle_request --json")]
     Stats(Stats),
+    /// Print the call tree with durations, and fold what repeats
+    #[command(after_help = "Example:\n  host-tools replay parts/ --min-duration 100us | less")]
+    Replay(Replay),
+    /// Show how behaviour and times changed between two runs, and fail if asked to
+    #[command(after_help = "Examples:
+  host-tools diff old.bxes new.bxes -o changes.html
+  host-tools diff old-runs/ new-runs/ --fail-on new-steps,lost-steps,slower=20%")]
+    Diff(Diff),
     /// Write one HTML page with the statistics, a flame graph and the paths taken
     #[command(after_help = "Example:\n  host-tools report parts/ -o report.html")]
     Report(Report),
@@ -84,6 +96,8 @@ impl Command {
             Self::Assemble(convert) | Self::Convert(convert) => convert.run(),
             Self::Verify(verify) => verify.run(),
             Self::Stats(stats) => stats.run(),
+            Self::Replay(replay) => replay.run(),
+            Self::Diff(diff) => diff.run(),
             Self::Report(report) => report.run(),
             Self::Record(record) => record.run(),
             Self::Collect(collect) => collect.run(),

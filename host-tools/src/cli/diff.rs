@@ -43,7 +43,8 @@ impl Guard {
             Self::LostSteps => counted(comparison.lost_steps(), "lost steps"),
             Self::Slower(percent) => {
                 let names = comparison.slower(percent / 100.0);
-                (!names.is_empty()).then(|| format!("more than {percent}% slower: {}", names.join(", ")))
+                (!names.is_empty())
+                    .then(|| format!("more than {percent}% slower: {}", names.join(", ")))
             }
         }
     }
@@ -121,8 +122,10 @@ impl Diff {
             comparison.save(path, &page)?;
         }
         // A reader that has closed its pipe must not get a failure passed.
-        let printed = if self.json { print_json(&comparison) } else { print(&comparison.to_string()) };
-        let objections: Vec<String> = self.fail_on.iter().filter_map(|guard| guard.objection(&comparison)).collect();
+        let printed =
+            if self.json { print_json(&comparison) } else { print(&comparison.to_string()) };
+        let objections: Vec<String> =
+            self.fail_on.iter().filter_map(|guard| guard.objection(&comparison)).collect();
         if !objections.is_empty() {
             say("failed", &objections.join("; "));
             std::process::exit(1);

@@ -1,4 +1,4 @@
-//! Statistics, timelines, folded stacks and tables. Each event comes 1 ms after the one before.
+//! Statistics, folded stacks and tables. Each event comes 1 ms after the one before.
 
 use std::time::Duration;
 
@@ -9,11 +9,11 @@ use crate::support::*;
 
 const MS: u64 = 1_000_000;
 
-fn played(script: &'static str) -> Folder {
+pub fn played(script: &'static str) -> Folder {
     Folder::with("in", capture(1, |log| play(log, script)))
 }
 
-fn functions(folder: &Folder, fields: &[&str]) -> Value {
+pub fn functions(folder: &Folder, fields: &[&str]) -> Value {
     let stats = folder.json("stats in");
     let row = |function: &Value| {
         let field = |field: &&str| {
@@ -60,7 +60,7 @@ fn percentiles_are_within_two_percent() {
     }
 }
 
-fn broken() -> Folder {
+pub fn broken() -> Folder {
     let recorded = capture(1, |log| {
         play(log, "main( outer( skipped( )outer cut(");
         log.lose_events(5);
@@ -88,47 +88,6 @@ fn skipped_exits_gaps_and_open_calls_are_closed_and_flagged() {
     assert_eq!(folder.json("stats log.bxes")["lost_events"], 5);
 }
 
-fn timeline(folder: &Folder) -> Vec<Value> {
-    let timeline: Value =
-        serde_json::from_str(&folder.ok("convert in -o - --to timeline")).unwrap();
-    timeline["traceEvents"].as_array().unwrap().clone()
-}
-
-fn phases(events: &[Value], wanted: &str) -> Vec<Value> {
-    events.iter().filter(|event| wanted.contains(event["ph"].as_str().unwrap())).cloned().collect()
-}
-
-#[test]
-fn a_timeline_balances_and_keeps_the_order_of_equal_times() {
-    let events = timeline(&broken());
-    let edges = phases(&events, "BE");
-    assert_eq!(each(&edges, "ph"), json!(["B", "B", "B", "E", "E", "B", "E", "E", "B", "E"]));
-    assert_eq!(edges.iter().filter(|edge| edge["args"]["unfinished"] == true).count(), 4);
-    assert_eq!(phases(&events, "i")[0]["args"], json!({"bxes:lost": 5}));
-
-    let event = |name, edge| {
-        format!(
-            "<event><string key='concept:name' value='{name}'/><string key='lifecycle:transition' value='{edge}'/><date key='time:timestamp' value='2024-01-01T00:00:00Z'/></event>"
-        )
-    };
-    let same = [
-        ("a", "start"),
-        ("b", "START"),
-        ("b", "COMPLETE"),
-        ("a", "complete"),
-        ("c", "start"),
-        ("c", "complete"),
-    ];
-    let xes = format!(
-        "<log><trace>{}</trace></log>",
-        same.map(|(name, edge)| event(name, edge)).concat()
-    );
-    assert_eq!(
-        each(&phases(&timeline(&Folder::with("in", xes)), "BE"), "name"),
-        json!(["a", "b", null, null, "c", null])
-    );
-}
-
 pub fn scheduled() -> Vec<u8> {
     const PUMP: Task = Task::new(1, "pump", TaskKind::Task, 2);
     const TIMER: Task = Task::new(2, "timer", TaskKind::Interrupt, 9);
@@ -151,7 +110,7 @@ pub fn scheduled() -> Vec<u8> {
 }
 
 #[test]
-fn tasks_get_run_times_missed_budgets_slices_and_arrows() {
+fn tasks_get_run_times_and_missed_budgets() {
     let folder = Folder::with("in", scheduled());
     let stats = folder.json("stats in");
     let tasks = |field| each(stats["tasks"].as_array().unwrap(), field);
@@ -163,34 +122,46 @@ fn tasks_get_run_times_missed_budgets_slices_and_arrows() {
     );
     assert_eq!([tasks("releases"), tasks("missed_budgets")], [json!([0, 2, 0]), json!([0, 1, 0])]);
     assert_eq!(tasks("share"), json!([2.0 / 18.0, 12.0 / 18.0, 4.0 / 18.0]));
+}
 
-    let events = timeline(&folder);
-    let track = |event: &Value| {
-        let label = |it: &&Value| it["name"] == "thread_name" && it["tid"] == event["tid"];
-        events.iter().find(label).unwrap()["args"]["name"].clone()
-    };
-    let on_tracks = |events: Vec<Value>| {
-        events
-            .iter()
-            .map(|it| json!([track(it), it["name"], it["ts"].as_f64()]))
-            .collect::<Vec<_>>()
-    };
-    let slices =
-        on_tracks(phases(&events, "X").into_iter().filter(|slice| slice["dur"] != 0).collect());
-    assert_eq!(
-        slices[..2],
-        [json!(["core 0 interrupts", "timer", 2000.0]), json!(["core 0 tasks", "pump", 1000.0])]
+#[test]
+fn functions_are_sorted_cut_and_shown_with_their_neighbours() {
+    let folder = played(
+        "main( read( )read parse( lex( )lex lex( )lex lex( )lex )parse emit( lex( )lex )emit )main",
     );
-    assert_eq!(
-        on_tracks(phases(&events, "sf"))[..2],
-        [json!(["timer", "message", 3000.0]), json!(["pump", "message", 5000.0])]
-    );
-    assert_eq!(each(&phases(&events, "C"), "args"), json!([{"value": 1.5}, {"value": 1.5}]));
+    let names = |options: &str| {
+        each(folder.json(&format!("stats in {options}"))["functions"].as_array().unwrap(), "name")
+    };
+    assert_eq!(names("--top 3"), json!(["main", "parse", "lex"]));
+    assert_eq!(names("--sort calls --top 1"), json!(["lex"]));
+    assert_eq!(names("--sort name --top all"), json!(["emit", "lex", "main", "parse", "read"]));
+    assert!(folder.ok("stats in --top 2").contains("3 more functions"));
+    let parse = &folder.json("stats in --function pa*")["functions"][0];
+    assert_eq!(parse["callers"], json!([{"name": "main", "count": 1, "total_ns": 7 * MS}]));
+    assert_eq!(parse["callees"], json!([{"name": "lex", "count": 3, "total_ns": 3 * MS}]));
+    assert_eq!([&parse["before"][0]["name"], &parse["after"][0]["name"]], ["read", "emit"]);
     assert!(
-        events
-            .iter()
-            .any(|event| event["name"] == "pump misses its budget" && event["ts"] == 17_000.0)
+        folder
+            .ok("stats in --function lex")
+            .contains("callers of lex\n         3    3.00 ms  parse\n")
     );
+    folder.fails("stats in --function lexer", 2, "no function or event is named lexer");
+}
+
+#[test]
+fn long_names_are_short_for_people_and_match_in_either_form() {
+    const WHOLE: &str = "std::vector<int>::push_back(int)";
+    let folder = Folder::with("in", capture(1, |log| drop(log.scope(WHOLE))));
+    assert!(folder.ok("stats in").contains("  std::vector::push_back\n"));
+    assert!(folder.ok("replay in").ends_with("  std::vector::push_back\n"));
+    for option in ["--keep", "--function"] {
+        for pattern in [WHOLE, "std::vector::push_back"] {
+            assert_eq!(
+                folder.json(&format!("stats in {option} {pattern}"))["functions"][0]["name"],
+                WHOLE
+            );
+        }
+    }
 }
 
 #[test]
@@ -214,7 +185,9 @@ fn csv_has_pm4pys_columns_and_no_formulas() {
 
 #[test]
 fn help_has_examples_and_completions_know_the_options() {
-    for command in ["assemble", "convert", "verify", "stats", "report", "collect", "dump"] {
+    for command in
+        ["assemble", "convert", "verify", "stats", "report", "collect", "dump", "replay", "diff"]
+    {
         assert!(
             Folder::new()
                 .ok(&format!("{command} --help"))

@@ -11,18 +11,22 @@ mod basics;
 mod bbbin;
 #[cfg(unix)]
 mod collect;
+mod diff;
 mod inputs;
 #[cfg(target_os = "linux")]
 mod limits;
 #[cfg(target_os = "linux")]
 mod memory;
+mod pairing;
 #[cfg(feature = "proio")]
 mod proio;
+mod replay;
 mod schedules;
 mod shaping;
 mod support;
 #[cfg(unix)]
 mod terminal;
+mod timelines;
 mod wrappers;
 #[cfg(feature = "xbin")]
 mod xbin;

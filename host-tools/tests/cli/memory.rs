@@ -38,6 +38,9 @@ fn values_stream_through_and_those_that_repeat_are_stored_once() {
         "assemble in -o classic.bxes",
         "convert classic.bxes -o ficus.bxes --dialect ficus",
         "report in -o -",
+        "convert in -o - --to pftrace",
+        "replay in",
+        "diff in classic.bxes",
     ] {
         run_capped(&folder, line);
     }

@@ -139,6 +139,35 @@ pub fn play(log: &mut Log, script: &'static str) {
     }
 }
 
+/// An XES log with a trace for each script. Its words are those of [`play`], each with `@` and its
+/// millisecond, and perhaps `#` and its instance.
+pub fn xes_of(scripts: &[&str]) -> String {
+    let event = |word: &str| {
+        let (word, instance) = word.split_once('#').unwrap_or((word, ""));
+        let (word, millis) = word.split_once('@').unwrap();
+        let time =
+            bxes_host_tools::Time::from_unix_nanos(millis.parse::<i64>().unwrap() * 1_000_000);
+        let (name, edge) = match (word.strip_suffix('('), word.strip_prefix(')')) {
+            (Some(name), _) => (name, "start"),
+            (_, Some(name)) => (name, "COMPLETE"),
+            _ => (word, ""),
+        };
+        let texts = [
+            ("concept:name", name),
+            ("lifecycle:transition", edge),
+            ("concept:instance", instance),
+        ];
+        let given = texts.iter().filter(|(_, text)| !text.is_empty());
+        let texts: String =
+            given.map(|(key, text)| format!("<string key='{key}' value='{text}'/>")).collect();
+        format!("<event>{texts}<date key='time:timestamp' value='{time}'/></event>")
+    };
+    let trace = |script: &&str| {
+        format!("<trace>{}</trace>", script.split_whitespace().map(event).collect::<String>())
+    };
+    format!("<log>{}</log>", scripts.iter().map(trace).collect::<String>())
+}
+
 /// One field of each object.
 pub fn each(objects: &[Value], field: &str) -> Value {
     objects.iter().map(|object| object[field].clone()).collect()

@@ -23,6 +23,18 @@ pub fn on_terminal(folder: &Folder, line: &str) -> (i32, String) {
 }
 
 #[test]
+fn statistics_fit_the_screen_unless_all_are_asked_for() {
+    let record =
+        |log: &mut Log| (0..100).for_each(|number| drop(log.scope(&*format!("f{number}").leak())));
+    let folder = Folder::with("in", capture(1, record));
+    // A terminal that tells no size has 24 rows.
+    let (_, shown) = on_terminal(&folder, "stats in");
+    assert!(shown.lines().count() == 23 && shown.contains("85 more functions"), "{shown}");
+    assert_eq!(on_terminal(&folder, "stats in --top all").1.lines().count(), 106);
+    assert_eq!(folder.ok("stats in").lines().count(), 106);
+}
+
+#[test]
 fn binary_is_refused_and_control_codes_are_escaped() {
     let folder = Folder::with("in", capture(1, |log| play(log, "\x1b[2J\u{9b}clear")));
     for format in ["", "--to bxes", "--to xes.gz"] {

@@ -232,7 +232,7 @@ fn awkward_values_are_written_as_readers_need_them() {
         r#"<string key="concept:name" value="operator&lt;&lt;(a&amp;, &quot;b&quot;)&#10;&#9;'c'"/>"#,
         r#"<date key="time:timestamp" value="1970-01-01T00:00:00.001+00:00"/>"#,
         r#"<float key="nan" value="NaN"/>"#,
-        r#"<float key="low" value="-INF"/>"#,
+        r#"<float key="low" value="-Infinity"/>"#,
         r#"<string key="huge" value="18446744073709551615"/>"#,
         r#"<string key="bell" value="␇"/>"#,
         r#"<int key="time:timestamp#2" value="1"/>"#,

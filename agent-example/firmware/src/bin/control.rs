@@ -60,7 +60,7 @@ fn main() -> ! {
         RECORDER.task_switch(&CONTROL);
         RECORDER.receive(&TIMER, &CONTROL, "tick");
         let filling = tank.kpa < 300;
-        tank.control_step();
+        tank.supervise();
         if step == 0 || filling != (tank.kpa < 300) {
             RECORDER.state("pump", if tank.kpa < 300 { "filling" } else { "holding" });
         }
