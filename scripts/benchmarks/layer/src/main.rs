@@ -1,4 +1,6 @@
-//! `layer-bench none|bxes|chrome CALLS PATH`
+//! `layer-bench none|bxes|chrome THREADS REQUESTS PATH`
+//!
+//! Each thread makes that many requests, and a request is two calls.
 
 use bxes_encoder::tracing::{TraceBy, TraceLayer};
 use tracing_subscriber::prelude::*;
@@ -13,8 +15,8 @@ fn outer(id: u64) {
 fn inner() {}
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let [_, layer, calls, path] = &std::env::args().collect::<Vec<_>>()[..] else {
-        return Err("usage: layer-bench none|bxes|chrome CALLS PATH".into());
+    let [_, layer, threads, requests, path] = &std::env::args().collect::<Vec<_>>()[..] else {
+        return Err("usage: layer-bench none|bxes|chrome THREADS REQUESTS PATH".into());
     };
     let _guard: Box<dyn std::any::Any> = match layer.as_str() {
         "bxes" => {
@@ -33,6 +35,12 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             Box::new(())
         }
     };
-    (0..calls.parse::<u64>()? / 2).for_each(outer);
+    let threads: u32 = threads.parse()?;
+    let requests: u64 = requests.parse()?;
+    std::thread::scope(|scope| {
+        for _ in 0..threads {
+            scope.spawn(|| (0..requests).for_each(outer));
+        }
+    });
     Ok(())
 }
