@@ -2,8 +2,8 @@
 
 use core::cell::Cell;
 use core::mem;
-use core::sync::atomic::AtomicU64;
 use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::{AtomicU64, AtomicUsize};
 use std::thread::ThreadId;
 use std::thread_local;
 
@@ -47,7 +47,7 @@ pub(super) struct Call {
     pub(super) outer: Option<Position>,
     /// The thread on which it was made inside its parent.
     pub(super) nested_on: Option<ThreadId>,
-    pub(super) open_children: usize,
+    pub(super) open_children: AtomicUsize,
     has_started: bool,
     /// When it was left, while it is in doubt whether it ended there.
     left: Option<Timestamp>,
@@ -61,7 +61,7 @@ impl Call {
             position: None,
             outer: None,
             nested_on: None,
-            open_children: 0,
+            open_children: AtomicUsize::new(0),
             has_started: false,
             left: None,
         }
@@ -88,7 +88,7 @@ impl Call {
         let Some(Position { place, .. }) = self.position else { return };
         // It may have been entered twice, and left once already.
         self.go_on(place, streams);
-        if self.open_children > 0 {
+        if *self.open_children.get_mut() > 0 {
             self.left = Some(streams.of(place).raise_doubt(place.trace));
         }
     }

@@ -1,5 +1,6 @@
 //! The layer: it follows the registry's spans, and gives each its trace and its parent.
 
+use core::sync::atomic::Ordering::Relaxed;
 use std::boxed::Box;
 use std::path::Path;
 use std::sync::Arc;
@@ -46,6 +47,14 @@ fn with_call<S: for<'a> LookupSpan<'a>, T>(
     span.extensions_mut().get_mut().map(work)
 }
 
+/// The same for a span that others may be reading, as any parent may.
+fn read_call<S: for<'a> LookupSpan<'a>, T>(
+    span: &SpanRef<S>,
+    work: impl FnOnce(&Call) -> Option<T>,
+) -> Option<T> {
+    span.extensions().get().and_then(work)
+}
+
 impl TraceLayer {
     /// A layer that writes frames to a new file.
     pub fn create(path: impl AsRef<Path>, by: TraceBy) -> io::Result<(Self, FlushGuard)> {
@@ -63,7 +72,7 @@ impl TraceLayer {
         (Self { by, messages: Messages::new(), streams, _timer: timer }, guard)
     }
 
-    /// Gives `call` its position, unless it has one. Its ancestors that lack one get theirs first.
+    /// Gives `call` its position, unless it has one. Ancestors in its trace get theirs first.
     fn settle<S: for<'a> LookupSpan<'a>>(&self, span: &SpanRef<S>, call: &mut Call) -> Position {
         if let Some(position) = call.position {
             return position;
@@ -77,7 +86,7 @@ impl TraceLayer {
                 return self.inside(&span.parent()?);
             }
             // The ancestors that have not started are left to the threads that enter them.
-            span.scope().skip(1).find_map(|ancestor| with_call(&ancestor, |it| it.inside())?)
+            span.scope().skip(1).find_map(|ancestor| read_call(&ancestor, Call::inside))
         });
         let place = match (outer, self.by) {
             (Some(outer), _) if is_nested => outer.place,
@@ -90,7 +99,7 @@ impl TraceLayer {
 
     /// The position of what is inside `span`. If that has not started, its parent stands in for it.
     fn inside<S: for<'a> LookupSpan<'a>>(&self, span: &SpanRef<S>) -> Option<Position> {
-        with_call(span, |call| call.inside().unwrap_or_else(|| self.settle(span, call)))
+        read_call(span, Call::inside).or_else(|| with_call(span, |call| self.settle(span, call)))
     }
 }
 
@@ -102,9 +111,9 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for TraceLayer {
         attributes.record(&mut fields);
         let mut call = Call::new(fields);
         if let Some(parent) = span.parent() {
-            with_call(&parent, |parent| {
-                parent.open_children += 1;
-                call.outer = parent.inside();
+            call.outer = read_call(&parent, |parent| {
+                parent.open_children.fetch_add(1, Relaxed);
+                parent.inside()
             });
             if self.by == TraceBy::Thread && attributes.is_contextual() {
                 call.nested_on = Some(thread::current().id());
@@ -123,7 +132,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for TraceLayer {
     fn on_follows_from(&self, id: &Id, cause: &Id, context: Context<S>) {
         if let Some(span) = context.span(id)
             && let Some(cause) = context.span(cause)
-            && let Some(instance) = with_call(&cause, |cause| cause.instance)
+            && let Some(instance) = read_call(&cause, |cause| Some(cause.instance))
         {
             with_call(&span, |call| call.fields.follow(instance));
         }
@@ -158,7 +167,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for TraceLayer {
         with_call(&span, |call| {
             call.close(span.name(), &self.streams);
             if let Some(parent) = &parent {
-                with_call(parent, |it| it.open_children = it.open_children.saturating_sub(1));
+                read_call(parent, |parent| Some(parent.open_children.fetch_sub(1, Relaxed)));
             } else if self.by == TraceBy::RootSpan
                 && let Some(Position { place, .. }) = call.position
             {

@@ -2,11 +2,15 @@
 
 use std::collections::HashMap;
 
-use bxes_encoder::tracing::TraceBy;
+use bxes_encoder::tracing::{TraceBy, TraceLayer};
 use bxes_host_tools::Lifecycle;
-use tracing::{Span, info, info_span};
+use tracing::level_filters::LevelFilter;
+use tracing::{Span, debug_span, info, info_span};
+use tracing_subscriber::layer::Identity;
+use tracing_subscriber::prelude::*;
+use tracing_subscriber::registry;
 
-use crate::support::{BOTH, Event, Trace, elsewhere, record, record_with_guard};
+use crate::support::{BOTH, Event, Trace, elsewhere, record, record_with_guard, whole_traces};
 
 /// Each trace as steps: `+` for a start, `-` for its `complete`, and the parent behind `in`. A span
 /// goes by its name and its field `n`, which are looked up by its instance.
@@ -144,6 +148,25 @@ fn a_span_that_is_never_entered_gives_way_to_its_parent() {
         let expected = "+request, note in request, +child in request, -child, -request";
         assert_eq!(steps(&traces), [expected]);
     }
+}
+
+#[test]
+fn a_span_that_the_layers_filter_leaves_out_gives_way_to_its_parent() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let (layer, guard) = TraceLayer::create(file.path(), TraceBy::RootSpan).unwrap();
+    // The second layer wants every span, so the registry has those that the first does not.
+    let layers = registry().with(layer.with_filter(LevelFilter::INFO)).with(Identity::new());
+    tracing::subscriber::with_default(layers, || {
+        let _root = debug_span!("root").entered();
+        let _request = info_span!("request").entered();
+        let detail = debug_span!("detail").entered();
+        assert!(!detail.is_disabled());
+        info_span!("db").in_scope(|| {});
+        info!("note");
+    });
+    drop(guard);
+    let expected = "+request, +db in request, -db, note in request, -request";
+    assert_eq!(steps(&whole_traces(file.path())), [expected]);
 }
 
 #[test]
