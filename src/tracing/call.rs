@@ -2,13 +2,14 @@
 
 use core::cell::Cell;
 use core::mem;
-use core::sync::atomic::Ordering::Relaxed;
-use core::sync::atomic::{AtomicU64, AtomicUsize};
+use core::sync::atomic::AtomicUsize;
+use std::sync::Mutex;
 use std::thread::ThreadId;
 use std::thread_local;
 
 use super::entry::{Entry, Role};
 use super::fields::Fields;
+use super::lock::lock;
 use super::streams::{Place, Streams};
 use crate::Timestamp;
 
@@ -25,13 +26,16 @@ pub(super) struct Position {
 /// A number above 0 that no other span of the process has, so traces can be merged.
 fn fresh_instance() -> u64 {
     /// A thread takes this many at once, and so seldom touches what threads share.
-    const BLOCK: u64 = 64;
-    static TAKEN: AtomicU64 = AtomicU64::new(0);
+    const BLOCK: u64 = 256;
+    // Some targets with `std` have no atomics of 64 bits.
+    static TAKEN: Mutex<u64> = Mutex::new(0);
     thread_local!(static LAST: Cell<u64> = const { Cell::new(0) });
 
     let mut last = LAST.get();
     if last.is_multiple_of(BLOCK) {
-        last = TAKEN.fetch_add(BLOCK, Relaxed);
+        let mut taken = lock(&TAKEN);
+        last = *taken;
+        *taken += BLOCK;
     }
     LAST.set(last + 1);
     last + 1

@@ -4,7 +4,7 @@
 //! in the source gets one name, the first message that it gives. That bounds the names.
 
 use core::hash::{Hash, Hasher};
-use core::sync::atomic::AtomicU64;
+use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::Relaxed;
 use std::boxed::Box;
 use std::hash::DefaultHasher;
@@ -14,15 +14,37 @@ use xxhash_rust::xxh32::xxh32;
 const SLOTS: usize = 16_384;
 /// A place that finds no slot among this many gets no name.
 const LONGEST_SEARCH: usize = 64;
-const EMPTY: u64 = 0;
 
-/// A hash table that takes no lock. A slot has a hash of a place in its high half, and one of that
-/// place's first message in its low half.
-pub(super) struct Messages(Box<[AtomicU64]>);
+/// A hash that is set once, by whoever comes first.
+#[derive(Default)]
+struct Claim(AtomicU32);
+
+impl Claim {
+    const FREE: u32 = 0;
+
+    /// Sets it if it is free, and returns whether it is `hash` now.
+    fn make(&self, hash: u32) -> bool {
+        let hash = hash.max(Self::FREE + 1);
+        if self.0.load(Relaxed) == Self::FREE {
+            // Whether another thread came first shows below.
+            let _ = self.0.compare_exchange(Self::FREE, hash, Relaxed, Relaxed);
+        }
+        self.0.load(Relaxed) == hash
+    }
+}
+
+#[derive(Default)]
+struct Slot {
+    place: Claim,
+    message: Claim,
+}
+
+/// A hash table of each place's first message. It takes no lock.
+pub(super) struct Messages(Box<[Slot]>);
 
 impl Messages {
     pub(super) fn new() -> Self {
-        Self((0..SLOTS).map(|_| AtomicU64::new(EMPTY)).collect())
+        Self((0..SLOTS).map(|_| Slot::default()).collect())
     }
 
     /// Whether `message` is the first that `place` gave.
@@ -30,20 +52,11 @@ impl Messages {
         let mut hasher = DefaultHasher::new();
         place.hash(&mut hasher);
         let hash = hasher.finish();
-        let tag = (hash >> 32).max(1);
-        let wanted = tag << 32 | u64::from(xxh32(message.as_bytes(), 0));
-        for step in 0..LONGEST_SEARCH {
-            let slot = &self.0[(hash as usize % SLOTS + step) % SLOTS];
-            let mut found = slot.load(Relaxed);
-            if found == EMPTY {
-                found =
-                    slot.compare_exchange(EMPTY, wanted, Relaxed, Relaxed).err().unwrap_or(wanted);
-            }
-            if found >> 32 == tag {
-                return found == wanted;
-            }
-        }
-        false
+        let first = hash as usize % SLOTS;
+        (first..first + LONGEST_SEARCH)
+            .map(|index| &self.0[index % SLOTS])
+            .find(|slot| slot.place.make((hash >> 32) as u32))
+            .is_some_and(|slot| slot.message.make(xxh32(message.as_bytes(), 0)))
     }
 }
 
