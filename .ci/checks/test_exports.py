@@ -13,6 +13,7 @@ import pandas as pd
 import pm4py
 import pytest
 from benchmarks.calls import expected
+from boards import firmware, stats
 from conftest import ROOT, SHARED, agent, dump, host, run
 from selenium import webdriver
 from selenium.webdriver.common.by import By
@@ -89,19 +90,47 @@ def test_the_report_sorts_zooms_and_needs_no_network(browser, demo):
     assert browser.get_log("browser") == []
 
 
+def test_the_report_searches_and_shows_what_is_around_a_function(browser, demo):
+    browser.get((demo.parent / "report.html").as_uri())
+    browser.find_element(By.ID, "search").send_keys("COUNT_w")
+    rows = [it for it in browser.find_elements(By.CSS_SELECTOR, "#functions td span") if it.is_displayed()]
+    assert [it.text for it in rows] == ["count_words"] == texts(browser, ".flame button:not(.dim)")[1:]
+    browser.execute_script("arguments[0].click()", rows[0])
+    assert texts(browser, "#around h2") == ["Around count_words"]
+    lists = dict(zip(texts(browser, ".lists h3"), texts(browser, ".lists h3 + p button"), strict=True))
+    assert (lists["Called by"], lists["Calls"], lists["Directly before it"]) == ("index_file", "scan_paragraph", "read")
+    assert texts(browser, "#schedule, #tasks") == [] and browser.get_log("browser") == []
+
+
+def test_the_report_has_a_timeline_of_tasks_and_no_empty_panel(browser, tmp_path):
+    host("report", firmware("freertos") / "run.bxes", "-o", tmp_path / "report.html")
+    browser.get((tmp_path / "report.html").as_uri())
+    section = browser.find_element(By.ID, "schedule")
+    chart = json.loads(section.get_attribute("data-json"))
+    [control] = [row["stretches"] for row in chart["rows"] if row["name"] == "control"]
+    locked_out = sum(nanos for _, nanos, _, label in control if chart["labels"][label].endswith("held by logger"))
+    [task] = [it for it in stats(firmware("freertos"))["tasks"] if it["name"] == "control"]
+    assert [locked_out] == [holder["total_ns"] for it in task["blocked"] for holder in it["holders"]]
+    canvas = section.find_element(By.TAG_NAME, "canvas")
+    before = canvas.screenshot_as_png
+    webdriver.ActionChains(browser).drag_and_drop_by_offset(canvas, 100, 0).perform()
+    assert canvas.screenshot_as_png != before
+    assert texts(browser, "#flame, #variants") == [] and browser.get_log("browser") == []
+
+
 def test_names_in_the_report_stay_text(browser, tmp_path):
     name = "\"'><img src=x onerror=document.title=1></script><b>"
     escaped = name.replace("<", "&lt;").replace('"', "&quot;")
     events = "".join(
         f'<event><string key="concept:name" value="{escaped}"/><string key="lifecycle:transition" value="{edge}"/>'
         f'<date key="time:timestamp" value="2024-01-0{day}"/></event>'
-        for day, edge in ((1, "start"), (2, "complete"), (3, "assign"))
+        for day, edge in enumerate(["start", "start", "complete", "complete", "assign"], 1)
     )
     (tmp_path / "<b>.xes").write_text(f'<log><string key="{escaped}" value="{escaped}"/><trace>{events}</trace></log>')
     host("report", tmp_path / "<b>.xes", "-o", tmp_path / "report.html")
     browser.get((tmp_path / "report.html").as_uri())
     assert (browser.title, texts(browser, "img"), len(texts(browser, "script"))) == ("Trace report", [], 1)
-    for selector in ("#functions td span", "#events td span", ".flame button", "dt", "dd"):
+    for selector in ("#functions td span", "#events td span", ".flame button", ".lists button", "dt", "dd"):
         assert name in texts(browser, selector)
     assert "<b>.xes" in texts(browser, ".warning")[0]
 

@@ -1,5 +1,6 @@
 """Public XES logs, as Python's own XML parser sees them before and after."""
 
+import contextlib
 import gzip
 import json
 import re
@@ -24,7 +25,8 @@ def canonical(element):
     """An element with typed values. Only the order of events and of a list's items counts."""
     tag, fields = element.tag.split("}")[-1], dict(element.attrib)
     if "value" in fields:
-        fields["value"] = {"int": int, "float": float, "date": instant}.get(tag, str)(fields["value"])
+        with contextlib.suppress(ValueError):
+            fields["value"] = {"int": int, "float": float, "date": instant}.get(tag, str)(fields["value"])
     if tag in ("global", "classifier"):
         fields.setdefault("scope", "event")
     if tag == "classifier":
@@ -64,7 +66,7 @@ def test_an_edge_case_is_read_whole_or_says_why_not(source, tmp_path):
         assert "Correct" not in source.name
         assert done.returncode == 1 and re.search(r"line \d+: \w|line \d+: <|this is empty", done.stderr)
     elif parse(tmp_path / "back.xes") != parse(source):
-        assert re.search("outside any trace|came twice|no GUID|left out", done.stderr), done.stderr
+        assert re.search("outside any trace|came twice|no GUID|left out|do not fit", done.stderr), done.stderr
 
 
 def test_inline_attributes_shrink_a_real_log(tmp_path):

@@ -212,7 +212,12 @@ fn median_bounds(durations: &Histogram) -> Option<[u64; 2]> {
     let reach = (1.55 * (count as f64).sqrt()).ceil() as u64;
     let ranks = [(count / 2).saturating_sub(reach).max(1), (count / 2 + 1 + reach).min(count)];
     let [low, high] = ranks.map(|rank| durations.at_rank(rank));
-    low.zip(high).filter(|_| count >= FEWEST_CALLS).map(Into::into)
+    let (low, high) = low.zip(high).filter(|_| count >= FEWEST_CALLS)?;
+    // The histogram gives the middles of its buckets.
+    Some([
+        (low - low / 64).max(durations.least),
+        high.saturating_add(high / 64).min(durations.most),
+    ])
 }
 
 /// What a slowdown must stand out from.

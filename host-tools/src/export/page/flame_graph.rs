@@ -40,7 +40,7 @@ pub(super) fn write(
         (1..nodes.len()).filter(|&index| totals[index] > totals[0] / 5000).collect();
     shown.sort_by_key(|&index| Reverse(totals[index]));
     shown.truncate(MAX_BOXES);
-    if shown.is_empty() {
+    if shown.len() < 2 {
         return Ok(());
     }
     out.put("<section id=flame><h2>Where the time went</h2>");

@@ -4,7 +4,7 @@ function timeline(section) {
   const canvas = section.querySelector("canvas"), pen = canvas.getContext("2d");
   const GUTTER = 120, ROW = 26, AXIS = 20;
   // The colour and the height of each state. Later ones are drawn on top.
-  const STATES = [["--blocked", 6], ["--ready", 12], ["--accent", 18], ["--bad", 24]];
+  const STATES = [["--blocked", 4], ["--locked", 12], ["--ready", 12], ["--accent", 18], ["--bad", 24]];
   const stretches = rows.flatMap(row => row.stretches);
   const first = stretches.reduce((least, [start]) => Math.min(least, start), Infinity);
   const last = stretches.reduce((most, [start, length]) => Math.max(most, start + length), first + 1);

@@ -19,6 +19,8 @@ const MAX_ROWS: usize = 40;
 #[derive(Clone, Copy)]
 enum State {
     Blocked,
+    /// Blocked on a mutex that another task holds.
+    LockedOut,
     Ready,
     Running,
     Missed,
@@ -73,7 +75,8 @@ impl Chart<'_> {
             }
             Moment::Blocked { task, object, holder, nanos, end, .. } => {
                 let label = plain(&self.cast.blocked_on(place, object, holder));
-                self.add(place, task, State::Blocked, end, nanos, &label);
+                let state = if holder.is_some() { State::LockedOut } else { State::Blocked };
+                self.add(place, task, state, end, nanos, &label);
             }
             Moment::Missed { task, deadline } => {
                 self.add(place, task, State::Missed, deadline, 0, "misses its budget")
@@ -112,7 +115,8 @@ pub(super) fn write(log: &Log, out: &mut Output) -> Result<()> {
     out.put("<section id=schedule");
     data(out, &serde_json::json!({ "rows": rows, "labels": labels }))?;
     out.put("><h2>Who ran when</h2><p class=hint><i class=running></i>running <i class=ready></i>ready ");
-    out.put("<i class=blocked></i>blocked <i class=missed></i>missed budget. Drag to zoom in, and click to zoom out.");
+    out.put("<i class=blocked></i>blocked <i class=locked></i>locked out ");
+    out.put("<i class=missed></i>missed budget. Drag to zoom in, and click to zoom out.");
     if chart.is_cut {
         write!(
             out,

@@ -7,9 +7,9 @@ use crate::analysis::Stats;
 use crate::bytes::Output;
 use crate::error::Result;
 
-/// Whether any two traces are the same. If not, variants tell nothing.
+/// Whether any two traces with activities are the same. If not, variants tell nothing.
 pub(super) fn repeat(stats: &Stats) -> bool {
-    stats.distinct_variants < stats.report.traces
+    stats.top_variants.iter().any(|path| path.traces > 1 && path.length > 0)
 }
 
 pub(super) fn write(stats: &Stats, out: &mut Output) -> Result<()> {
@@ -28,6 +28,9 @@ pub(super) fn write(stats: &Stats, out: &mut Output) -> Result<()> {
             if run.len() > 1 {
                 write!(out, " <small>×{}</small>", run.len())?;
             }
+        }
+        if path.length == 0 {
+            out.put("<li class=more>no activity");
         }
         let more = path.length - path.activities.len() as u64;
         if more > 0 {

@@ -177,7 +177,11 @@ impl Stats {
                 .chunk_by(|first, second| first == second)
                 .take(SHOWN_RUNS)
                 .collect();
-            let more = if path.length > runs.concat().len() as u64 { " → …" } else { "" };
+            let more = match path.length {
+                0 => "(no activity)",
+                length if length > runs.concat().len() as u64 => " → …",
+                _ => "",
+            };
             let steps: Vec<String> = runs.iter().map(step).collect();
             writeln!(
                 f,

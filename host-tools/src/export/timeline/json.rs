@@ -160,9 +160,9 @@ impl Canvas for Json<'_> {
         self.open(track, b'C', time);
         self.label(Label::Name(name));
         // Counters belong to their process, and only their ids keep those of one name apart.
-        self.out.put(",\"id\":");
+        self.out.put(",\"id\":\"");
         self.out.put(itoa::Buffer::new().format(track.number));
-        self.out.put(",\"args\":{\"value\":");
+        self.out.put("\",\"args\":{\"value\":");
         let _ = match reading {
             Reading::Whole(number) => serde_json::to_writer(&mut **self.out, &number),
             Reading::Real(number) => serde_json::to_writer(&mut **self.out, &number),
