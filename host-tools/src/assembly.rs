@@ -232,12 +232,15 @@ impl<'a> Assembly<'a> {
         if self.shares.iter().all(|share| share.format.is_none()) {
             return Err(self.nothing_there().at(names));
         }
+        // Captures, which alone have module maps, make their traces only now.
+        let first_with_modules = self.shares.len() as u32;
         for Named { reader, .. } in take(&mut self.readers) {
             reader.finish(&mut self.intake)?;
             self.end_input(None);
         }
         let mut log = self.intake.builder.finish()?;
         log.progress = self.options.progress.clone();
+        log = self.intake.symbols.finish(log, first_with_modules)?;
         join(&mut log, self.shares)?;
         if self.options.shape != Shape::default() {
             log = reshape(log, &self.options.shape)?;

@@ -10,6 +10,7 @@ use super::attributes::Attributes;
 use super::dictionary::{Dictionary, NameId};
 use super::events::Events;
 use super::header::Header;
+use super::places::{Place, Places};
 use super::report::Report;
 use super::time::Time;
 use super::variant::Variant;
@@ -96,6 +97,7 @@ pub struct Log {
     /// The variants that [`traces`](Self::traces) has lent out, in pages.
     pub(super) lent: OnceLock<Vec<OnceLock<Vec<Variant>>>>,
     pub(crate) uses: Uses,
+    pub(crate) places: Places,
     pub(super) spool: Arc<TempFile>,
     pub(crate) report: Report,
     pub(crate) limits: Limits,
@@ -119,6 +121,12 @@ impl Log {
     /// What the log holds, and what was lost in reading it.
     pub fn report(&self) -> &Report {
         &self.report
+    }
+
+    /// Where the function of this name starts, if a module's debug information tells.
+    #[cfg_attr(not(test), allow(dead_code))]
+    pub(crate) fn place(&self, name: NameId) -> Option<&Place> {
+        self.places.get(name)
     }
 
     pub(crate) fn attributes<'a>(&'a self, variant: &'a Variant) -> Attributes<'a> {
@@ -183,6 +191,7 @@ impl Log {
 
     /// Takes over where `earlier`, which this log was made from, came from.
     pub(crate) fn succeed(&mut self, earlier: Self) {
+        self.places = earlier.places;
         self.progress = earlier.progress;
         self.read_from = earlier.read_from;
         self.is_capture = earlier.is_capture;

@@ -6,6 +6,7 @@
 //! | `texts`, `dictionary`, `packed`, `attributes` | Names and keys by id, and attributes as bytes |
 //! | `event`, `events` | An event, its spooled form, and reading a trace's |
 //! | `header`, `variant`, `report`, `log`, `trace` | The log, its traces and its losses |
+//! | `places` | Where its functions are in their sources |
 //! | `builder`, `runs`, `merge` | Putting a log together |
 //! | `by_time`, `cases`, `unique_keys` | Views of it that several writers need |
 
@@ -20,6 +21,7 @@ mod header;
 mod log;
 mod merge;
 mod packed;
+mod places;
 mod report;
 mod runs;
 mod texts;
@@ -46,6 +48,7 @@ pub(crate) use log::VariantShelf;
 pub use merge::Variants;
 pub(crate) use merge::merge_variants;
 pub(crate) use packed::{pack_whole, unpack_whole};
+pub(crate) use places::{Place, Places};
 pub use report::Report;
 pub use time::{Time, TimePrecision};
 pub use trace::Trace;

@@ -1,0 +1,67 @@
+//! From a symbol of any language to its name.
+
+use super::itanium::{self, Purpose};
+
+pub(super) struct Demangled {
+    pub(super) name: String,
+    pub(super) purpose: Purpose,
+}
+
+/// A Rust symbol's name, without its hashes.
+fn of_rust(symbol: &str) -> Option<String> {
+    // Rust's older mangling is also valid for C++, but ends in a hash.
+    let is_hashed =
+        symbol.rsplit_once("17h").is_some_and(|(_, hash)| hash.as_bytes().get(16) == Some(&b'E'));
+    if !is_hashed && !symbol.starts_with("_R") {
+        return None;
+    }
+    rustc_demangle::try_demangle(symbol).ok().map(|name| format!("{name:#}"))
+}
+
+pub(super) fn is_rust(symbol: &str) -> bool {
+    of_rust(symbol).is_some()
+}
+
+/// What is not mangled, or not rightly, is its own name.
+pub(super) fn demangle(symbol: &str) -> Demangled {
+    let plain = |name| (name, Purpose::Ordinary);
+    let (name, purpose) = of_rust(symbol)
+        .map(plain)
+        .or_else(|| itanium::demangle(symbol))
+        .unwrap_or_else(|| plain(symbol.into()));
+    Demangled { name, purpose }
+}
+
+/// A number that symbols of one name share, and few others do. It is far quicker than demangling.
+///
+/// It passes over what a C++ name does not show: the `L` of `static`, and the digit that tells the
+/// copies of a constructor or destructor, or a function's local classes, apart.
+pub(super) fn likeness(symbol: &str) -> u64 {
+    let mut shown = Vec::with_capacity(symbol.len());
+    let mut before = 0;
+    for byte in symbol.bytes() {
+        let is_hidden = match byte {
+            b'L' | b'_' => true,
+            b'0'..=b'9' => matches!(before, b'C' | b'D' | b'_'),
+            _ => false,
+        };
+        if !is_hidden {
+            shown.push(byte);
+        }
+        if byte != b'L' {
+            before = byte;
+        }
+    }
+    xxhash_rust::xxh3::xxh3_64(&shown)
+}
+
+/// Embassy's macros put a static named `POOL` in the function of each task.
+pub(super) fn task_of_pool(symbol: &str) -> Option<String> {
+    if !symbol.contains("4POOL") {
+        return None;
+    }
+    let path = demangle(symbol).name;
+    let (function, _) = path.rsplit_once("::POOL")?;
+    let name = function.rsplit("::").next()?;
+    Some(if name == "__embassy_main" { "main" } else { name }.into())
+}
