@@ -18,6 +18,8 @@ mod limits;
 mod memory;
 #[cfg(feature = "proio")]
 mod proio;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod record;
 mod schedules;
 mod shaping;
 mod support;

@@ -8,7 +8,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::{self, Command, ExitStatus};
 
-use bxes_host_tools::{Log, ReadOptions};
+use bxes_host_tools::{Log, ReadOptions, Stats};
 
 use super::failure::Failure;
 use super::folder::Folder;
@@ -60,15 +60,22 @@ fn record(options: &Record) -> Result<ExitStatus, Failure> {
         }
     };
 
-    if folder.has_new_files() || ending.has_survivors {
-        conclude(&folder, options.top, ending.has_survivors);
-    } else {
-        folder.discard();
+    let has_files = folder.has_new_files();
+    if !(has_files && summarise(&folder, options.top)) {
         let why = match obstacle {
-            Some(_) => "see above".into(),
+            Some(_) => "see the warning above".into(),
             None => program.why_nothing(settings::leave_calls_out(&command)),
         };
-        say("warning", &format!("nothing was recorded: {why}"));
+        let when = if ending.has_survivors { " so far. If that stays so" } else { "" };
+        say("warning", &format!("nothing was recorded{when}: {why}"));
+    }
+    if ending.has_survivors {
+        say("note", "the program has left processes running, which may still record");
+    }
+    if has_files || ending.has_survivors {
+        tell_where(&folder.shown);
+    } else {
+        folder.discard();
     }
     Ok(ending.status)
 }
@@ -82,46 +89,47 @@ fn folder(options: &Record) -> Result<Folder, Failure> {
     }
 }
 
-/// Tells what the capture holds, and where it is.
-fn conclude(folder: &Folder, top: usize, has_survivors: bool) {
-    if top > 0 && folder.has_new_files() {
+/// Tells what the capture holds. Returns false if that turns out to be no event.
+fn summarise(folder: &Folder, top: usize) -> bool {
+    if top == 0 {
+        return true;
+    }
+    let options = ReadOptions::default();
+    let read = bar::showing(&options.progress, || {
+        let log = Log::open([&folder.shown], &options)?;
+        log.stats().map(|stats| (stats, log.report().clone()))
+    });
+    match read {
+        Ok((stats, report)) => {
+            tell(&report);
+            if report.events == 0 {
+                return false;
+            }
+            let _ = Harmless::new(io::stderr()).write_all(table(&stats, top).as_bytes());
+            if folder.has_earlier_runs() {
+                say("note", "the figures include the folder's earlier runs");
+            }
+        }
         // The exit status stays the program's.
-        if let Err(error) = print_top(&folder.shown, top) {
-            say("warning", &error.to_string());
-        }
-        if folder.has_earlier_runs() {
-            say("note", "the figures include the folder's earlier runs");
-        }
+        Err(error) => say("warning", &error.to_string()),
     }
-    if has_survivors {
-        say("note", "the program has left processes running, which may record more");
-    }
-    let path = folder.shown.to_string_lossy();
+    true
+}
+
+/// The totals, and the first `count` functions.
+fn table(stats: &Stats, count: usize) -> String {
+    let text = stats.to_string();
+    let mut paragraphs = text.split("\n\n");
+    let totals = paragraphs.next().unwrap_or_default();
+    let rows = paragraphs.next().unwrap_or_default().lines().take(count.saturating_add(1));
+    format!("{totals}\n\n{}\n\n", rows.collect::<Vec<_>>().join("\n"))
+}
+
+fn tell_where(folder: &Path) {
+    let path = folder.to_string_lossy();
     let is_plain = path.chars().all(|it| it.is_alphanumeric() || "/._-+".contains(it));
     let word =
         if is_plain { path.to_string() } else { format!("'{}'", path.replace('\'', r"'\''")) };
-    say(
-        "capture",
-        &format!("{path}\n  host-tools stats {word}\n  host-tools report {word} -o report.html"),
-    );
-}
-
-fn print_top(folder: &Path, count: usize) -> bxes_host_tools::Result<()> {
-    /// The totals, an empty line and the headings.
-    const LINES_ABOVE: usize = 3;
-    let options = ReadOptions::default();
-    let (stats, report) = bar::showing(&options.progress, || {
-        let log = Log::open([folder], &options)?;
-        log.stats().map(|stats| (stats, log.report().clone()))
-    })?;
-    tell(&report);
-    let text = stats.to_string();
-    let is_in_first_table =
-        |(index, line): &(usize, &str)| *index < LINES_ABOVE || !line.is_empty();
-    let lines = text.lines().enumerate().take_while(is_in_first_table);
-    let mut out = Harmless::new(io::stderr());
-    for (_, line) in lines.take(count.saturating_add(LINES_ABOVE)) {
-        writeln!(out, "{line}")?;
-    }
-    Ok(writeln!(out)?)
+    let next = format!("  host-tools stats {word}\n  host-tools report {word} -o report.html");
+    say("capture", &format!("{path}\n{next}"));
 }
