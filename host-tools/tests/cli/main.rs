@@ -21,6 +21,8 @@ mod pairing;
 #[cfg(feature = "proio")]
 mod proio;
 mod replay;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod record;
 mod schedules;
 mod shaping;
 mod support;
