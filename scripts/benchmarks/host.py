@@ -3,6 +3,7 @@
 import gzip
 import json
 import random
+import sys
 from pathlib import Path
 
 from . import lua
@@ -72,6 +73,9 @@ def costs(what: str, source: Path, events: int, folder: Path, *options: str) -> 
         "report": ["report", source, "-o", "-"],
         "Parquet": ["convert", source, "-o", "-", "--to", "parquet"],
         "timeline": ["convert", source, "-o", "-", "--to", "timeline"],
+        "pftrace": ["convert", source, "-o", "-", "--to", "pftrace"],
+        "replay": ["replay", source],
+        "diff": ["diff", source, source],
         "stats of the bxes": ["stats", log],
     }
     for name, command in commands.items():
@@ -111,6 +115,22 @@ def answers(folder: Path) -> None:
         figure(f"{name}, report, KiB", page.stat().st_size / 1024)
 
 
+def timelines(folder: Path) -> None:
+    source, events = folder / "calls", 2 * 10**7
+    native, text = folder / "out.pftrace", folder / "out.json"
+    run(AGENT, "calls", "--calls", events // 2, "--out", source)
+    ours, theirs = race(*([HOST, "convert", source, "-o", out, "--force"] for out in (native, text)), rounds=3)
+    compare("calls, pftrace, seconds", ours.seconds, "JSON", theirs.seconds, 1)
+    figure("calls, pftrace, bytes an event", native.stat().st_size / events, 20)
+    figure("calls, JSON, bytes an event", text.stat().st_size / events)
+    clearing(native, text)()
+    run(AGENT, "calls", "--calls", 5 * 10**7, "--out", source)
+    costs("100 million events of calls", source, 10**8, folder)
+    [cost] = race([HOST, "stats", source, "--min-duration", "10us"], rounds=1)
+    figure("the same, stats with --min-duration, ns an event", cost.seconds * 10)
+    figure("the same, stats with --min-duration, MiB", cost.mebibytes, 128)
+
+
 def formats(folder: Path) -> None:
     install("pip", "rustxes")
     plain, out = folder / "log.xes", folder / "log.bxes"
@@ -132,7 +152,11 @@ def formats(folder: Path) -> None:
 
 
 def main() -> None:
+    parts = {part.__name__: part for part in (formats, answers, timelines, scaling, distinct)}
+    wanted = sys.argv[2:] or list(parts)
+    if not parts.keys() >= set(wanted):
+        raise SystemExit(f"the parts are {', '.join(parts)}")
     build()
-    for suite in (formats, answers, scaling, distinct):
+    for name in wanted:
         with scratch() as folder:
-            suite(folder)
+            parts[name](folder)

@@ -114,19 +114,24 @@ fn parameters(mut rest: &str) -> Option<String> {
     Some(out + rest)
 }
 
+/// A name, and the label behind it that tells it from another function of that name.
+fn split_label(name: &str) -> (&str, &str) {
+    let Some(at) = name.rfind(" [").filter(|_| name.ends_with(']')) else { return (name, "") };
+    let (base, label) = name.split_at(at);
+    let is_label = is_code(base) || base == "main" || label.contains(['.', '#']);
+    if is_label { (base, label) } else { (name, "") }
+}
+
 fn shortened(name: &str, keeps_parameters: bool) -> Cow<'_, str> {
-    if !is_code(name) || !name.contains(['(', '<']) {
+    let (base, label) = split_label(name);
+    if !is_code(base) || !base.contains(['(', '<']) {
         return name.into();
     }
-    let short = strip(name, keeps_parameters).filter(|short| !short.is_empty());
-    short.map_or(name.into(), |short| {
-        short
-            .replace("::::", "::")
-            .replace("std::__cxx11::", "std::")
-            .trim_end_matches("::")
-            .to_owned()
-            .into()
-    })
+    let Some(short) = strip(base, keeps_parameters).filter(|short| !short.is_empty()) else {
+        return name.into();
+    };
+    let short = short.replace("::::", "::").replace("std::__cxx11::", "std::");
+    format!("{}{label}", short.trim_end_matches("::")).into()
 }
 
 /// Without the result's type, parameters and the arguments of templates.
@@ -134,9 +139,10 @@ pub(crate) fn short(name: &str) -> Cow<'_, str> {
     shortened(name, false)
 }
 
-/// Whether `pattern` matches either form of `name`.
+/// Whether `pattern` matches either form of `name`, with or without its label.
 pub(crate) fn matches(pattern: &WildMatch, name: &str) -> bool {
-    pattern.matches(name) || pattern.matches(&short(name))
+    let (base, _) = split_label(name);
+    [name, base].into_iter().any(|form| pattern.matches(form) || pattern.matches(&short(form)))
 }
 
 /// The short forms of a log's names, which stay distinct.
@@ -212,6 +218,7 @@ mod tests {
             ("core::ptr::drop_in_place::<fn() -> u8>", "core::ptr::drop_in_place"),
             ("app::run::{{closure}}", "app::run::{{closure}}"),
             ("Check ticket (by hand)", "Check ticket (by hand)"),
+            ("Box<int>::~Box() [deleting]", "Box::~Box [deleting]"),
             ("<unknown 7>", "<unknown 7>"),
             ("a::b<(", "a::b<("),
         ] {

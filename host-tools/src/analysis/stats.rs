@@ -25,6 +25,9 @@ pub(crate) struct Function {
     pub(crate) name: String,
     #[serde(skip)]
     pub(crate) id: NameId,
+    /// Where its code starts, if debug information tells.
+    pub(crate) file: Option<String>,
+    pub(crate) line: Option<u32>,
     /// Calls that started.
     pub(crate) calls: u64,
     /// Time in it and in what it called, with recursion counted once.
@@ -100,6 +103,8 @@ pub struct StatsOptions {
     pub top: Option<usize>,
     /// If there are any, only functions that match one, each with its neighbours.
     pub functions: Vec<String>,
+    /// Looks up each function's file and line.
+    pub with_places: bool,
 }
 
 impl Function {
@@ -109,6 +114,8 @@ impl Function {
         Self {
             name: name.into(),
             id,
+            file: None,
+            line: None,
             calls: [tally.unfinished, tally.clipped, tally.misordered]
                 .into_iter()
                 .fold(whole, u64::saturating_add),
@@ -204,6 +211,9 @@ impl Stats {
         if let Some(top) = options.top {
             stats.keep_top(top);
         }
+        if options.with_places {
+            stats.add_places(log);
+        }
         if !options.functions.is_empty() {
             let steps = Steps::of(log, &overlaps)?;
             stats.report.warn_count(steps.uncounted, "steps of too many kinds to count");
@@ -214,6 +224,14 @@ impl Stats {
             }
         }
         Ok(stats)
+    }
+
+    pub(crate) fn add_places(&mut self, log: &Log) {
+        for function in &mut self.functions {
+            let place = log.place(function.id);
+            function.file = place.map(|place| place.file.clone());
+            function.line = place.map(|place| place.line);
+        }
     }
 
     fn keep_matching(&mut self, patterns: &[String]) -> Result<()> {
@@ -260,6 +278,6 @@ impl Log {
     /// # Errors
     /// If the log's temporary file cannot be read.
     pub fn stats(&self) -> Result<Stats> {
-        Stats::with(self, &StatsOptions::default())
+        Stats::with(self, &StatsOptions { with_places: true, ..StatsOptions::default() })
     }
 }

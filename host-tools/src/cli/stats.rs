@@ -50,7 +50,12 @@ fn fit_to_screen(stats: &mut bxes_host_tools::Stats) {
 impl Stats {
     pub fn run(self) -> Result<()> {
         let fits_screen = self.top.is_none() && self.function.is_empty() && !self.json;
-        let options = StatsOptions { order: self.sort, top: self.top, functions: self.function };
+        let options = StatsOptions {
+            order: self.sort,
+            top: self.top,
+            functions: self.function,
+            with_places: self.json,
+        };
         let reading = self.read.how.options_for_calls();
         let mut stats = with_log(&self.read.inputs, &reading, |log| {
             bxes_host_tools::Stats::with(&log, &options)

@@ -124,7 +124,6 @@ impl Log {
     }
 
     /// Where the function of this name starts, if a module's debug information tells.
-    #[cfg_attr(not(test), allow(dead_code))]
     pub(crate) fn place(&self, name: NameId) -> Option<&Place> {
         self.places.get(name)
     }

@@ -20,9 +20,9 @@ mod memory;
 mod pairing;
 #[cfg(feature = "proio")]
 mod proio;
-mod replay;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod record;
+mod replay;
 mod schedules;
 mod shaping;
 mod support;

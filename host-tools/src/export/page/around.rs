@@ -18,6 +18,7 @@ type Item = (usize, String);
 #[derive(Serialize)]
 struct Entry {
     name: String,
+    /// Its whole name if that differs, and its file and line.
     details: String,
     /// Callers, callees, before and after.
     lists: [Vec<Item>; 4],
@@ -47,10 +48,16 @@ pub(super) fn write(log: &Log, stats: &Stats, steps: &Steps, out: &mut Output) -
         let lists = whole_lists
             .each_ref()
             .map(|list| list.iter().filter_map(item).take(MAX_NEIGHBOURS).collect::<Vec<_>>());
+        let place = function
+            .file
+            .as_ref()
+            .zip(function.line)
+            .map(|(file, line)| plain(&format!("{file}:{line}")));
         let name = stats.short_names.of(&function.name);
+        let whole = (name != function.name).then(|| plain(&function.name));
         entries.push(Entry {
             name: plain(name),
-            details: if name == function.name { String::new() } else { plain(&function.name) },
+            details: whole.into_iter().chain(place).collect::<Vec<_>>().join(" at "),
             more: std::array::from_fn(|index| whole_lists[index].len() - lists[index].len()),
             lists,
         });

@@ -35,7 +35,8 @@ impl Graphs {
 }
 
 pub(crate) fn write(log: &Log, out: &mut Output, _: &Style, report: &mut Report) -> Result<()> {
-    let (stats, overlaps) = Stats::and_overlaps(log)?;
+    let (mut stats, overlaps) = Stats::and_overlaps(log)?;
+    stats.add_places(log);
     report.warnings.clone_from(&stats.report.warnings);
     let (steps, graphs) = std::thread::scope(|scope| {
         let steps = scope.spawn(|| Steps::of(log, &overlaps));

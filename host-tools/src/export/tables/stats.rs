@@ -35,6 +35,12 @@ fn flags(function: &Function) -> String {
     if words.is_empty() { String::new() } else { format!("({})", words.join(", ")) }
 }
 
+/// The name of its file and its line, if those have been looked up.
+fn source(function: &Function) -> String {
+    let (Some(file), Some(line)) = (&function.file, function.line) else { return String::new() };
+    format!("{}:{line}", file.rsplit('/').next().unwrap_or(file))
+}
+
 fn place(task: &Task) -> String {
     match task.stream.as_str() {
         "" | "0" => format!("(run {})", task.run),
@@ -77,7 +83,8 @@ impl Stats {
             let mut cells = vec![Cell::Count(it.calls)];
             cells.extend(times.map(Cell::Nanos));
             cells.truncate(columns.len());
-            Row { remark: flags(it), ..self.row(&it.name, cells) }
+            let remarks = [source(it), flags(it)];
+            Row { remark: remarks.join(" ").trim().into(), ..self.row(&it.name, cells) }
         };
         let rows = self.functions.iter().filter(|it| it.calls > 0).map(row).collect();
         Table { title: "Functions", subject: ["function", "Function"], columns, rows }
