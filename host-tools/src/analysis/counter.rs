@@ -35,6 +35,19 @@ pub(super) struct Tally {
     pub(super) durations: Histogram,
 }
 
+impl Tally {
+    #[cold]
+    fn flag(&mut self, ending: Ending, weight: u64) {
+        let count = match ending {
+            Ending::Whole => return,
+            Ending::Unfinished => &mut self.unfinished,
+            Ending::Clipped => &mut self.clipped,
+            Ending::Misordered => &mut self.misordered,
+        };
+        add(count, 1, weight);
+    }
+}
+
 pub(super) struct Counter {
     pub(super) tallies: ByName<Tally>,
     /// Whether each name counts in a trace's path.
@@ -83,11 +96,10 @@ impl Visitor for Counter {
         } else {
             add(&mut tally.total, call.duration(), self.weight);
         }
-        match call.ending {
-            Ending::Whole => tally.durations.add(call.duration(), self.weight),
-            Ending::Unfinished => add(&mut tally.unfinished, 1, self.weight),
-            Ending::Clipped => add(&mut tally.clipped, 1, self.weight),
-            Ending::Misordered => add(&mut tally.misordered, 1, self.weight),
+        if call.ending == Ending::Whole {
+            tally.durations.add(call.duration(), self.weight);
+        } else {
+            tally.flag(call.ending, self.weight);
         }
     }
 

@@ -55,7 +55,9 @@ fn operator_len(text: &str) -> usize {
     if text.starts_with(' ') {
         return text.find(['(', '<']).unwrap_or(text.len());
     }
-    text.find(|it| !"<>=!+-*/%&|^~,[]".contains(it)).unwrap_or(text.len())
+    // After any other sign, a `<` opens the arguments of a template.
+    let lead = text.len() - text.trim_start_matches('<').len();
+    text[lead..].find(|it| !">=!+-*/%&|^~,[]".contains(it)).map_or(text.len(), |len| lead + len)
 }
 
 /// `None` if its brackets do not pair.
@@ -145,38 +147,55 @@ pub(crate) fn matches(pattern: &WildMatch, name: &str) -> bool {
     [name, base].into_iter().any(|form| pattern.matches(form) || pattern.matches(&short(form)))
 }
 
+/// One form of each name, and how many names have each form.
+struct Forms<'a> {
+    all: Vec<Cow<'a, str>>,
+    counts: HashMap<Cow<'a, str>, usize>,
+}
+
+impl<'a> Forms<'a> {
+    fn new(names: &[&'a str], keeps_parameters: bool) -> Self {
+        let all: Vec<Cow<str>> =
+            names.iter().map(|name| shortened(name, keeps_parameters)).collect();
+        let mut counts = HashMap::new();
+        for form in &all {
+            *counts.entry(form.clone()).or_default() += 1;
+        }
+        Self { all, counts }
+    }
+
+    fn unique(&self, index: usize) -> Option<&str> {
+        let form = &self.all[index];
+        (self.counts[form] == 1).then_some(form)
+    }
+}
+
 /// The short forms of a log's names, which stay distinct.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct ShortNames(HashMap<String, String>);
 
 impl ShortNames {
-    /// Names that would be one keep their parameters. If that does not tell them apart, they get a number.
+    /// Names that would be one keep their parameters. If that does not tell them apart, they get a number instead.
     pub(crate) fn new<'a>(names: impl IntoIterator<Item = &'a str>) -> Self {
         let mut names: Vec<&str> = names.into_iter().collect();
         names.sort_unstable();
         names.dedup();
-        let mut forms: Vec<Cow<str>> = names.iter().map(|name| short(name)).collect();
-        let count = |forms: &[Cow<str>]| {
-            let mut counts: HashMap<String, usize> = HashMap::new();
-            for form in forms {
-                *counts.entry_ref(&**form).or_default() += 1;
-            }
-            counts
-        };
-        let counts = count(&forms);
-        for (form, name) in forms.iter_mut().zip(&names).filter(|(form, _)| counts[&***form] > 1) {
-            *form = shortened(name, true);
-        }
-        let counts = count(&forms);
-        let mut numbers: HashMap<String, usize> = HashMap::new();
+        let [plain, listed] =
+            [false, true].map(|keeps_parameters| Forms::new(&names, keeps_parameters));
+        let mut numbers: HashMap<&str, usize> = HashMap::new();
         let mut all = HashMap::new();
-        for (form, name) in forms.into_iter().zip(names).filter(|(form, name)| form != name) {
-            let number = numbers.entry_ref(&*form).or_default();
-            *number += 1;
-            all.insert(
-                name.into(),
-                if counts[&*form] > 1 { format!("{form} #{number}") } else { form.into() },
-            );
+        for (index, &name) in names.iter().enumerate() {
+            let short = &*plain.all[index];
+            let form = match plain.unique(index).or(listed.unique(index)) {
+                _ if short == name => continue,
+                Some(form) => form.into(),
+                None => {
+                    let number = numbers.entry(short).or_default();
+                    *number += 1;
+                    format!("{short} #{number}")
+                }
+            };
+            all.insert(name.into(), form);
         }
         Self(all)
     }
@@ -203,6 +222,7 @@ mod tests {
             ),
             ("std::less<int>::operator()(int const&, int const&) const", "std::less::operator()"),
             ("bool std::operator< <char>(std::string const&, char const*)", "std::operator<"),
+            ("bool std::operator!=<A*, B<int> >(A const&, A const&)", "std::operator!="),
             ("Ptr<int>::operator->() const", "Ptr::operator->"),
             ("operator new(unsigned long, void*)", "operator new"),
             ("(anonymous namespace)::name[abi:cxx11](int)", "name"),
@@ -231,9 +251,6 @@ mod tests {
         let whole =
             ["f(int)", "f(std::vector<int>)", "f(std::vector<long>)", "g(int)", "h", "h(int)"];
         let names = ShortNames::new(whole);
-        assert_eq!(
-            whole.map(|it| names.of(it)),
-            ["f(int)", "f(std::vector) #1", "f(std::vector) #2", "g", "h", "h(int)"]
-        );
+        assert_eq!(whole.map(|it| names.of(it)), ["f(int)", "f #1", "f #2", "g", "h", "h(int)"]);
     }
 }

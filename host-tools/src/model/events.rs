@@ -66,13 +66,24 @@ impl<'a> Events<'a> {
     /// Reads some of the edges that come next, at most [`EDGES`], and far quicker than `read` does.
     #[inline(always)]
     pub(crate) fn edges(&mut self, mut visit: impl FnMut(Edge)) {
+        self.edges_while(|edge| {
+            visit(edge);
+            true
+        });
+    }
+
+    /// The same up to an edge that `take` refuses, which stays to be read.
+    #[inline(always)]
+    pub(crate) fn edges_while(&mut self, mut take: impl FnMut(Edge) -> bool) {
         let mut count = 0;
         let mut nanos = self.nanos;
         for &word in self.chunk[self.at..].as_chunks().0.iter().take(EDGES) {
             let Some(edge) = Edge::unpack(word, nanos) else { break };
+            if !take(edge) {
+                break;
+            }
             count += 1;
             nanos = edge.nanos;
-            visit(edge);
         }
         self.at += 4 * count;
         self.nanos = nanos;

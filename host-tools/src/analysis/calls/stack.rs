@@ -8,7 +8,7 @@ use hashbrown::HashMap;
 use super::overlaps::Overlaps;
 use super::roles::{Instance, Role, Roles};
 use super::visitor::{Call, Ending, Entry, Point, Visitor};
-use crate::model::{ByName, Dictionary, Edge, Event, NameId, Packed};
+use crate::model::{ByName, Dictionary, Edge, Event, Events, NameId, Packed};
 
 /// When more calls than this have outlasted their callers, the older half counts as left for good.
 const MOST_ORPHANS: usize = 100_000;
@@ -352,22 +352,84 @@ impl<'a, T, C: Counts> Stack<'a, T, C> {
         Ending::Whole
     }
 
-    /// The same as [`event`](Self::event), but quicker.
+    /// Starts a call inside the newest one. Returns false if there is none.
     #[inline(always)]
-    pub(super) fn edge<V: Visitor<Tag = T>>(&mut self, edge: Edge, visitor: &mut V) {
-        let ending = self.advance(edge.nanos);
-        let role = Role::plain(edge.lifecycle());
-        if !edge.is_exit {
-            self.start(edge.name, role, ending, Packed::default(), visitor);
-        } else if !self.complete(edge.name, role, ending, Packed::default(), visitor) {
-            let point = Point {
-                head: edge.head(),
-                time: self.now,
-                is_stray: true,
-                attributes: Packed::default(),
-            };
-            visitor.point(point, self.nested.last_mut().map(|open| &mut open.tag));
+    fn quick_start<V: Visitor<Tag = T>>(&mut self, edge: Edge, visitor: &mut V) -> bool {
+        let Edge { name, nanos: now, .. } = edge;
+        let depth = self.nested.len();
+        let Some(caller) = self.nested.last_mut() else { return false };
+        caller.callees = 1;
+        caller.own = caller.own.wrapping_add(now.wrapping_sub(caller.own_since) as u64);
+        let ordinal = self.ordinal;
+        self.ordinal += 1;
+        let count = self.counts.of(name);
+        *count += 1;
+        let is_recursive = *count > 1;
+        let entry = Entry {
+            name,
+            time: now,
+            ordinal,
+            outlives_caller: false,
+            attributes: Packed::default(),
+        };
+        let tag = visitor.enter(entry, Some(&mut caller.tag));
+        self.nested.push(Open {
+            name,
+            callees: 0,
+            start: now,
+            own: 0,
+            own_since: now,
+            ordinal,
+            instance: None,
+            caller: Caller::Nested(depth - 1),
+            is_recursive,
+            ending: Ending::Whole,
+            tag,
+        });
+        true
+    }
+
+    /// Ends the newest call. Returns false if the edge is not its end.
+    #[inline(always)]
+    fn quick_complete<V: Visitor<Tag = T>>(&mut self, edge: Edge, visitor: &mut V) -> bool {
+        let Edge { name, nanos: now, .. } = edge;
+        let [.., caller, top] = &mut self.nested[..] else { return false };
+        if top.name != name || top.instance.is_some() {
+            return false;
         }
+        caller.callees = 0;
+        caller.own_since = now;
+        *self.counts.of(name) -= 1;
+        let Open { start, own, own_since, ordinal, is_recursive, ending, .. } = *top;
+        let own = own.wrapping_add(now.wrapping_sub(own_since) as u64);
+        let call = Call { name, start, end: now, ordinal, own, is_recursive, ending };
+        if let Some(top) = self.nested.pop() {
+            visitor.exit(call, top.tag, Packed::default());
+        }
+        true
+    }
+
+    /// Takes the edges that come next while they simply nest. This is the hot path;
+    /// [`event`](Self::event) handles every event, these too.
+    #[inline(never)]
+    pub(super) fn edges<V: Visitor<Tag = T>>(&mut self, events: &mut Events, visitor: &mut V) {
+        // Without overlaps, each nested call is the one open callee of the call before it.
+        if !self.known.is_empty() {
+            return;
+        }
+        let mut now = self.now;
+        events.edges_while(|edge| {
+            let is_taken = match edge.is_exit {
+                _ if edge.nanos < now => false,
+                true => self.quick_complete(edge, visitor),
+                false => self.quick_start(edge, visitor),
+            };
+            if is_taken {
+                now = edge.nanos;
+            }
+            is_taken
+        });
+        self.now = now;
     }
 
     pub(crate) fn event<V: Visitor<Tag = T>>(&mut self, event: Event, visitor: &mut V) {

@@ -26,7 +26,7 @@ fn pass<V: Visitor>(log: &Log, known: &Overlaps, visitor: &mut V) -> Result<Over
         let mut events = log.events(&trace);
         while let Some(event) = events.read()? {
             stack.event(event, visitor);
-            events.edges(|edge| stack.edge(edge, visitor));
+            stack.edges(&mut events, visitor);
             visitor.pause()?;
         }
         stack.end_trace(visitor);

@@ -15,6 +15,8 @@ use crate::error::Result;
 use crate::model::{ByName, Log, NameId, Variant};
 
 const MAX_NODES: usize = 18;
+/// Of a whole program with more than so many, the most frequent are small helpers, which tell nothing.
+const MOST_ACTIVITIES: usize = 100;
 const MAX_ARCS: usize = 45;
 /// Later kinds of arc than so many are not counted.
 const MOST_COUNTED: usize = 400_000;
@@ -171,7 +173,7 @@ impl Follows {
             |&name: &NameId| self.counts[name] > 0 && log.dictionary.text(name) != keys::GAP;
         let mut activities: Vec<NameId> = log.uses.names().filter(is_activity).collect();
         let total = activities.len();
-        if total < 2 {
+        if total < 2 || total > MOST_ACTIVITIES && !variants::repeat(stats) {
             return Ok(());
         }
         activities.sort_unstable_by_key(|&name| (Reverse(self.counts[name]), name));
