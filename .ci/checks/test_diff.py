@@ -32,7 +32,13 @@ def test_a_slower_function_is_found_and_is_no_new_step():
 
 
 def test_other_runs_of_one_program_pass(tmp_path):
-    host("diff", firmware("control") / "run.bxes", firmware("control", "m0") / "run.bxes", "--fail-on", "new-steps,lost-steps")
+    host(
+        "diff",
+        firmware("control") / "run.bxes",
+        firmware("control", "m0") / "run.bxes",
+        "--fail-on",
+        "new-steps,lost-steps",
+    )
     recorded = bytearray((firmware("freertos") / "uart.bin").read_bytes())
     for at in range(3000, len(recorded), 1500):
         recorded[at] ^= 1

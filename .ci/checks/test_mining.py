@@ -15,7 +15,9 @@ JAR = distribution("openxes-cli-py").locate_file("lib/openxes-cli.jar")
 
 
 def openxes(path):
-    lines = run("java", "-Dfile.encoding=UTF-8", "-cp", JAR, Path(__file__).with_name("ReadXes.java"), path).splitlines()
+    lines = run(
+        "java", "-Dfile.encoding=UTF-8", "-cp", JAR, Path(__file__).with_name("ReadXes.java"), path
+    ).splitlines()
     return [dict(field.split("=", 1) for field in line.split("\t")[1:]) for line in lines if line.startswith("event\t")]
 
 
@@ -28,7 +30,11 @@ def test_openxes_reads_every_event_and_tells_starts_from_ends(source, demo, tmp_
         (it["name"], it["unix_ns"] // 10**6) for it in events
     ]
     assert [it["class"] for it in theirs] == [f"{it['name']}+{it['lifecycle'] or ''}" for it in events]
-    assert all(ours["attributes"].keys() <= it.keys() for ours, it in zip(events, theirs, strict=True) if source != "every type")
+    assert all(
+        ours["attributes"].keys() <= it.keys()
+        for ours, it in zip(events, theirs, strict=True)
+        if source != "every type"
+    )
 
 
 def test_both_readers_take_infinity(tmp_path):

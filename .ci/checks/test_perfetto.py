@@ -25,7 +25,9 @@ def as_xes(path, traces):
     def event(name, lifecycle, nanos, attributes):
         texts = {"concept:name": name, "lifecycle:transition": lifecycle, **attributes}
         kinds = {str: "string", int: "int", float: "float"}
-        fields = "".join(f'<{kinds[type(it)]} key="{key}" value="{it}"/>' for key, it in texts.items() if it is not None)
+        fields = "".join(
+            f'<{kinds[type(it)]} key="{key}" value="{it}"/>' for key, it in texts.items() if it is not None
+        )
         return f'<event>{fields}<date key="time:timestamp" value="1970-01-01T00:00:{nanos / 1e9:012.9f}Z"/></event>'
 
     def trace(attributes, events):
@@ -85,7 +87,9 @@ def test_totals_and_arrows_are_those_of_the_log(source, extension, demo, tmp_pat
     sources = {"demo": lambda _: demo, "freertos": lambda _: firmware("freertos") / "run.bxes"}
     log = {**sources, "damaged": damaged, "coarse": coarse}[source](tmp_path)
     stats = json.loads(host("stats", log, "--json"))
-    found = load(log, extension, tmp_path, calls=CALLS, turns=TURNS, arrows=ARROWS, open="select id from slice where dur < 0")
+    found = load(
+        log, extension, tmp_path, calls=CALLS, turns=TURNS, arrows=ARROWS, open="select id from slice where dur < 0"
+    )
     calls = {name: (int(total), int(count)) for name, total, count in found["calls"]}
     expected = {it["name"]: (it["total_ns"], it["calls"] + it["unstarted"]) for it in stats["functions"] if it["calls"]}
     assert expected and {name: calls[name] for name in expected} == expected and found["open"] == []
@@ -99,7 +103,8 @@ def test_totals_and_arrows_are_those_of_the_log(source, extension, demo, tmp_pat
     pairs = messages(log)
     assert len(pairs) > 100 or source in sources
     assert found["arrows"] == [
-        ("timer events", "send tick", str(sent), "control events", "receive tick", str(received)) for sent, received in pairs
+        ("timer events", "send tick", str(sent), "control events", "receive tick", str(received))
+        for sent, received in pairs
     ]
 
 

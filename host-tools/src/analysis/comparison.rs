@@ -8,8 +8,8 @@ use hashbrown::HashMap;
 use serde::Serialize;
 
 use super::cast::title;
-use super::histogram::Histogram;
 use super::names::ShortNames;
+use super::slowdown::{Noise, surely_slower_by, tick};
 use super::stats::{Function, Stats};
 use super::steps::{Step, StepKind, StepTally, Steps, is_bookkeeping};
 use crate::error::Result;
@@ -17,10 +17,6 @@ use crate::model::{Log, Report, Time};
 
 /// A step is sure to be new or lost if the other side would lack it by chance less often than this.
 const CHANCE: f64 = 0.001;
-/// With fewer whole calls on a side, no function is sure to be slower.
-const FEWEST_CALLS: u64 = 10;
-/// Nor is one whose added time is less than this share of the time in all calls.
-const LEAST_SHARE: f64 = 0.01;
 
 /// Something on both sides.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
@@ -180,60 +176,6 @@ impl<'a> Side<'a> {
         }
         tasks
     }
-
-    /// The shortest time between two events, which is the clock's tick or more.
-    fn tick(&self) -> Result<u64> {
-        const LOOKED_AT: usize = 100_000;
-        let mut tick = u64::MAX;
-        let mut count = 0;
-        for trace in self.log.variants.iter() {
-            let mut events = self.log.events(&trace?);
-            let mut last = None;
-            while let Some(event) = events.read()? {
-                let now = event.time().map(Time::nearest_i64);
-                let step = now.zip(last).map_or(0, |(now, last): (i64, i64)| now.abs_diff(last));
-                if step > 0 {
-                    tick = tick.min(step);
-                }
-                last = now;
-                count += 1;
-                if count == LOOKED_AT {
-                    return Ok(tick);
-                }
-            }
-        }
-        Ok(tick)
-    }
-}
-
-/// The values between which the true median lies, but for one time in a thousand.
-fn median_bounds(durations: &Histogram) -> Option<[u64; 2]> {
-    let count = durations.count();
-    let reach = (1.55 * (count as f64).sqrt()).ceil() as u64;
-    let ranks = [(count / 2).saturating_sub(reach).max(1), (count / 2 + 1 + reach).min(count)];
-    let [low, high] = ranks.map(|rank| durations.at_rank(rank));
-    let (low, high) = low.zip(high).filter(|_| count >= FEWEST_CALLS)?;
-    // The histogram gives the middles of its buckets.
-    Some([
-        (low - low / 64).max(durations.least),
-        high.saturating_add(high / 64).min(durations.most),
-    ])
-}
-
-/// What a slowdown must stand out from.
-#[derive(Clone, Copy)]
-struct Noise {
-    tick: u64,
-    /// The time in all calls of the later log.
-    busy: u64,
-}
-
-fn surely_slower_by(function: &Both<&Function>, noise: Noise) -> Option<f64> {
-    let [_, at_most] = median_bounds(&function.before.durations)?;
-    let [at_least, _] = median_bounds(&function.after.durations)?;
-    let added = at_least.checked_sub(at_most).filter(|&added| added > noise.tick)?;
-    let matters = added as f64 * function.after.calls as f64 >= LEAST_SHARE * noise.busy as f64;
-    matters.then(|| added as f64 / at_most.max(noise.tick) as f64)
 }
 
 impl FunctionChange {
@@ -243,7 +185,7 @@ impl FunctionChange {
             calls: function.map(|it| if it.calls > 0 { it.calls } else { it.instants() }),
             total_ns: function.map(|it| it.total_ns),
             median_ns: function.map(|it| it.durations.percentile(50)),
-            surely_slower_by: surely_slower_by(&function, noise),
+            surely_slower_by: surely_slower_by(function.before, function.after, noise),
         }
     }
 }
@@ -254,7 +196,7 @@ impl Comparison {
         let sides = Both { before: Side::of(before)?, after: Side::of(after)? };
         let Both { before, after } = &sides;
         let busy = after.stats.functions.iter().map(|it| it.self_ns).fold(0, u64::saturating_add);
-        let noise = Noise { tick: before.tick()?.min(after.tick()?), busy };
+        let noise = Noise { tick: tick(before.log)?.min(tick(after.log)?), busy };
         let mut unmatched: HashMap<&str, &Function> =
             before.stats.functions.iter().map(|it| (&*it.name, it)).collect();
         let mut functions = Vec::new();

@@ -7,7 +7,7 @@
 //! | `cast`, `schedule`, `moment`, `processor`, `waits`, `mail` | Who ran when, and who waited for what |
 //! | `stats`, `counter`, `paths`, `steps`, `neighbours`, `tasks`, `running`, `histogram` | Figures |
 //! | `names` | Names for people |
-//! | `comparison` | What changed between two logs |
+//! | `comparison`, `slowdown` | What changed between two logs |
 
 mod calls;
 mod cast;
@@ -26,6 +26,7 @@ mod router;
 mod running;
 mod schedule;
 mod shape;
+mod slowdown;
 mod stats;
 mod steps;
 mod tasks;

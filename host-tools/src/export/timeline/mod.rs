@@ -3,7 +3,7 @@
 //! | Module | Job |
 //! |---|---|
 //! | `canvas` | What a format must be able to draw |
-//! | `pftrace`, `json` | The two formats |
+//! | `pftrace`, `protobuf`, `json` | The two formats |
 //! | `threads`, `lanes` | Which track each thing goes on |
 //! | `calls`, `scheduler` | Draw the traces, and then what the scheduler's events add up to |
 
@@ -12,6 +12,7 @@ mod canvas;
 mod json;
 mod lanes;
 mod pftrace;
+mod protobuf;
 mod scheduler;
 mod threads;
 

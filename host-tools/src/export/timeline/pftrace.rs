@@ -1,7 +1,8 @@
 //! Perfetto's own format: Protocol Buffers packets in one sequence, with names and keys interned.
 
 use super::canvas::{Arrow, Canvas, Details, Group, Heading, Label, Reading, Track};
-use crate::bytes::{Output, put_varint};
+use super::protobuf::{Fields, Opened};
+use crate::bytes::Output;
 use crate::error::Result;
 use crate::model::{ByName, Log, NameId, Time, UniqueKeys, Value};
 
@@ -70,54 +71,7 @@ enum Kind {
     Counter = 4,
 }
 
-/// Where the content of a nested message starts.
-#[must_use]
-struct Opened(usize);
-
-/// Appends the fields of messages.
-struct Fields<'a>(&'a mut Output);
-
 impl Fields<'_> {
-    #[inline(always)]
-    fn number(&mut self, field: u32, number: u64) {
-        put_varint(self.0, (field << 3).into());
-        put_varint(self.0, number);
-    }
-
-    fn fixed(&mut self, field: u32, bits: u64) {
-        put_varint(self.0, (field << 3 | 1).into());
-        self.0.put(bits.to_le_bytes());
-    }
-
-    fn text(&mut self, field: u32, text: &str) {
-        put_varint(self.0, (field << 3 | 2).into());
-        put_varint(self.0, text.len() as u64);
-        self.0.put(text);
-    }
-
-    /// Leaves one byte for the length, which is nearly always enough.
-    #[inline(always)]
-    fn open(&mut self, field: u32) -> Opened {
-        put_varint(self.0, (field << 3 | 2).into());
-        self.0.push(0);
-        Opened(self.0.len())
-    }
-
-    #[inline(always)]
-    fn close(&mut self, Opened(start): Opened) {
-        match self.0.len() - start {
-            len @ ..0x80 => self.0[start - 1] = len as u8,
-            len => self.widen(start, len),
-        }
-    }
-
-    #[cold]
-    fn widen(&mut self, start: usize, len: usize) {
-        let mut bytes = Vec::new();
-        put_varint(&mut bytes, len as u64);
-        self.0.splice(start - 1..start, bytes);
-    }
-
     #[inline(always)]
     fn open_packet(&mut self) -> Opened {
         let opened = self.open(PACKET);

@@ -41,7 +41,7 @@ enum Position {
 
 impl Flat<'_> {
     /// Where `path` stands in this attribute, and its own key, if it is directly inside.
-    fn holds<'p>(self, path: &'p str) -> Option<(Position, &'p str)> {
+    fn holds(self, path: &str) -> Option<(Position, &str)> {
         let inner = path.strip_prefix(self.path)?.strip_prefix('/')?;
         let (position, key) = match inner.split_once('/').filter(|_| self.value == Value::Null) {
             Some(("-", key)) => (Position::Description, key),

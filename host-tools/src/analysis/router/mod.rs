@@ -1,20 +1,23 @@
 //! Sending each event that a [`Shape`] keeps to its new case.
 
+mod cases;
+mod clip;
+
 use std::collections::BTreeMap;
 
-use bxes_encoder::{Lifecycle, keys, rtos};
+use bxes_encoder::{Lifecycle, keys};
 use wildmatch::WildMatch;
 
-use super::calls::{CLIPPED, Call, Durations, Ending, Entry, Overlaps, Point, Stack, Visitor};
+use super::calls::{Call, Durations, Ending, Entry, Overlaps, Point, Stack, Visitor};
 use super::names::matches;
 use super::shape::{CaseBy, Shape};
 use super::window::Span;
 use crate::error::{Error, Result};
 use crate::model::{
-    AttributeList, Attributes, Builder, ByName, Event, Head, LIFECYCLE_KEY, Log, NameId, Packed,
-    Time, TraceId, Value, Variant,
+    AttributeList, Builder, ByName, Event, Head, LIFECYCLE_KEY, Log, NameId, Packed, TraceId,
+    Value, Variant,
 };
-use crate::store::{Digest, Distinct};
+use crate::store::Distinct;
 
 const DURATION: &str = "bxes:duration_ns";
 
@@ -122,68 +125,6 @@ impl<'a> Router<'a> {
         })
     }
 
-    fn share(&mut self, attributes: &AttributeList) -> Result<TraceId> {
-        let mut whole = Vec::new();
-        for attribute in attributes.iter() {
-            attribute.write_whole(&self.builder.dictionary, &mut whole);
-        }
-        let count = self.shared.len();
-        let number = self.shared.number(Digest::of(&whole));
-        if number == count {
-            self.builder.trace(attributes.packed(), 1)
-        } else {
-            Ok(TraceId(number))
-        }
-    }
-
-    fn named(&mut self, name: &str) -> AttributeList {
-        AttributeList::of(&mut self.builder.dictionary, &[(keys::NAME, Value::Str(name))])
-    }
-
-    /// The case of the value under `key`, if there is one.
-    fn by_value(&mut self, key: &str, attributes: Packed) -> Result<Option<TraceId>> {
-        let Some(value) = Attributes::new(&self.log.dictionary, attributes).text(key) else {
-            return Ok(None);
-        };
-        let attributes = self.named(&value);
-        self.share(&attributes).map(Some)
-    }
-
-    fn own_case(&mut self, trace: &Variant) -> Result<Option<TraceId>> {
-        let shared_keys: &[&str] = match &self.shape.case_by {
-            None => {
-                return self.builder.trace(trace.attributes.packed(), trace.occurrences).map(Some);
-            }
-            Some(CaseBy::Attribute(key)) => return self.by_value(key, trace.attributes.packed()),
-            Some(CaseBy::Call(_)) => return Ok(None),
-            Some(CaseBy::Thread) => &[keys::RUN, keys::STREAM, keys::THREAD],
-            Some(CaseBy::Run) => &[keys::RUN],
-        };
-        let mut attributes = trace.attributes.clone();
-        attributes.retain(|it| shared_keys.contains(&self.log.dictionary.text(it.key)));
-        self.share(&attributes).map(Some)
-    }
-
-    fn call_case(&mut self, name: NameId) -> Result<TraceId> {
-        self.calls += 1;
-        let mut attributes =
-            self.named(&format!("{} #{}", self.log.dictionary.text(name), self.calls));
-        let trace = &self.trace;
-        for attribute in
-            trace.attributes.iter().filter(|it| self.log.dictionary.text(it.key) != keys::NAME)
-        {
-            attributes.extend(attribute.packed());
-        }
-        // The name of a task's trace is all that says who ran it.
-        let own = self.log.attributes(trace);
-        if let (Some(_), None, Some(task)) =
-            (own.get(rtos::TASK), own.get(keys::THREAD), own.get(keys::NAME))
-        {
-            attributes.add(&mut self.builder.dictionary, keys::THREAD, task);
-        }
-        self.builder.trace(attributes.packed(), trace.occurrences)
-    }
-
     /// The fate of an event inside `caller`, as far as its name, attributes and depth decide.
     fn fate_of(
         &mut self,
@@ -238,53 +179,6 @@ impl<'a> Router<'a> {
         // A case that several traces share has no count of its own to stand for copies.
         let copies = if self.shape.shares_cases() { self.trace.occurrences } else { 1 };
         (0..copies).try_for_each(|_| self.builder.event(case, head, attributes))
-    }
-
-    /// Gives each open call an edge at a bound of the window.
-    fn clip(&mut self, time: Time, lifecycle: Lifecycle) -> Result<()> {
-        let held = std::mem::take(&mut self.held);
-        let mut calls: Vec<&Held> = held.values().collect();
-        if lifecycle == Lifecycle::COMPLETE {
-            calls.reverse();
-        }
-        for call in calls {
-            let mut attributes = call.attributes.clone();
-            attributes.retain(|it| match self.log.dictionary.text(it.key) {
-                keys::INSTANCE => true,
-                key => lifecycle == Lifecycle::START && key != LIFECYCLE_KEY,
-            });
-            attributes.add(&mut self.builder.dictionary, CLIPPED, Value::Bool(true));
-            self.emit(
-                call.fate,
-                Head { name: Some(call.name), time: Some(time), lifecycle },
-                attributes.packed(),
-            )?;
-        }
-        self.held = held;
-        Ok(())
-    }
-
-    fn clips(&self) -> bool {
-        self.shape.clip
-            && !self.shape.calls_as_events
-            && !self.span.holds(None)
-            && !self.has_passed_until
-    }
-
-    fn clip_up_to(&mut self, time: Time) -> Result<()> {
-        let Span { since, until } = self.span;
-        if since.zip(until).is_some_and(|(since, until)| since >= until) {
-            return Ok(());
-        }
-        if let Some(since) = since.filter(|&since| time >= since && !self.has_passed_since) {
-            self.has_passed_since = true;
-            self.clip(since, Lifecycle::START)?;
-        }
-        if let Some(until) = until.filter(|&until| time >= until) {
-            self.has_passed_until = true;
-            self.clip(until, Lifecycle::COMPLETE)?;
-        }
-        Ok(())
     }
 
     fn emit_as_one(&mut self, event: Event) -> Result<()> {

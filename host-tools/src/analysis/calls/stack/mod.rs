@@ -1,5 +1,8 @@
 //! The open calls of one trace.
 
+mod crossing;
+mod quick;
+
 use std::collections::BTreeMap;
 
 use bxes_encoder::Lifecycle;
@@ -8,10 +11,8 @@ use hashbrown::HashMap;
 use super::overlaps::Overlaps;
 use super::roles::{Instance, Role, Roles};
 use super::visitor::{Call, Ending, Entry, Point, Visitor};
-use crate::model::{ByName, Dictionary, Edge, Event, Events, NameId, Packed};
+use crate::model::{ByName, Dictionary, Event, NameId, Packed};
 
-/// When more calls than this have outlasted their callers, the older half counts as left for good.
-const MOST_ORPHANS: usize = 100_000;
 /// No search goes through more open calls, so that the cost stays linear in any log.
 const LONGEST_SEARCH: usize = 4096;
 
@@ -240,67 +241,6 @@ impl<'a, T, C: Counts> Stack<'a, T, C> {
         Some(open)
     }
 
-    /// Makes orphans of the nested calls from `index` on.
-    fn orphan_from<V: Visitor<Tag = T>>(&mut self, index: usize, visitor: &mut V) {
-        while self.nested.len() > index
-            && let Some(open) = self.pop()
-        {
-            let key = OrphanKey { name: open.name, instance: open.instance, ordinal: open.ordinal };
-            if self.known.enclosing(open.ordinal).is_some() {
-                self.orphans.insert(key, Some(open));
-                continue;
-            }
-            self.close(open, Ending::Unfinished, Packed::default(), visitor);
-            if self.known.is_empty() {
-                self.orphans.insert(key, None);
-            }
-        }
-        if self.known.is_empty() && self.orphans.len() > MOST_ORPHANS {
-            let mut ordinals: Vec<u64> = self.orphans.keys().map(|key| key.ordinal).collect();
-            let (_, &mut middle, _) = ordinals.select_nth_unstable(self.orphans.len() / 2);
-            self.orphans.retain(|key, _| key.ordinal >= middle);
-        }
-    }
-
-    /// Takes the call that a `complete` ends, wherever it is.
-    #[cold]
-    fn take<V: Visitor<Tag = T>>(
-        &mut self,
-        name: NameId,
-        instance: Option<Instance>,
-        visitor: &mut V,
-    ) -> Option<Open<T>> {
-        if let Some(instance) =
-            instance.filter(|it| self.declared.get(it).is_some_and(|open| open.name == name))
-        {
-            return self.declared.remove(&instance);
-        }
-        let newest = OrphanKey { name, instance, ordinal: u64::MAX };
-        let orphan = self
-            .orphans
-            .range(OrphanKey { ordinal: 0, ..newest }..=newest)
-            .next_back()
-            .map(|(&key, _)| key);
-        let is_it = |open: &Open<T>| open.name == name && open.instance == instance;
-        let is_nested = *self.counts.of(name) > 0;
-        let longest =
-            if instance.is_some() || self.nested.last().is_some_and(|it| it.instance.is_some()) {
-                LONGEST_SEARCH
-            } else {
-                usize::MAX
-            };
-        if is_nested && let Some(above) = self.nested.iter().rev().take(longest).position(is_it) {
-            self.orphan_from(self.nested.len() - above, visitor);
-            return self.pop();
-        }
-        let key = orphan?;
-        let open = self.orphans.remove(&key)?;
-        if open.is_none() {
-            self.found.add(key.ordinal, self.nested.partition_point(|it| it.ordinal < key.ordinal));
-        }
-        open
-    }
-
     /// Returns false if no call is open for it.
     #[inline(always)]
     fn complete<V: Visitor<Tag = T>>(
@@ -350,86 +290,6 @@ impl<'a, T, C: Counts> Stack<'a, T, C> {
         }
         self.now = time;
         Ending::Whole
-    }
-
-    /// Starts a call inside the newest one. Returns false if there is none.
-    #[inline(always)]
-    fn quick_start<V: Visitor<Tag = T>>(&mut self, edge: Edge, visitor: &mut V) -> bool {
-        let Edge { name, nanos: now, .. } = edge;
-        let depth = self.nested.len();
-        let Some(caller) = self.nested.last_mut() else { return false };
-        caller.callees = 1;
-        caller.own = caller.own.wrapping_add(now.wrapping_sub(caller.own_since) as u64);
-        let ordinal = self.ordinal;
-        self.ordinal += 1;
-        let count = self.counts.of(name);
-        *count += 1;
-        let is_recursive = *count > 1;
-        let entry = Entry {
-            name,
-            time: now,
-            ordinal,
-            outlives_caller: false,
-            attributes: Packed::default(),
-        };
-        let tag = visitor.enter(entry, Some(&mut caller.tag));
-        self.nested.push(Open {
-            name,
-            callees: 0,
-            start: now,
-            own: 0,
-            own_since: now,
-            ordinal,
-            instance: None,
-            caller: Caller::Nested(depth - 1),
-            is_recursive,
-            ending: Ending::Whole,
-            tag,
-        });
-        true
-    }
-
-    /// Ends the newest call. Returns false if the edge is not its end.
-    #[inline(always)]
-    fn quick_complete<V: Visitor<Tag = T>>(&mut self, edge: Edge, visitor: &mut V) -> bool {
-        let Edge { name, nanos: now, .. } = edge;
-        let [.., caller, top] = &mut self.nested[..] else { return false };
-        if top.name != name || top.instance.is_some() {
-            return false;
-        }
-        caller.callees = 0;
-        caller.own_since = now;
-        *self.counts.of(name) -= 1;
-        let Open { start, own, own_since, ordinal, is_recursive, ending, .. } = *top;
-        let own = own.wrapping_add(now.wrapping_sub(own_since) as u64);
-        let call = Call { name, start, end: now, ordinal, own, is_recursive, ending };
-        if let Some(top) = self.nested.pop() {
-            visitor.exit(call, top.tag, Packed::default());
-        }
-        true
-    }
-
-    /// Takes the edges that come next while they simply nest. This is the hot path;
-    /// [`event`](Self::event) handles every event, these too.
-    #[inline(never)]
-    pub(super) fn edges<V: Visitor<Tag = T>>(&mut self, events: &mut Events, visitor: &mut V) {
-        // Without overlaps, each nested call is the one open callee of the call before it.
-        if !self.known.is_empty() {
-            return;
-        }
-        let mut now = self.now;
-        events.edges_while(|edge| {
-            let is_taken = match edge.is_exit {
-                _ if edge.nanos < now => false,
-                true => self.quick_complete(edge, visitor),
-                false => self.quick_start(edge, visitor),
-            };
-            if is_taken {
-                now = edge.nanos;
-            }
-            is_taken
-        });
-        self.now = now;
     }
 
     pub(crate) fn event<V: Visitor<Tag = T>>(&mut self, event: Event, visitor: &mut V) {
