@@ -4,6 +4,7 @@ A path counts for the file that defines the item, whatever re-exports lie betwee
 A method call has no path, so it does not count for the file of its `impl`.
 """
 
+import os
 import re
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
@@ -20,6 +21,7 @@ TOKEN = re.compile(
 )
 DEFINERS = {"const", "enum", "fn", "static", "struct", "trait", "type", "union"}
 TEST_ONLY = re.compile(r"#\[cfg\((all\()?test[,)]")
+PLACED = re.compile(r'#\[path = "(?P<file>[^"]*)"\][^;]*?\bmod (?P<name>\w+);')
 INDEXES = {"lib.rs", "main.rs", "mod.rs"}
 
 
@@ -87,6 +89,16 @@ def read_file(file: Path, folder: Path, parent: Module | None) -> Module:
     return read_module(tokens, Module(file, parent), folder)
 
 
+def read_child(name: str, folder: Path, parent: Module) -> Module:
+    """The module of a `mod NAME;`. Unless a `#[path]` says otherwise, `folder` is that of its children."""
+    for placed in PLACED.finditer(parent.file.read_text(encoding="utf-8")):
+        if placed["name"] == name:
+            file = parent.file.parent / placed["file"]
+            return read_file(file, file.parent, parent)
+    file = folder / "mod.rs" if (folder / "mod.rs").exists() else folder.with_suffix(".rs")
+    return read_file(file, folder, parent)
+
+
 def read_module(tokens: list[str], module: Module, folder: Path) -> Module:
     """`folder` is where the files of its children lie."""
     at = depth = 0
@@ -98,8 +110,7 @@ def read_module(tokens: list[str], module: Module, folder: Path) -> Module:
         elif token == "mod" and after.isidentifier():
             end, inner = end_of_item(tokens, at), folder / after
             if tokens[at + 2] == ";":
-                file = inner / "mod.rs" if (inner / "mod.rs").exists() else inner.with_suffix(".rs")
-                module.children[after] = read_file(file, inner, module)
+                module.children[after] = read_child(after, inner, module)
             else:
                 module.children[after] = read_module(tokens[at + 3 : end - 1], Module(module.file, module), inner)
         elif token == "use" and after != "<":
@@ -157,9 +168,13 @@ def resolve(
 
 def uses(root: Path) -> list[Use]:
     """Each use of one file by another, in the crate whose lib.rs or main.rs is `root`. Files count from its folder."""
+
+    def place(module: Module) -> Path:
+        return Path(os.path.relpath(module.file, root.parent))
+
     return sorted(
         {
-            Use(module.file.relative_to(root.parent), found.file.relative_to(root.parent), "::".join(path), passed_on)
+            Use(place(module), place(found), "::".join(path), passed_on)
             for module in read_file(root, root.parent, None).walk()
             for paths, passed_on in [(module.used, False), (module.re_exported, True)]
             for path in paths

@@ -101,6 +101,17 @@ def test_a_longer_circle_is_named_once(tmp_path: Path) -> None:
     assert circles(uses(root)) == ["a.rs uses b.rs (f), b.rs uses c.rs (f), c.rs uses a.rs (f)"]
 
 
+def test_a_module_from_another_folder_is_followed(tmp_path: Path) -> None:
+    files = {
+        "../far/mod.rs": "mod a; pub fn f() { a::f() }",
+        "../far/a.rs": "pub fn f() { super::f() }",
+        "lib.rs": '#[path = "../far/mod.rs"]\n#[allow(unused)]\nmod near;',
+    }
+    (tmp_path / "src").mkdir()
+    (circle,) = circles(uses(made_up(tmp_path / "src", files)))
+    assert circle == "../far/a.rs uses ../far/mod.rs (f), ../far/mod.rs uses ../far/a.rs (f)"
+
+
 def test_crossed_layers_are_found(tmp_path: Path) -> None:
     files = {
         "lib.rs": "mod export; mod formats; mod input; mod model; pub use formats::Format;",

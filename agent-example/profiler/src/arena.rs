@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicPtr, AtomicUsize};
 use crate::memory::Mapping;
 
 /// Far more than the longest name that is demangled takes.
-const LEN: usize = 64 << 20;
+const LEN: usize = 256 << 20;
 
 /// It hands out one block after another, each of a power of two bytes, and uses freed ones again.
 struct Arena {

@@ -1,29 +1,17 @@
 //! The names by which a pattern can choose a function. Making them needs a heap.
 
-use cpp_demangle::{DemangleOptions, Symbol};
+// The host's demangler, so that a name which it prints works as a pattern.
+#[path = "../../../host-tools/src/symbols/itanium/mod.rs"]
+#[allow(unused_imports)]
+mod itanium;
 
 /// A longer symbol stays mangled, which bounds the heap that it takes.
 const LONGEST_SYMBOL: usize = 16_384;
-/// A name can double with every few letters of its symbol, so a longer one stays mangled too.
-const LONGEST_NAME: usize = 1 << 20;
 
 pub struct Names {
     pub whole: String,
     /// Without return type, parameters and template arguments.
     pub short: String,
-}
-
-#[derive(Default)]
-struct Bounded(String);
-
-impl std::fmt::Write for Bounded {
-    fn write_str(&mut self, text: &str) -> std::fmt::Result {
-        if self.0.len() + text.len() > LONGEST_NAME {
-            return Err(std::fmt::Error);
-        }
-        self.0.push_str(text);
-        Ok(())
-    }
 }
 
 impl Names {
@@ -48,17 +36,10 @@ impl Names {
     }
 
     fn of_cpp(symbol: &str) -> Option<Self> {
-        let whole = demangle_cpp(symbol)?;
+        let (whole, _) = itanium::demangle(symbol)?;
         let plain = without_arguments(&whole);
         Some(Self { short: without_return_type(without_parameters(&plain)).into(), whole })
     }
-}
-
-fn demangle_cpp(symbol: &str) -> Option<String> {
-    let parsed = Symbol::new(Some(symbol).filter(|it| it.starts_with("_Z"))?).ok()?;
-    let mut name = Bounded::default();
-    parsed.structured_demangle(&mut name, &DemangleOptions::new()).ok()?;
-    Some(name.0)
 }
 
 /// The last index of `wanted` outside all round and curly brackets.
