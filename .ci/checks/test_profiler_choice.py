@@ -62,6 +62,11 @@ def test_patterns_on_a_stripped_program_give_a_warning(tmp_path):
     assert "stripped or unreadable, so BXES_FUNCTIONS" in warnings(tmp_path / "parts")
 
 
+def test_a_stripped_library_that_is_not_instrumented_gives_none(tmp_path):
+    profile(tmp_path, built("choices.cpp", "-DWITH_LIBRARY"), BXES_FUNCTIONS="plain,std::*")
+    assert any("basic_string" in name for name in starts(tmp_path, "--strict"))
+
+
 @pytest.mark.parametrize("modules", ["libtwo", "-scenarios,-libone", "lib,-one"])
 def test_choosing_modules(modules, tmp_path):
     profile(tmp_path, built("scenarios.c"), "plugins", plugin("one"), plugin("two"), BXES_MODULES=modules)

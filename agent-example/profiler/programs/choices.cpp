@@ -1,4 +1,10 @@
 // Names of several kinds, for patterns to choose among. main calls each once.
+#ifdef WITH_LIBRARY
+#include <string>
+// Its functions are inlined here, and have their addresses in the C++ library.
+static std::string text = "from the library";
+#endif
+
 extern "C" void plain() {}
 extern "C" void plain_too() {}
 

@@ -33,8 +33,8 @@ pub enum When {
 #[repr(C)]
 pub struct Stream {
     calls: Calls,
-    /// That of the last function's module.
-    recent: Choice,
+    /// Those of the last two modules. C++ goes back and forth between a program and its library.
+    recent: [Choice; 2],
     setup: &'static Setup,
     pause: Pause,
     /// The file's last frame of this stream says that more is to come. So if no more does, that shows.
@@ -73,7 +73,7 @@ impl Stream {
         let clock = Told { source: setup.settings.clock, ticks: 0 };
         let mut stream = ManuallyDrop::new(Self {
             calls,
-            recent: Choice::NONE,
+            recent: [Choice::NONE; 2],
             setup,
             pause: Pause::new(setup.settings.starts_paused),
             is_announced: false,
@@ -132,7 +132,7 @@ impl Stream {
     /// Whether `function` is recorded, if a glance shows that.
     #[inline(always)]
     pub fn plainly_chooses(&self, function: usize) -> Option<bool> {
-        self.recent.of(function)
+        self.recent[0].of(function).or_else(|| self.recent[1].of(function))
     }
 
     /// The hot path's first half: follows the edge of a chosen call, unless it is out of the ordinary.
@@ -320,14 +320,15 @@ impl Stream {
     /// Describes the function's module, if that is new.
     #[inline(always)]
     fn chooses(&mut self, function: usize) -> bool {
-        self.recent.of(function).unwrap_or_else(|| self.change_module(function))
+        self.plainly_chooses(function).unwrap_or_else(|| self.change_module(function))
     }
 
     #[inline(never)]
     fn change_module(&mut self, function: usize) -> bool {
         let known = self.known.iter().copied().find(|choice| choice.of(function).is_some());
-        self.recent = known.unwrap_or_else(|| self.meet_module(function));
-        self.recent.of(function) == Some(true)
+        let choice = known.unwrap_or_else(|| self.meet_module(function));
+        self.recent = [choice, self.recent[0]];
+        choice.of(function) == Some(true)
     }
 
     #[cold]
@@ -368,7 +369,7 @@ impl Stream {
         let unloads = modules::unloads();
         if mem::replace(&mut self.unloads, unloads) != unloads {
             self.known.clear();
-            self.recent = Choice::NONE;
+            self.recent = [Choice::NONE; 2];
             self.calls.stack.forget_frames();
             self.log.forget_modules();
         }

@@ -111,8 +111,16 @@ impl<'a> Image<'a> {
         Some(id.desc())
     }
 
+    /// Whether it names every function that a hook can give. Of one that is not instrumented, those are
+    /// the exported ones that another module has inlined.
     fn has_all_names(&self) -> bool {
-        self.sections.iter().any(|section| section.sh_type(NativeEndian) == elf::SHT_SYMTAB)
+        let table =
+            |kind| self.sections.symbols(NativeEndian, self.bytes, kind).unwrap_or_default();
+        let dynamic = table(elf::SHT_DYNSYM);
+        let mut imports = dynamic.iter().filter(|symbol| symbol.is_undefined(NativeEndian));
+        let is_hook =
+            |symbol| dynamic.symbol_name(NativeEndian, symbol) == Ok(b"__cyg_profile_func_enter");
+        !table(elf::SHT_SYMTAB).is_empty() || !imports.any(is_hook)
     }
 
     /// Each one's address and symbol. An undefined one with an address is the stub that stands for it in
