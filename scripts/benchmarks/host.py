@@ -119,7 +119,8 @@ def timelines(folder: Path) -> None:
     source, events = folder / "calls", 2 * 10**7
     native, text = folder / "out.pftrace", folder / "out.json"
     run(AGENT, "calls", "--calls", events // 2, "--out", source)
-    ours, theirs = race(*([HOST, "convert", source, "-o", out, "--force"] for out in (native, text)), rounds=3)
+    convert: list[Word] = [HOST, "convert", source, "--force", "-o"]
+    ours, theirs = race([*convert, native], [*convert, text], rounds=3)
     compare("calls, pftrace, seconds", ours.seconds, "JSON", theirs.seconds, 1)
     figure("calls, pftrace, bytes an event", native.stat().st_size / events, 20)
     figure("calls, JSON, bytes an event", text.stat().st_size / events)

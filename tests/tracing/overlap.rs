@@ -10,7 +10,9 @@ use tracing_subscriber::layer::Identity;
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry;
 
-use crate::support::{BOTH, Event, Trace, elsewhere, record, record_with_guard, whole_traces};
+use crate::support::{
+    BOTH, Event, Trace, dispatch, elsewhere, open, record, record_with_guard, whole_traces,
+};
 
 /// Each trace as steps: `+` for a start, `-` for its `complete`, and the parent behind `in`. A span
 /// goes by its name and its field `n`, which are looked up by its instance.
@@ -65,6 +67,40 @@ fn children_that_overlap_keep_their_own_ends_on_any_thread() {
         let expected = "+request, +cache in request, +db1 in request, +db2 in request, \
             -cache, row in db1, -db1, -db2, -request";
         assert_eq!(steps(&traces), [expected]);
+    }
+}
+
+#[test]
+fn statistics_give_each_overlapping_span_its_own_time() {
+    for by in BOTH {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let (layer, guard) = TraceLayer::create(file.path(), by).unwrap();
+        let pause = || std::thread::sleep(std::time::Duration::from_millis(2));
+        tracing::dispatcher::with_default(&dispatch(layer), || {
+            let request = info_span!("request");
+            let first = request.in_scope(|| polled(info_span!("db")));
+            pause();
+            let second = request.in_scope(|| polled(info_span!("db")));
+            finish(&request, first);
+            pause();
+            finish(&request, second);
+        });
+        drop(guard);
+        let times: Vec<_> = whole_traces(file.path())[0]
+            .events
+            .iter()
+            .map(|event| event.time.unix_nanos())
+            .collect();
+        let lengths = [times[3] - times[1], times[4] - times[2]];
+        let stats = serde_json::to_value(open(file.path()).unwrap().stats().unwrap()).unwrap();
+        let db =
+            stats["functions"].as_array().unwrap().iter().find(|it| it["name"] == "db").unwrap();
+        let figure = |key: &str| i128::from(db[key].as_u64().unwrap());
+        assert_eq!(
+            [figure("total_ns"), figure("max_ns")],
+            [lengths[0] + lengths[1], lengths[0].max(lengths[1])]
+        );
+        assert_eq!([figure("recursive"), figure("unfinished")], [0, 0]);
     }
 }
 
