@@ -248,3 +248,12 @@ def test_mini_debug_info(tmp_path):
     run("objcopy", "--update-section=.gnu_debugdata=cut.xz", "app", cwd=tmp_path)
     assert "its MiniDebugInfo is not read" in warnings(folder)
     assert [name.partition("+")[0] for name in starts(folder)] == ["main", "a", "app", "b", "app"]
+
+
+def test_addresses_without_a_module_map_are_named_from_the_given_file(tmp_path):
+    firmware = build(tmp_path, "firmware", SPLIT, "-no-pie")
+    addresses = [int(address, 16) for address, names in names_by_cxxfilt(firmware).items() if "reset" in names]
+    events = "".join(f'<event><string key="concept:name" value="{it + 1:#x}"/></event>' for it in sorted(addresses))
+    (tmp_path / "log.xes").write_text(f"<log><trace>{events}</trace></log>")
+    host("convert", tmp_path / "log.xes", "-o", tmp_path / "log.bxes")
+    assert [event["name"] for event in dump(tmp_path / "log.bxes", "--elf", firmware)] == ["reset [a.c]", "reset [b.c]"]
