@@ -2,7 +2,9 @@
 
 use embedded_io::Write;
 
-use crate::output::{Edge, Gap, Setting, Step, Stream};
+use crate::frames::FrameLen;
+use crate::name::NameKey;
+use crate::output::{Edge, Gap, Record, Setting, Step, Stream};
 use crate::timeline::{self, Wraps};
 use crate::wire::frame::Source;
 use crate::wire::warnings::Trouble;
@@ -321,6 +323,11 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
         self.output.repeat_soon();
     }
 
+    /// Hands the sink the open frame. Unlike a flush, this tells the host that more is to come.
+    pub fn end_frame(&mut self) {
+        self.output.end_frame();
+    }
+
     /// Counts `count` events that happened and could not be recorded, and marks the gap here.
     pub fn lose_events(&mut self, count: u32) {
         if count > 0 {
@@ -340,6 +347,48 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
     /// The sink.
     pub fn sink_mut(&mut self) -> &mut W {
         self.output.sink_mut()
+    }
+}
+
+/// For a desktop's hooks, whose usual path calls no function. Their clock counts up and never wraps.
+#[doc(hidden)]
+impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> {
+    /// The ticks of the last event.
+    #[inline(always)]
+    pub fn last_ticks(&self) -> u64 {
+        self.output.ticks()
+    }
+
+    /// Records a call's edge if its address is defined, the open frame is shorter than `limit`, and the
+    /// last event was a short time before `now`.
+    ///
+    /// # Errors
+    /// Otherwise it changes nothing, and gives what `now` does.
+    #[inline(always)]
+    pub fn try_call(
+        &mut self,
+        is_exit: bool,
+        address: usize,
+        limit: FrameLen<N>,
+        now: impl FnOnce() -> u64,
+    ) -> Result<(), u64> {
+        let edge = if is_exit { Edge::Exit } else { Edge::Enter };
+        let key = NameKey::code(address);
+        let id = self.stream.tables.likely_name(key);
+        self.output.try_straight_call(edge, key, id, limit, now)
+    }
+
+    /// Whether `address` is defined, and the open frame is shorter than `limit`.
+    #[inline(always)]
+    pub fn is_ready_for(&self, address: usize, limit: FrameLen<N>) -> bool {
+        self.output.is_within(limit)
+            && self.stream.tables.likely_name(NameKey::code(address)).is_some()
+    }
+
+    /// Pads the open frame to `len` and ends it, if it is that long or nearly so. A file takes writes
+    /// that end on a round offset much faster.
+    pub fn end_frame_near(&mut self, len: FrameLen<N>) {
+        self.output.end_frame_near(len);
     }
 }
 

@@ -8,7 +8,7 @@ from imports import Use, circles, describe, uses
 ROOT = Path(__file__).resolve().parents[2]
 HOST = "host-tools/src/lib.rs"
 # The root file of each crate that is checked for circles.
-CRATES = [HOST, "host-tools/src/cli/main.rs"]
+CRATES = [HOST, "host-tools/src/cli/main.rs", "agent-example/profiler/src/lib.rs"]
 
 
 def format_of(file: Path) -> str | None:
@@ -99,6 +99,17 @@ def test_a_longer_circle_is_named_once(tmp_path: Path) -> None:
     files = {f"{name}.rs": f"pub fn f() {{ crate::{to}::f() }}" for name, to in zip("abcd", "bcaa", strict=True)}
     root = made_up(tmp_path, {"lib.rs": "mod a; mod b; mod c; mod d;", **files})
     assert circles(uses(root)) == ["a.rs uses b.rs (f), b.rs uses c.rs (f), c.rs uses a.rs (f)"]
+
+
+def test_a_module_from_another_folder_is_followed(tmp_path: Path) -> None:
+    files = {
+        "../far/mod.rs": "mod a; pub fn f() { a::f() }",
+        "../far/a.rs": "pub fn f() { super::f() }",
+        "lib.rs": '#[path = "../far/mod.rs"]\n#[allow(unused)]\nmod near;',
+    }
+    (tmp_path / "src").mkdir()
+    (circle,) = circles(uses(made_up(tmp_path / "src", files)))
+    assert circle == "../far/a.rs uses ../far/mod.rs (f), ../far/mod.rs uses ../far/a.rs (f)"
 
 
 def test_crossed_layers_are_found(tmp_path: Path) -> None:
