@@ -69,8 +69,10 @@ def test_a_thread_has_its_last_name(program, parts):
     assert names == ["scenarios", "ending", "lingering"]
 
 
-@pytest.mark.parametrize("scenario", ["first_thread_ends", "plugin_and_chdir"])
-def test_modules_are_found_whatever_became_of_the_first_thread_and_the_folder(scenario, program, parts):
+@pytest.mark.parametrize(
+    "scenario", ["first_thread_ends", "plugin_and_chdir", "fork_beside_the_loader", "calls_beside_dlclose"]
+)
+def test_modules_are_found_whatever_became_of_the_process(scenario, program, parts):
     assert profile(parts, program, scenario, folder=plugin("one").parent).returncode == 0
     assert {"main", "entry", "one"} <= calls(parts, "--strict").keys()
 

@@ -1,6 +1,7 @@
 /* Calls, threads and libraries. */
 #include "scenario.h"
 
+#include <link.h>
 #include <sys/mman.h>
 #include <sys/time.h>
 #include <ucontext.h>
@@ -211,6 +212,48 @@ static void plugin_and_chdir(void) {
     ((void (*)(void))dlsym(library, "entry"))();
 }
 
+UNTRACED static int holds_the_loaders_lock(struct dl_phdr_info *module, size_t size, void *unused) {
+    handled = 1;
+    while (handled)
+        usleep(1000);
+    return module || size || unused;
+}
+
+UNTRACED static void *lists_modules(void *unused) { return (char *)unused + dl_iterate_phdr(holds_the_loaders_lock, NULL); }
+
+/* In the child, that lock is held for good. */
+static void fork_beside_the_loader(void) {
+    void (*entry)(void) = (void (*)(void))dlsym(dlopen("./libone.so", RTLD_NOW), "entry");
+    pthread_t thread = start(lists_modules, 0);
+    while (!handled)
+        usleep(1000);
+    if (fork() == 0) {
+        entry();
+        _exit(0);
+    }
+    SHOW(status_of_child());
+    handled = 0;
+    pthread_join(thread, NULL);
+}
+
+UNTRACED static void *closes(void *library) { return (void *)(long)dlclose(library); }
+
+/* The calls come while a dlclose waits for that lock. */
+static void calls_beside_dlclose(void) {
+    void *library = dlopen("./libone.so", RTLD_NOW);
+    void (*entry)(void) = (void (*)(void))dlsym(library, "entry");
+    entry();
+    pthread_t lister = start(lists_modules, 0);
+    while (!handled)
+        usleep(1000);
+    pthread_t closer = start(closes, (long)library);
+    usleep(20000);
+    work(3);
+    handled = 0;
+    pthread_join(lister, NULL);
+    pthread_join(closer, NULL);
+}
+
 static void plugins(void) {
     for (int index = 2; arguments[index]; index++) {
         void *library = dlopen(arguments[index], RTLD_NOW);
@@ -230,4 +273,5 @@ void rust_v0(void) { rust_legacy(); }
 MAIN(SCENARIO(plain), SCENARIO(timed), SCENARIO(allocator), SCENARIO(signals), SCENARIO(escapes), SCENARIO(jumps),
      SCENARIO(jumps_and_sleeps), SCENARIO(jumps_in_recursion), SCENARIO(jumps_from_table), SCENARIO(coroutines),
      SCENARIO(handler_in_a_local_array), SCENARIO(threads), SCENARIO(named_threads), SCENARIO(first_thread_ends),
-     SCENARIO(plugin_and_chdir), SCENARIO(plugins), SCENARIO(rust_v0))
+     SCENARIO(plugin_and_chdir), SCENARIO(fork_beside_the_loader), SCENARIO(calls_beside_dlclose),
+     SCENARIO(plugins), SCENARIO(rust_v0))

@@ -4,7 +4,7 @@
 //! own: it is gone once the same place in the code is entered again, or its caller exits.
 
 use crate::edge::{Edge, Side, Stack};
-use crate::memory::List;
+use crate::list::List;
 use crate::signal_stack;
 
 #[derive(Clone, Copy)]

@@ -14,7 +14,7 @@
 //! | `modules`, `symbols`, `loader` | The loaded files, and which of their functions are chosen |
 //! | `run`, `pause`, `file` | What all threads record under, and into |
 //! | `settings`, `patterns`, `names`, `environment` | What the user asked for |
-//! | `process`, `slot`, `signal_stack`, `clock`, `arena`, `memory` | Locks, storage and time |
+//! | `process`, `slot`, `signal_stack`, `clock`, `arena`, `list`, `memory` | Locks, storage and time |
 //! | `message`, `system` | System calls |
 #![cfg(all(target_os = "linux", target_env = "gnu"))]
 #![allow(unsafe_code)]
@@ -27,6 +27,7 @@ mod edge;
 mod environment;
 mod file;
 mod hooks;
+mod list;
 mod load;
 mod loader;
 mod memory;

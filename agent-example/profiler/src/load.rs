@@ -5,7 +5,7 @@ use std::ptr;
 
 use crate::environment::{Environment, Strings};
 use crate::process::PROCESS;
-use crate::{children, hooks, message, run, settings, signals, stand_ins, system, threads};
+use crate::{children, hooks, loader, message, run, settings, signals, stand_ins, system, threads};
 
 unsafe extern "C" {
     /// What `at_quick_exit` calls.
@@ -20,6 +20,7 @@ extern "C" fn load(_count: c_int, _arguments: Strings, environment: Strings) {
         PROCESS.have_wiped_in_children();
         PROCESS.take_over();
         message::remember_stderr();
+        loader::prepare();
         children::remember_preload();
         stand_ins::resolve_all();
         threads::prepare();

@@ -1,15 +1,40 @@
 //! What the dynamic loader and the kernel know of the loaded executable and libraries.
 
-use std::ffi::{CStr, c_int, c_void};
+use std::ffi::{CStr, c_char, c_int, c_void};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::mem;
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use libc::dl_phdr_info;
 
+use crate::memory::PAGE;
 use crate::system::{self, Descriptor, Path};
 
-/// One segment of a loaded file.
-#[derive(PartialEq)]
+/// One segment of a loaded file, as the loader has it.
+#[derive(Hash)]
+struct Segment<'a> {
+    addresses: Range<usize>,
+    bias: usize,
+    build_id: &'a [u8],
+    name: &'a [u8],
+}
+
+/// Tells a segment from any other that has had its addresses.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Fingerprint(u64);
+
+impl Segment<'_> {
+    fn fingerprint(&self) -> Fingerprint {
+        let mut hasher = DefaultHasher::new();
+        self.hash(&mut hasher);
+        Fingerprint(hasher.finish())
+    }
+}
+
+/// A copy of a segment's description, which outlasts it.
 pub struct Loaded {
+    pub fingerprint: Fingerprint,
     pub addresses: Range<usize>,
     pub bias: usize,
     pub build_id: heapless::Vec<u8, 64>,
@@ -52,7 +77,7 @@ fn build_id(mut notes: &[u8], align: usize) -> Option<&[u8]> {
     }
 }
 
-fn segment_at(address: usize, info: &dl_phdr_info) -> Option<Loaded> {
+fn segment_at(address: usize, info: &dl_phdr_info) -> Option<Segment<'_>> {
     // SAFETY: the loader gives this many program headers.
     let headers = unsafe { std::slice::from_raw_parts(info.dlpi_phdr, info.dlpi_phnum.into()) };
     let bias = info.dlpi_addr as usize;
@@ -68,20 +93,119 @@ fn segment_at(address: usize, info: &dl_phdr_info) -> Option<Loaded> {
         let notes = unsafe { std::slice::from_raw_parts(place.start as *const u8, place.len()) };
         build_id(notes, align.max(4))
     });
-    let build_id = id.and_then(|id| id.try_into().ok()).unwrap_or_default();
     // SAFETY: the name is a string.
     let name = unsafe { CStr::from_ptr(info.dlpi_name) }.to_bytes();
-    Some(Loaded { addresses, bias, build_id, name: system::joined(&[name]).unwrap_or_default() })
+    Some(Segment { addresses, bias, build_id: id.unwrap_or_default(), name })
 }
 
-/// The segment that holds `address`.
-pub fn find(address: usize) -> Option<Loaded> {
+/// The start of glibc's `struct link_map`.
+#[repr(C)]
+struct LinkMap {
+    bias: usize,
+    name: *const c_char,
+}
+
+/// glibc's `struct dl_find_object`.
+#[repr(C)]
+struct Object {
+    flags: u64,
+    start: *const Header,
+    end: *const c_void,
+    link_map: *const LinkMap,
+    rest: [u64; 12],
+}
+
+#[cfg(target_pointer_width = "64")]
+type Header = libc::Elf64_Ehdr;
+#[cfg(target_pointer_width = "32")]
+type Header = libc::Elf32_Ehdr;
+
+type FindObject = unsafe extern "C" fn(usize, *mut Object) -> c_int;
+
+static FIND_OBJECT: OnceLock<FindObject> = OnceLock::new();
+
+/// Looks for `_dl_find_object`, but only where it is, since a failure would show in `dlerror`.
+pub fn prepare() {
+    // SAFETY: the version is a constant string.
+    let version =
+        unsafe { CStr::from_ptr(libc::gnu_get_libc_version()) }.to_str().unwrap_or_default();
+    if version.split('.').map(|number| number.parse().unwrap_or(0)).lt([2, 35]) {
+        return;
+    }
+    // SAFETY: the function of this name has this type.
+    let found = unsafe {
+        let address = libc::dlsym(libc::RTLD_DEFAULT, c"_dl_find_object".as_ptr());
+        mem::transmute::<*mut c_void, Option<FindObject>>(address)
+    };
+    if let Some(find_object) = found {
+        FIND_OBJECT.get_or_init(|| find_object);
+    }
+}
+
+/// The module that was found, unless its program headers are not at its start.
+///
+/// # Safety
+/// The module stays loaded meanwhile.
+unsafe fn described(object: &Object) -> Option<dl_phdr_info> {
+    // SAFETY: the caller promises the module, whose first page is readable. Zeros are valid in the rest.
+    unsafe {
+        let header = object.start.read_unaligned();
+        let headers_at = header.e_phoff as usize;
+        let headers_len = usize::from(header.e_phnum) * usize::from(header.e_phentsize);
+        if !header.e_ident.starts_with(b"\x7fELF") || headers_at.saturating_add(headers_len) > PAGE
+        {
+            return None;
+        }
+        Some(dl_phdr_info {
+            dlpi_addr: (*object.link_map).bias as _,
+            dlpi_name: (*object.link_map).name,
+            dlpi_phdr: object.start.byte_add(headers_at).cast(),
+            dlpi_phnum: header.e_phnum,
+            ..mem::zeroed()
+        })
+    }
+}
+
+/// Shows `take` the segment that holds `address`, which is that of code in use.
+///
+/// It does without the loader's lock if it can. A child of `fork` never gets that if another thread had
+/// it, and whoever has it may wait for a `malloc` that this hook interrupts.
+fn with_segment<R>(address: usize, take: impl Fn(Segment) -> R) -> Option<R> {
+    if let Some(find_object) = FIND_OBJECT.get() {
+        // SAFETY: zeros are a valid object, and code that is in use stays loaded.
+        let info = unsafe {
+            let mut object: Object = mem::zeroed();
+            if find_object(address, &mut object) != 0 {
+                return None;
+            }
+            described(&object)
+        };
+        if let Some(info) = info {
+            return segment_at(address, &info).map(take);
+        }
+    }
     let mut found = None;
-    each(&mut |info| {
-        found = segment_at(address, info);
-        found.is_some()
+    system::undisturbed(|| {
+        each(&mut |info| {
+            found = segment_at(address, info).map(&take);
+            found.is_some()
+        });
     });
     found
+}
+
+pub fn fingerprint_at(address: usize) -> Option<Fingerprint> {
+    with_segment(address, |segment| segment.fingerprint())
+}
+
+pub fn find(address: usize) -> Option<Loaded> {
+    with_segment(address, |segment| Loaded {
+        fingerprint: segment.fingerprint(),
+        addresses: segment.addresses,
+        bias: segment.bias,
+        build_id: segment.build_id.try_into().unwrap_or_default(),
+        name: system::joined(&[segment.name]).unwrap_or_default(),
+    })
 }
 
 fn without_mark_of_deletion(path: &[u8]) -> Option<Path> {

@@ -2,7 +2,6 @@
 
 use std::ffi::{c_int, c_void};
 use std::mem::{ManuallyDrop, MaybeUninit};
-use std::ops::{Deref, DerefMut};
 use std::ptr::{self, NonNull};
 use std::slice;
 
@@ -61,6 +60,12 @@ impl Mapping {
         self.start.as_ptr()
     }
 
+    /// # Safety
+    /// These are the pages of a mapping that was leaked, and nothing uses them any more.
+    pub unsafe fn take_back(start: NonNull<u8>, len: usize) -> Self {
+        Self { start, len }
+    }
+
     pub fn bytes(&self) -> &[u8] {
         // SAFETY: they are mapped as long as `self` lives.
         unsafe { slice::from_raw_parts(self.start(), self.len) }
@@ -76,99 +81,6 @@ impl Drop for Mapping {
     fn drop(&mut self) {
         // SAFETY: the mapping is ours, and nothing borrows from it.
         unsafe { libc::munmap(self.start().cast(), self.len) };
-    }
-}
-
-/// A list that grows without the heap, and never shrinks. All zeros is an empty one.
-pub struct List<T> {
-    start: *mut T,
-    len: usize,
-    capacity: usize,
-    /// The length of the mapping at `start`, or 0 if the room is lent.
-    mapped: usize,
-}
-
-impl<T: Copy> List<T> {
-    /// Lets a list that has no room yet start out in `room`.
-    ///
-    /// # Safety
-    /// `room` outlives the list, and serves nothing else.
-    pub unsafe fn start_in(&mut self, room: *mut [T]) {
-        if self.capacity == 0 {
-            self.start = room.cast();
-            self.capacity = room.len();
-        }
-    }
-
-    #[cold]
-    fn grow(&mut self) -> Option<()> {
-        let larger = Mapping::zeroed((2 * size_of_val::<[T]>(self)).max(PAGE))?;
-        // SAFETY: the new mapping is larger than the items.
-        unsafe { larger.start().cast::<T>().copy_from_nonoverlapping(self.as_ptr(), self.len) };
-        if let Some(start) = NonNull::new(self.start.cast()).filter(|_| self.mapped > 0) {
-            drop(Mapping { start, len: self.mapped });
-        }
-        self.mapped = larger.len;
-        self.capacity = larger.len / size_of::<T>();
-        self.start = larger.leak().cast();
-        Some(())
-    }
-
-    /// Returns whether there was room.
-    #[inline(always)]
-    pub fn try_push(&mut self, item: T) -> bool {
-        let len = self.len;
-        if len == self.capacity {
-            return false;
-        }
-        // SAFETY: there is room.
-        unsafe { self.start.add(len).write(item) };
-        self.len = len + 1;
-        true
-    }
-
-    /// Returns false if the kernel has no memory for it.
-    #[inline(always)]
-    pub fn push(&mut self, item: T) -> bool {
-        self.try_push(item) || system::undisturbed(|| self.grow()).is_some() && self.try_push(item)
-    }
-
-    #[inline(always)]
-    pub fn pop(&mut self) -> Option<T> {
-        let last = *self.last()?;
-        self.len -= 1;
-        Some(last)
-    }
-
-    pub fn truncate(&mut self, len: usize) {
-        self.len = self.len.min(len);
-    }
-
-    pub fn clear(&mut self) {
-        self.len = 0;
-    }
-}
-
-impl<T> Deref for List<T> {
-    type Target = [T];
-
-    #[inline(always)]
-    fn deref(&self) -> &[T] {
-        if self.len == 0 {
-            return &[];
-        }
-        // SAFETY: so many items were pushed.
-        unsafe { slice::from_raw_parts(self.start, self.len) }
-    }
-}
-
-impl<T> DerefMut for List<T> {
-    fn deref_mut(&mut self) -> &mut [T] {
-        if self.len == 0 {
-            return &mut [];
-        }
-        // SAFETY: so many items were pushed.
-        unsafe { slice::from_raw_parts_mut(self.start, self.len) }
     }
 }
 

@@ -42,7 +42,8 @@ pub struct Stream {
     has_told_of_pause: bool,
     thread_id: u32,
     thread_name: [u8; 16],
-    unloads: u64,
+    /// That of the modules which it knows.
+    era: u64,
     /// The length at which the open frame ends on a round offset of the file.
     frame_len: FrameLen<FRAME>,
     log: Log,
@@ -80,7 +81,7 @@ impl Stream {
             has_told_of_pause: false,
             thread_id: system::thread_id(),
             thread_name: [u8::MAX; 16],
-            unloads: modules::unloads(),
+            era: modules::era(),
             frame_len: FrameLen::new(FRAME),
             log: Encoder::with_tables(frames, clock, run::next_stream(), Fixed::new()),
             known: heapless::Vec::new(),
@@ -347,7 +348,7 @@ impl Stream {
     }
 
     fn describe_module(&mut self, function: usize) -> Option<Choice> {
-        let module = modules::at(function, self.unloads, self.setup)?;
+        let module = modules::at(function, self.era, self.setup)?;
         let path = module.path.as_bytes();
         if module.choice.has_any() {
             let loaded = &module.loaded;
@@ -366,8 +367,8 @@ impl Stream {
 
     /// Forgets the modules if one was unloaded, since another may now have its addresses.
     pub fn check_modules(&mut self) {
-        let unloads = modules::unloads();
-        if mem::replace(&mut self.unloads, unloads) != unloads {
+        let era = modules::era();
+        if mem::replace(&mut self.era, era) != era {
             self.known.clear();
             self.recent = [Choice::NONE; 2];
             self.calls.stack.forget_frames();

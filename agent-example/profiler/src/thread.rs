@@ -12,7 +12,8 @@ use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize
 
 use crate::calls::Call;
 use crate::edge::{Edge, Side, Stack};
-use crate::memory::{self, List, Mapping, PAGE};
+use crate::list::List;
+use crate::memory::{self, Mapping, PAGE};
 use crate::process::PROCESS;
 use crate::stream::{Stream, When};
 use crate::{modules, run, signal_stack, slot, system};
@@ -202,8 +203,14 @@ impl Thread {
     /// # Safety
     /// The edge's hook is running.
     pub unsafe fn record_carefully(&self, side: Side, edge: Edge) {
-        // SAFETY: the caller promises this.
-        self.carefully(edge.stack, |stream| unsafe { stream.record(side, edge, When::Now) });
+        self.carefully(edge.stack, |stream| {
+            if modules::is_unloading() {
+                modules::verify(edge.function);
+            }
+            stream.check_modules();
+            // SAFETY: the caller promises this.
+            unsafe { stream.record(side, edge, When::Now) };
+        });
         self.leave();
     }
 
