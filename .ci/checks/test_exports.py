@@ -103,7 +103,7 @@ def test_the_report_searches_and_shows_what_is_around_a_function(browser, demo):
 
 
 def test_the_report_has_a_timeline_of_tasks_and_no_empty_panel(browser, tmp_path):
-    host("report", firmware("freertos") / "run.bxes", "-o", tmp_path / "report.html")
+    host("report", firmware("freertos") / "uart.bin", "-o", tmp_path / "report.html")
     browser.get((tmp_path / "report.html").as_uri())
     section = browser.find_element(By.ID, "schedule")
     chart = json.loads(section.get_attribute("data-json"))

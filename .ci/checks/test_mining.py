@@ -25,7 +25,9 @@ def openxes(path):
 def test_openxes_reads_every_event_and_tells_starts_from_ends(source, demo, tmp_path):
     log = {"demo": demo, "every type": ROOT / "tests/captures/frames-1"}.get(source) or firmware(source) / "run.bxes"
     host("convert", log, "-o", tmp_path / "log.xes.gz", "--variants", "none")
-    events, theirs = dump(log, "--variants", "none"), openxes(tmp_path / "log.xes.gz")
+    lines, theirs = dump(log, "--variants", "none"), openxes(tmp_path / "log.xes.gz")
+    copies = [it["trace"] for it in dump(log, "--variants", "none", kind="trace") for _ in range(it["occurrences"])]
+    events = [event for trace in copies for event in lines if event["trace"] == trace]
     assert [(it["concept:name"], int(it["time:timestamp"])) for it in theirs] == [
         (it["name"], it["unix_ns"] // 10**6) for it in events
     ]

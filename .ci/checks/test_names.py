@@ -257,3 +257,11 @@ def test_addresses_without_a_module_map_are_named_from_the_given_file(tmp_path):
     (tmp_path / "log.xes").write_text(f"<log><trace>{events}</trace></log>")
     host("convert", tmp_path / "log.xes", "-o", tmp_path / "log.bxes")
     assert [event["name"] for event in dump(tmp_path / "log.bxes", "--elf", firmware)] == ["reset [a.c]", "reset [b.c]"]
+
+
+def test_statistics_and_the_report_give_files_and_lines(tmp_path):
+    source = "static void leaf(void) {}\n\n\nint main(void) { leaf(); }\n"
+    folder = capture(build(tmp_path, "app", {"app.c": source}, "-g"))
+    places = {it["name"]: (it["file"], it["line"]) for it in json.loads(host("stats", "--json", folder))["functions"]}
+    assert places == {"leaf": (str(tmp_path / "app.c"), 1), "main": (str(tmp_path / "app.c"), 4)}
+    assert "<span>main</span> <small>app.c:4</small>" in host("report", folder, "-o", "-")

@@ -23,6 +23,7 @@
     not(all(
         feature = "archive",
         feature = "bbbin",
+        feature = "debug-info",
         feature = "parquet",
         feature = "proio",
         feature = "xbin"

@@ -8,7 +8,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::{self, Command, ExitStatus};
 
-use bxes_host_tools::{Log, ReadOptions, Stats};
+use bxes_host_tools::{Log, ReadOptions, Stats, StatsOptions};
 
 use super::failure::Failure;
 use super::folder::Folder;
@@ -97,12 +97,12 @@ fn summarise(folder: &Folder, top: usize) -> bool {
     let options = ReadOptions::default();
     let read = bar::showing(&options.progress, || {
         let log = Log::open([&folder.shown], &options)?;
-        log.stats().map(|stats| (stats, log.report().clone()))
+        Stats::with(&log, &StatsOptions::default())
     });
     match read {
-        Ok((stats, report)) => {
-            tell(&report);
-            if report.events == 0 {
+        Ok(stats) => {
+            tell(stats.report());
+            if stats.report().events == 0 {
                 return false;
             }
             let _ = Harmless::new(io::stderr()).write_all(table(&stats, top).as_bytes());

@@ -173,7 +173,7 @@ impl<'a> Writer<'a> {
         for classifier in &header.classifiers {
             self.classifier(classifier);
         }
-        if header.classifiers.is_empty() && !self.is_from_xes {
+        if header.declarations() == 0 && !self.is_from_xes {
             for (name, keys) in CLASSIFIERS {
                 let keys = keys.iter().map(|&key| key.into()).collect();
                 self.classifier(&Classifier { name: name.into(), keys, of_traces: false });
