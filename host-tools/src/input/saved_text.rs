@@ -51,8 +51,8 @@ pub(super) fn form_of(head: &[u8]) -> Option<Form> {
     if text.trim_start().starts_with('<') || text.chars().rev().skip(1).any(is_binary) {
         return None;
     }
-    let lines: Vec<&str> = text.lines().take(200).collect();
-    let all_lines: Vec<&str> = text.lines().filter(|line| line.contains("bxes:[")).collect();
+    let lines: Vec<&str> = lines_of(&text).take(200).collect();
+    let all_lines: Vec<&str> = lines_of(&text).filter(|line| line.contains("bxes:[")).collect();
     if Fit::of(OWN_LISTS, &all_lines).bytes > 0 {
         return Some(OWN_LISTS);
     }
@@ -70,6 +70,11 @@ pub(super) fn form_of(head: &[u8]) -> Option<Form> {
     let fits = fits.filter(|(_, fit)| 2 * fit.characters > total && fit.bytes >= FEWEST_BYTES);
     // Of equals the last wins, so addresses count only if they prove to be some.
     fits.max_by_key(|(_, fit)| (fit.in_step, fit.characters)).map(|(form, _)| form)
+}
+
+/// Those that are not empty. A device may end its lines with a carriage return alone.
+fn lines_of(text: &str) -> impl Iterator<Item = &str> {
+    text.split(['\n', '\r']).filter(|line| !line.is_empty())
 }
 
 /// What was wrong with the text.
@@ -160,7 +165,9 @@ pub(super) fn unpack(
             > 0
         {
             limits.string(line.len() as u64)?;
-            joiner.line(form, &String::from_utf8_lossy(&line), bundle)?;
+            for one in lines_of(&String::from_utf8_lossy(&line)) {
+                joiner.line(form, one, bundle)?;
+            }
             line.clear();
         }
         joiner.put_last(None, bundle)

@@ -146,6 +146,7 @@ fn bytes_saved_as_text_read_like_the_bytes() {
         }),
     ] {
         reads_like(&text, &bytes);
+        reads_like(text.replace('\n', "\r"), &bytes);
         let windows = format!("\u{feff}{}", text.replace('\n', "\r\n"));
         reads_like(windows.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>(), &bytes);
     }
