@@ -36,6 +36,12 @@ def test_the_time_after_a_jump_is_the_callers(compiler, level, tmp_path):
     assert stats(tmp_path)["jumps_and_sleeps"]["self_ns"] >= 4 * 19_900_000
 
 
+def test_statistics_do_not_call_them_whole(tmp_path):
+    traced(tmp_path, "jumps")
+    unfinished = {name: row["unfinished"] for name, row in stats(tmp_path).items() if row["unfinished"]}
+    assert unfinished == {"outer": 50, "inner": 50}
+
+
 def test_the_depth_stays_right(tmp_path):
     assert traced(tmp_path, "jumps", BXES_MAX_DEPTH="3") == "outer(!) " * 50 + "work()"
 

@@ -8,7 +8,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::model::{Dictionary, Event, LIFECYCLE_KEY, NameId, Value};
 
 /// On an edge that stands at a window's bound, in place of one beyond it.
-pub(crate) const CLIPPED: &str = "bxes:clipped";
+pub(crate) const CLIPPED: &str = keys::CLIPPED;
 
 /// Stands for the value of a `concept:instance`. A number and its text are the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -32,12 +32,13 @@ pub(super) struct Role {
     /// The caller that it names. One that is not open stands for none.
     pub(super) parent: Option<Instance>,
     pub(super) is_clipped: bool,
+    pub(super) is_unfinished: bool,
 }
 
 impl Role {
     #[inline(always)]
     pub(super) fn plain(lifecycle: Lifecycle) -> Self {
-        Self { lifecycle, instance: None, parent: None, is_clipped: false }
+        Self { lifecycle, instance: None, parent: None, is_clipped: false, is_unfinished: false }
     }
 }
 
@@ -48,6 +49,7 @@ pub(super) struct Roles {
     instance: Option<NameId>,
     parent: Option<NameId>,
     clipped: Option<NameId>,
+    unfinished: Option<NameId>,
     pub(super) gap: Option<NameId>,
 }
 
@@ -58,6 +60,7 @@ impl Roles {
             instance: dictionary.find(keys::INSTANCE),
             parent: dictionary.find(keys::PARENT),
             clipped: dictionary.find(CLIPPED),
+            unfinished: dictionary.find(keys::UNFINISHED),
             gap: dictionary.find(keys::GAP),
         }
     }
@@ -65,7 +68,8 @@ impl Roles {
     #[inline]
     pub(super) fn of(&self, event: Event) -> Role {
         let mut role = Role::plain(event.lifecycle());
-        if self.lifecycle.or(self.instance).or(self.parent).or(self.clipped).is_none() {
+        let marks = self.clipped.or(self.unfinished);
+        if self.lifecycle.or(self.instance).or(self.parent).or(marks).is_none() {
             return role;
         }
         for attribute in event.packed.iter() {
@@ -77,6 +81,8 @@ impl Roles {
                 role.parent = Some(Instance::of(value()));
             } else if key == self.clipped {
                 role.is_clipped = true;
+            } else if key == self.unfinished {
+                role.is_unfinished = true;
             } else if key == self.lifecycle && role.lifecycle == Lifecycle::NONE {
                 role.lifecycle = in_any_case(value());
             }

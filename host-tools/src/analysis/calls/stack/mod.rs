@@ -306,7 +306,11 @@ impl<'a, T, C: Counts> Stack<'a, T, C> {
         let Event { head, packed: attributes, .. } = event;
         let role = self.roles.of(event);
         let in_order = self.advance(time);
-        let ending = if role.is_clipped { Ending::Clipped } else { in_order };
+        let ending = match role {
+            Role { is_unfinished: true, .. } => Ending::Unfinished,
+            Role { is_clipped: true, .. } => Ending::Clipped,
+            _ => in_order,
+        };
         let is_exit = role.lifecycle == Lifecycle::COMPLETE;
         if let Some(name) = head.name.filter(|_| head.time.is_some()) {
             if role.lifecycle == Lifecycle::START {
