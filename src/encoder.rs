@@ -2,7 +2,7 @@
 
 use embedded_io::Write;
 
-use crate::frames::FrameLen;
+use crate::frames::{FrameLen, Ticket};
 use crate::name::NameKey;
 use crate::output::{Edge, Gap, Record, Setting, Step, Stream};
 use crate::timeline::{self, Wraps};
@@ -359,8 +359,14 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
         self.output.ticks()
     }
 
-    /// Records a call's edge if its address is defined, the open frame is shorter than `limit`, and the
-    /// last event was a short time before `now`.
+    /// The ticket for both edges of a call, if its address is defined.
+    #[inline(always)]
+    pub fn ticket(&self, address: usize) -> Option<Ticket> {
+        self.output.ticket(self.stream.tables.likely_name(NameKey::code(address)))
+    }
+
+    /// Records a call's edge if the ticket still holds, the open frame is shorter than `limit`, and the
+    /// last event was a short time before `now`. An entry's ticket must be new.
     ///
     /// # Errors
     /// Otherwise it changes nothing, and gives what `now` does.
@@ -369,13 +375,12 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
         &mut self,
         is_exit: bool,
         address: usize,
+        ticket: Ticket,
         limit: FrameLen<N>,
         now: impl FnOnce() -> u64,
     ) -> Result<(), u64> {
         let edge = if is_exit { Edge::Exit } else { Edge::Enter };
-        let key = NameKey::code(address);
-        let id = self.stream.tables.likely_name(key);
-        self.output.try_straight_call(edge, key, id, limit, now)
+        self.output.try_with_ticket(edge, NameKey::code(address), ticket, limit, now)
     }
 
     /// Whether `address` is defined, and the open frame is shorter than `limit`.

@@ -89,9 +89,9 @@ pub use desktop::{FileFrames, FileParts, SystemClock, fresh_run_id};
 pub use embedded_io;
 pub use encoder::{Encoder, Origin, Trace};
 pub use flight::FlightRecorder;
-#[doc(hidden)]
-pub use frames::FrameLen;
 pub use frames::Frames;
+#[doc(hidden)]
+pub use frames::{FrameLen, Ticket};
 pub use lifecycle::{Braf, Lifecycle, Standard};
 pub use name::{Module, Name};
 pub use output::Output;

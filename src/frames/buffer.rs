@@ -8,21 +8,30 @@ use core::ptr;
 use embedded_io::Write;
 
 use super::Framer;
+use super::framer::Fill;
 use crate::context::{Context, TraceIds};
 use crate::name::NameKey;
 use crate::output::{Edge, Gap, Setting, Step};
 use crate::wire::brief::Brief;
-use crate::wire::cursor::{Cursor, DESKTOP};
+use crate::wire::cursor::{Cursor, DESKTOP, rarely};
 use crate::wire::definition::Long;
 use crate::wire::frame::{self, CHECK_LEN, Start};
-use crate::wire::short::{Named, NearEntry, Return, Short, Soon, Update, pad};
+use crate::wire::short::{Head, Later, Named, NearEntry, Return, Short, Soon, Update, pad};
 use crate::wire::tag;
 use crate::wire::warnings::Warnings;
 use crate::{Error, Status, sink};
 
-/// Tells the compiler that the path which calls it is seldom taken.
-#[cold]
-fn rarely() {}
+/// The id that a call was entered with.
+#[derive(Clone, Copy, Debug)]
+pub struct Ticket {
+    head: Head,
+    generation: u32,
+}
+
+impl Ticket {
+    /// It holds in no generation that a stream reaches.
+    pub const NONE: Self = Self { head: Head::NONE, generation: u32::MAX };
+}
 
 /// A length that a frame of at most `N` bytes should have.
 #[derive(Clone, Copy, Debug)]
@@ -103,7 +112,14 @@ impl<W: Write, const N: usize> Buffer<W, N> {
     /// The open frame has room for the most that the record touches.
     #[inline(always)]
     unsafe fn put_in_room<R: Short>(&mut self, record: R, delta: u32) {
-        let fill = self.framer.fill();
+        // SAFETY: the caller promises this.
+        unsafe { self.put_behind(self.framer.fill(), record, delta) }
+    }
+
+    /// # Safety
+    /// The same, and `fill` is the open frame's.
+    #[inline(always)]
+    unsafe fn put_behind<R: Short>(&mut self, fill: Fill, record: R, delta: u32) {
         let start = self.bytes.as_mut_ptr().wrapping_add(fill.len());
         // SAFETY: the caller promises this.
         let mut out = unsafe { Cursor::new(start, R::MOST) };
@@ -153,36 +169,72 @@ impl<W: Write, const N: usize> Buffer<W, N> {
         true
     }
 
-    /// The same for a desktop's counter, which takes longer to read than all the rest. So whatever
-    /// can comes before that, where the processor overlaps the two, and no branch depends on the name.
+    /// Writes a call's edge by a desktop's counter, which takes longer to read than all the rest. So
+    /// whatever can comes before that, where the processor overlaps the two.
     #[inline(always)]
-    pub(super) fn try_straight_call(
+    fn try_straight(
         &mut self,
-        edge: Edge,
-        key: NameKey,
-        id: Option<u32>,
+        head: Head,
         limit: FrameLen<N>,
         now: impl FnOnce() -> u64,
     ) -> Result<(), u64> {
-        let Some(id @ ..Soon::IDS) = id.filter(|_| self.is_within(limit)) else {
+        let fill = self.framer.fill();
+        if !self.is_within(limit) {
             rarely();
             return Err(now());
-        };
-        let is_entered = (key.address == self.entered.address) & (key.len == self.entered.len);
-        let soon = Soon::new(Named { id, edge }, edge == Edge::Exit && is_entered);
+        }
+        let head = head.finished();
         let ticks = now();
         let delta = ticks.wrapping_sub(self.ticks);
-        if delta >= Soon::DELTAS {
+        if delta < 0x80 {
+            // SAFETY: a limit leaves room for the longest form.
+            unsafe { self.put_behind(fill, Soon(head), delta as u32) };
+        } else {
             rarely();
-            return Err(ticks);
-        }
-        // SAFETY: a limit leaves room for the longest form.
-        unsafe { self.put_in_room(soon, delta as u32) };
-        if edge == Edge::Enter {
-            self.entered = key;
+            if delta >= tag::RETURN_DELTAS.into() {
+                return Err(ticks);
+            }
+            // SAFETY: as above.
+            unsafe { self.put_behind(fill, Later(head), delta as u32) };
         }
         self.ticks = ticks;
         Ok(())
+    }
+
+    /// What lets the exit of a call with this id do without a search.
+    #[inline(always)]
+    pub(super) fn ticket(&self, id: Option<u32>) -> Option<Ticket> {
+        Some(Ticket { head: Head::of_entry(id?)?, generation: self.generation })
+    }
+
+    #[inline(always)]
+    pub(super) fn try_entry(
+        &mut self,
+        key: NameKey,
+        ticket: Ticket,
+        limit: FrameLen<N>,
+        now: impl FnOnce() -> u64,
+    ) -> Result<(), u64> {
+        self.try_straight(ticket.head, limit, now)?;
+        self.entered = key;
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(super) fn try_exit(
+        &mut self,
+        key: NameKey,
+        ticket: Ticket,
+        limit: FrameLen<N>,
+        now: impl FnOnce() -> u64,
+    ) -> Result<(), u64> {
+        if ticket.generation != self.generation {
+            rarely();
+            return Err(now());
+        }
+        // No text lies where code does.
+        let is_return = key.address == self.entered.address;
+        self.try_straight(ticket.head.of_exit(is_return), limit, now)
     }
 
     /// Whether a frame is open, and `limit` leaves it room for a call's edge.

@@ -9,7 +9,7 @@ mod sites;
 use embedded_io::Write;
 
 use self::buffer::Buffer;
-pub use self::buffer::FrameLen;
+pub use self::buffer::{FrameLen, Ticket};
 use self::define::Usage;
 pub(crate) use self::framer::Framer;
 use self::repeat::Repeat;
@@ -134,15 +134,23 @@ impl<W: Write, const N: usize> Frames<W, N> {
     }
 
     #[inline(always)]
-    pub(crate) fn try_straight_call(
+    pub(crate) fn ticket(&self, id: Option<u32>) -> Option<Ticket> {
+        self.buffer.ticket(id)
+    }
+
+    #[inline(always)]
+    pub(crate) fn try_with_ticket(
         &mut self,
         edge: Edge,
         key: NameKey,
-        id: Option<u32>,
+        ticket: Ticket,
         limit: FrameLen<N>,
         now: impl FnOnce() -> u64,
     ) -> Result<(), u64> {
-        self.buffer.try_straight_call(edge, key, id, limit, now)
+        match edge {
+            Edge::Enter => self.buffer.try_entry(key, ticket, limit, now),
+            Edge::Exit => self.buffer.try_exit(key, ticket, limit, now),
+        }
     }
 
     pub(crate) fn repeat_soon(&mut self) {

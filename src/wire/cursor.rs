@@ -25,6 +25,10 @@ fn opaque(mut number: u32) -> u32 {
     number
 }
 
+/// Tells the compiler that the path which calls it is seldom taken.
+#[cold]
+pub fn rarely() {}
+
 /// `number`, worked out here. The compiler would put that off until it is needed.
 #[inline(always)]
 #[allow(unused_mut)]

@@ -3,7 +3,7 @@
 
 use core::hint::select_unpredictable;
 
-use super::cursor::{Cursor, MOST_VARINT, MOST_WIDE_VARINT, finished};
+use super::cursor::{Cursor, MOST_VARINT, MOST_WIDE_VARINT, finished, rarely};
 use super::tag;
 use super::value::{MOST_PAYLOAD, Strings, lifecycle_code, put_payload, type_of};
 use crate::output::Edge;
@@ -76,40 +76,85 @@ unsafe impl Short for Return {
     }
 }
 
-/// The same as [`Named`] or [`Return`], made without a branch, for an id below [`Soon::IDS`] and a
-/// delta below [`Soon::DELTAS`].
-#[derive(Clone, Copy)]
-pub struct Soon {
-    /// The one or two bytes before the delta.
-    head: u32,
-    len: u32,
+/// The bytes that come before the delta in a [`Named`], made ahead of it and without a branch.
+#[derive(Clone, Copy, Debug)]
+pub struct Head {
+    /// Up to three bytes, and their count in the fourth.
+    packed: u32,
 }
 
-impl Soon {
-    pub const DELTAS: u64 = 0x80;
-    /// The ids whose higher bits take one byte.
-    pub const IDS: u32 = 0x80 << 3;
+impl Head {
+    /// The ids whose higher bits take two bytes at most.
+    const IDS: u32 = 1 << 17;
+    const ONE_BYTE: u32 = 1 << 24;
+    /// That of no record.
+    pub const NONE: Self = Self { packed: 0 };
 
     #[inline(always)]
-    pub fn new(Named { id, edge }: Named, is_return: bool) -> Self {
-        let exit = u32::from(if edge == Edge::Exit { tag::EXIT } else { 0 });
-        let is_near = id < tag::NEAR_IDS;
-        let far = u32::from(tag::FAR) | id & 7 | id >> 3 << 8;
-        let head = exit | select_unpredictable(is_near, id, far);
-        let head = select_unpredictable(is_return, tag::RETURN.into(), head);
-        let len = 2 - u32::from(is_near | is_return);
-        Self { head: finished(head), len: finished(len) }
+    pub fn of_entry(id: u32) -> Option<Self> {
+        let far = (2 * Self::ONE_BYTE + u32::from(tag::FAR)) + (id & 7) + (id >> 3 << 8);
+        let mut packed = select_unpredictable(id < tag::NEAR_IDS, Self::ONE_BYTE + id, far);
+        if id >> 3 >= 0x80 {
+            rarely();
+            if id >= Self::IDS {
+                return None;
+            }
+            packed = 3 * Self::ONE_BYTE + (far & 0x7fff) + 0x8000 + (id >> 10 << 16);
+        }
+        Some(Self { packed })
+    }
+
+    /// From an entry's to that of its exit, or of a [`Return`] with a delta below 256.
+    #[inline(always)]
+    pub fn of_exit(self, is_return: bool) -> Self {
+        let returning = Self::ONE_BYTE + u32::from(tag::RETURN);
+        Self {
+            packed: select_unpredictable(is_return, returning, self.packed | u32::from(tag::EXIT)),
+        }
+    }
+
+    /// The same, worked out by now.
+    #[inline(always)]
+    pub fn finished(self) -> Self {
+        Self { packed: finished(self.packed) }
+    }
+
+    #[inline(always)]
+    fn put(self, out: &mut Cursor) {
+        out.first_of(self.packed.to_le_bytes(), (self.packed / Self::ONE_BYTE) as usize);
     }
 }
 
-// SAFETY: a head and a byte.
+/// A call's edge with a delta below 128.
+#[derive(Clone, Copy)]
+pub struct Soon(pub Head);
+
+// SAFETY: a head of up to three bytes, and one more.
 unsafe impl Short for Soon {
-    const MOST: usize = 3;
+    const MOST: usize = 4;
 
     #[inline(always)]
     fn put(&self, out: &mut Cursor, delta: u32) {
-        out.first_of((self.head as u16).to_le_bytes(), self.len as usize);
+        self.0.put(out);
         out.byte(delta as u8);
+    }
+}
+
+/// One with a delta from 128 on, and below [`tag::RETURN_DELTAS`].
+#[derive(Clone, Copy)]
+pub struct Later(pub Head);
+
+// SAFETY: a head of up to three bytes, and two more.
+unsafe impl Short for Later {
+    const MOST: usize = 5;
+
+    #[inline(always)]
+    fn put(&self, out: &mut Cursor, delta: u32) {
+        if self.0.packed as u8 == tag::RETURN {
+            return Return.put(out, delta);
+        }
+        self.0.put(out);
+        out.array([delta as u8 | 0x80, (delta >> 7) as u8]);
     }
 }
 
@@ -259,6 +304,55 @@ unsafe impl Short for Built {
         match self.explicit {
             Some(difference) => out.wide_varint(difference),
             None => out.varint(delta),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::wire::Reader;
+    use crate::wire::frame::VERSION;
+    use crate::wire::record::Record;
+
+    fn bytes_of<R: Short>(record: R, delta: u32) -> heapless::Vec<u8, 16> {
+        let mut bytes = [0; 16];
+        let start = bytes.as_mut_ptr();
+        // SAFETY: no record here touches more.
+        let mut out = unsafe { Cursor::new(start, R::MOST) };
+        record.put(&mut out, delta);
+        bytes[..out.distance_from(start)].try_into().unwrap()
+    }
+
+    #[test]
+    fn a_head_made_ahead_gives_the_same_bytes() {
+        for id in [0, 63, 64, 1023, 1024, 77_777, Head::IDS - 1] {
+            let entry = Head::of_entry(id).unwrap();
+            for delta in [0, 127, 128, 300, tag::RETURN_DELTAS - 1] {
+                let with = |head| match delta {
+                    ..128 => bytes_of(Soon(head), delta),
+                    _ => bytes_of(Later(head), delta),
+                };
+                assert_eq!(with(entry), bytes_of(Named { id, edge: Edge::Enter }, delta));
+                assert_eq!(
+                    with(entry.of_exit(false)),
+                    bytes_of(Named { id, edge: Edge::Exit }, delta)
+                );
+                assert_eq!(with(entry.of_exit(true)), bytes_of(Return, delta));
+            }
+        }
+        assert!(Head::of_entry(Head::IDS).is_none());
+    }
+
+    #[test]
+    fn no_time_passes_in_padding() {
+        for len in 2..=Named::MOST {
+            let mut room = [0xff; Named::MOST];
+            assert_eq!(pad(&mut room[..len]), len);
+            let mut records = Reader(&room[..len]);
+            while !records.0.is_empty() {
+                assert!(matches!(Record::read(&mut records, VERSION), Some(Record::Advance(0))));
+            }
         }
     }
 }

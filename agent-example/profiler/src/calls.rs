@@ -3,6 +3,10 @@
 //! A call is gone once a later frame takes its place on the stack. An inlined call has no frame of its
 //! own: it is gone once the same place in the code is entered again, or its caller exits.
 
+use std::ptr::NonNull;
+
+use bxes_encoder::Ticket;
+
 use crate::edge::{Edge, Side, Stack};
 use crate::list::List;
 use crate::signal_stack;
@@ -12,11 +16,18 @@ pub struct Call {
     pub entry: Edge,
     /// Its exit lies below this height.
     ceiling: usize,
+    /// With this its exit is written quickly.
+    pub ticket: Ticket,
 }
 
 impl Call {
     /// No exit lies below this, so the hot path leaves such a call alone.
     const CLIPPED: usize = 0;
+
+    #[inline(always)]
+    fn new(entry: Edge, ceiling: usize) -> Self {
+        Self { entry, ceiling, ticket: Ticket::NONE }
+    }
 
     /// Whether the log has a later start for it than its entry.
     pub fn is_clipped(self) -> bool {
@@ -32,7 +43,7 @@ impl Call {
     #[inline(always)]
     fn inlined(&self, entry: Edge) -> Self {
         let stack = self.entry.stack;
-        Self { entry: Edge { stack, ..entry }, ceiling: stack + 1 }
+        Self::new(Edge { stack, ..entry }, stack + 1)
     }
 }
 
@@ -92,20 +103,21 @@ impl Calls {
             return (entry.caller == caller && is_later).then(|| innermost.inlined(entry));
         }
         // SAFETY: the caller promises this.
-        unsafe { self.stack.shows_call(stack, entry) }.then_some(Call { entry, ceiling: stack })
+        unsafe { self.stack.shows_call(stack, entry) }.then_some(Call::new(entry, stack))
     }
 
-    /// Follows an edge if it is plain, and returns whether it is.
+    /// Follows an edge if it is plain, and returns its call.
     ///
     /// # Safety
     /// The edge's hook is running.
     #[inline(always)]
-    pub unsafe fn try_follow(&mut self, side: Side, edge: Edge) -> bool {
+    pub unsafe fn try_follow(&mut self, side: Side, edge: Edge) -> Option<NonNull<Call>> {
         if side == Side::Exit {
-            return self.is_plain_exit(edge) && self.open.pop().is_some();
+            return if self.is_plain_exit(edge) { self.open.pop_in_place() } else { None };
         }
         // SAFETY: the caller promises this.
-        unsafe { self.plain_call(edge) }.is_some_and(|call| self.open.try_push(call))
+        let call = unsafe { self.plain_call(edge) }?;
+        self.open.try_push(call)
     }
 
     #[inline(always)]
@@ -155,14 +167,12 @@ impl Calls {
         let enclosing = enclosing.map_or(0, |index| index + 1);
         let depth = enclosing + sharing_frame(&open[enclosing..], entry);
         if depth < open.len() && self.is_on_other_stack(entry.stack, end) {
-            return Place { depth: open.len(), call: Call { entry, ceiling: usize::MAX } };
+            return Place { depth: open.len(), call: Call::new(entry, usize::MAX) };
         }
         let call = match open[..depth].last() {
             Some(outer) if depth > enclosing => outer.inlined(entry),
-            Some(outer) if outer.entry.stack > entry.stack => {
-                Call { entry, ceiling: outer.entry.stack }
-            }
-            _ => Call { entry, ceiling: usize::MAX },
+            Some(outer) if outer.entry.stack > entry.stack => Call::new(entry, outer.entry.stack),
+            _ => Call::new(entry, usize::MAX),
         };
         if depth == 0 {
             self.outer_end = end;

@@ -3,7 +3,9 @@
 //! Each way through here ends by jumping to the next slower one, with the edge in registers.
 
 use std::ffi::c_void;
+use std::ptr::NonNull;
 
+use crate::calls::Call;
 use crate::clock::{self, counter};
 use crate::edge::{Edge, Side, rarely};
 use crate::process::PROCESS;
@@ -69,22 +71,27 @@ unsafe extern "C-unwind" fn hook<const IS_EXIT: bool>(
             rarely();
             return filtered::<IS_EXIT>(function, caller, stack, site, thread);
         }
-        if !thread.stream().try_follow(side(IS_EXIT), edge) {
-            return general::<IS_EXIT>(function, caller, stack, site, thread);
+        match thread.stream().try_follow(side(IS_EXIT), edge) {
+            Some(call) => write::<IS_EXIT>(function, thread, call, counter::read),
+            None => general::<IS_EXIT>(function, caller, stack, site, thread),
         }
-        write::<IS_EXIT>(function, thread, counter::read);
     }
 }
 
 /// Writes an edge that was followed, and ends the hook.
 ///
 /// # Safety
-/// The thread is busy and settled.
+/// The thread is busy and settled, and has just followed an edge of `call`.
 #[inline(always)]
-unsafe fn write<const IS_EXIT: bool>(function: usize, thread: &Thread, now: impl FnOnce() -> u64) {
+unsafe fn write<const IS_EXIT: bool>(
+    function: usize,
+    thread: &Thread,
+    call: NonNull<Call>,
+    now: impl FnOnce() -> u64,
+) {
     // SAFETY: such a thread has its stream.
     unsafe {
-        match thread.stream().try_write(side(IS_EXIT), function, now) {
+        match thread.stream().try_write(side(IS_EXIT), function, call, now) {
             Ok(()) => thread.leave(),
             Err(ticks) => write_at::<IS_EXIT>(function, thread, ticks),
         }
@@ -139,28 +146,31 @@ unsafe extern "C-unwind" fn chosen<const IS_EXIT: bool>(
     unsafe {
         let stream = thread.stream();
         let edge = Edge { function, caller, stack, site };
-        if stream.plainly_chooses(function).is_none() || !stream.try_follow(side(IS_EXIT), edge) {
+        let call =
+            stream.plainly_chooses(function).and_then(|_| stream.try_follow(side(IS_EXIT), edge));
+        let Some(call) = call else {
             return general::<IS_EXIT>(function, caller, stack, site, thread);
-        }
+        };
         if !stream.shows_last(side(IS_EXIT)) {
             thread.leave();
         } else if stream.has_counter() {
-            write::<IS_EXIT>(function, thread, counter::read);
+            write::<IS_EXIT>(function, thread, call, counter::read);
         } else {
-            write_by_system_clock::<IS_EXIT>(function, thread);
+            write_by_system_clock::<IS_EXIT>(function, thread, call);
         }
     }
 }
 
 /// # Safety
-/// The thread is busy and settled.
+/// The thread is busy and settled, and has just followed an edge of `call`.
 #[inline(never)]
 unsafe extern "C-unwind" fn write_by_system_clock<const IS_EXIT: bool>(
     function: usize,
     thread: &Thread,
+    call: NonNull<Call>,
 ) {
     // SAFETY: the caller promises this.
-    unsafe { write::<IS_EXIT>(function, thread, || clock::nanos(libc::CLOCK_MONOTONIC)) }
+    unsafe { write::<IS_EXIT>(function, thread, call, || clock::nanos(libc::CLOCK_MONOTONIC)) }
 }
 
 /// Any edge of a thread that is busy and settled.

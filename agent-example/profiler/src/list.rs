@@ -46,23 +46,27 @@ impl<T: Copy> List<T> {
         Some(())
     }
 
-    /// Returns whether there was room.
+    /// Returns the item's place, if there was room. That holds until the list changes.
     #[inline(always)]
-    pub fn try_push(&mut self, item: T) -> bool {
+    pub fn try_push(&mut self, item: T) -> Option<NonNull<T>> {
         let end = self.end;
         if end == self.limit {
-            return false;
+            return None;
         }
-        // SAFETY: there is room.
-        unsafe { end.write(item) };
         self.end = end.wrapping_add(1);
-        true
+        // SAFETY: there is room.
+        unsafe {
+            end.write(item);
+            Some(NonNull::new_unchecked(end))
+        }
     }
 
     /// Returns false if the kernel has no memory for it.
     #[inline(always)]
     pub fn push(&mut self, item: T) -> bool {
-        self.try_push(item) || system::undisturbed(|| self.grow()).is_some() && self.try_push(item)
+        self.try_push(item)
+            .or_else(|| system::undisturbed(|| self.grow()).and_then(|()| self.try_push(item)))
+            .is_some()
     }
 
     /// The same as a slice's, without working out the length.
@@ -72,11 +76,19 @@ impl<T: Copy> List<T> {
         (self.end != self.start).then(|| unsafe { &*self.end.sub(1) })
     }
 
+    /// Takes the last item off, and returns its place. That holds until the list changes.
+    #[inline(always)]
+    pub fn pop_in_place(&mut self) -> Option<NonNull<T>> {
+        self.last()?;
+        self.end = self.end.wrapping_sub(1);
+        // SAFETY: an item lies there.
+        Some(unsafe { NonNull::new_unchecked(self.end) })
+    }
+
     #[inline(always)]
     pub fn pop(&mut self) -> Option<T> {
-        let last = *self.last()?;
-        self.end = self.end.wrapping_sub(1);
-        Some(last)
+        // SAFETY: the item is still there.
+        self.pop_in_place().map(|place| unsafe { place.read() })
     }
 
     pub fn truncate(&mut self, len: usize) {

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::mem::{self, ManuallyDrop, MaybeUninit};
+use std::ptr::NonNull;
 
 use bxes_encoder::{Encoder, Fixed, FrameLen, Frames, Lifecycle, Module, Name, keys};
 
@@ -141,7 +142,7 @@ impl Stream {
     /// # Safety
     /// The edge's hook is running.
     #[inline(always)]
-    pub unsafe fn try_follow(&mut self, side: Side, edge: Edge) -> bool {
+    pub unsafe fn try_follow(&mut self, side: Side, edge: Edge) -> Option<NonNull<Call>> {
         // SAFETY: the caller promises this.
         unsafe { self.calls.try_follow(side, edge) }
     }
@@ -158,14 +159,24 @@ impl Stream {
     }
 
     /// The hot path's second half. On a failure, it gives the ticks for [`write`](Self::write).
+    ///
+    /// # Safety
+    /// `call` is what the first half has just returned.
     #[inline(always)]
-    pub fn try_write(
+    pub unsafe fn try_write(
         &mut self,
         side: Side,
         function: usize,
+        mut call: NonNull<Call>,
         now: impl FnOnce() -> u64,
     ) -> Result<(), u64> {
-        self.log.try_call(side == Side::Exit, function, self.frame_len, now)
+        // SAFETY: the caller promises this, and nothing below touches the calls.
+        let call = unsafe { call.as_mut() };
+        if side == Side::Entry {
+            let Some(ticket) = self.log.ticket(function) else { return Err(now()) };
+            call.ticket = ticket;
+        }
+        self.log.try_call(side == Side::Exit, function, call.ticket, self.frame_len, now)
     }
 
     /// Follows any edge, and records it if the settings choose it.
