@@ -73,6 +73,20 @@ fn short_calls_are_dropped_from_any_output() {
 }
 
 #[test]
+fn an_end_that_is_marked_unfinished_is_shaped_with_its_start() {
+    let recorded = capture(1, |log| {
+        play(log, "outer( inner( )inner");
+        log.event("outer")
+            .lifecycle(bxes_encoder::Lifecycle::COMPLETE)
+            .attr("bxes:unfinished", true)
+            .record();
+    });
+    let folder = Folder::with("in", recorded);
+    assert_eq!(functions(&folder, &["name", "unfinished"]), json!([["outer", 1], ["inner", 0]]));
+    assert_eq!(each(&folder.events("in --keep outer"), "lifecycle"), json!(["start", "complete"]));
+}
+
+#[test]
 fn a_call_can_be_one_event() {
     let events = logged("main(@0 work(@1 tick@2 )work@4 )main@9").events("in --calls-as-events");
     assert_eq!(each(&events, "name"), json!(["main", "work", "tick"]));

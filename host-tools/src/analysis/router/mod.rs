@@ -276,13 +276,15 @@ impl Visitor for Router<'_> {
         fate
     }
 
-    fn exit(&mut self, call: Call, fate: Fate, _: Packed) {
+    fn exit(&mut self, call: Call, fate: Fate, attributes: Packed) {
         self.held.remove(&call.ordinal);
-        if call.ending != Ending::Unfinished {
+        // An unfinished call has an event for its end only if that says so, in an attribute.
+        if call.ending != Ending::Unfinished || !attributes.is_empty() {
             self.settle(Side::End, Ok(fate));
+        } else {
+            // A gap belongs to the case of the calls that it cuts off.
+            self.cut_case = self.cut_case.or(fate.case);
         }
-        // A gap belongs to the case of the calls that it cuts off.
-        self.cut_case = self.cut_case.or(fate.case.filter(|_| call.ending == Ending::Unfinished));
     }
 
     fn point(&mut self, point: Point, caller: Option<&mut Fate>) {

@@ -8,6 +8,8 @@
 //! | `parser`, `tree` | The place in the symbol, and what has been made of it |
 //! | `names`, `templates`, `types`, `expressions`, `operators` | The grammar |
 //! | `print`, `declarator` | The text |
+//!
+//! The profiler compiles this folder too, so it uses nothing else of this crate.
 
 mod declarator;
 mod expressions;
