@@ -73,7 +73,6 @@ impl Indices {
         };
         if planner.encoder.is_ficus {
             indices.pin_by_use(&Census::take(log)?, planner)?;
-            pin_trace_keys(log, planner)?;
         } else {
             for name in log.uses.names() {
                 indices.names[name] = planner.name(name)?;
@@ -106,16 +105,6 @@ impl Indices {
         }
         Ok(())
     }
-}
-
-/// Many pairs have these keys, so they should get short varints before the header takes those.
-fn pin_trace_keys(log: &Log, planner: &mut Planner) -> Result<()> {
-    for variant in log.variants.iter() {
-        for attribute in variant?.attributes.iter() {
-            planner.name(attribute.key)?;
-        }
-    }
-    Ok(())
 }
 
 fn pin_all(attributes: Packed, planner: &mut Planner) -> Result<Vec<u32>> {

@@ -1,18 +1,20 @@
 //! The edges that simply nest, which nearly all do.
 
-use super::{Caller, Counts, Open, Stack};
+use super::{Counts, Open, Stack};
 use crate::analysis::calls::visitor::{Call, Ending, Entry, Visitor};
 use crate::model::{Edge, Events, Packed};
 
 impl<T, C: Counts> Stack<'_, T, C> {
-    /// Starts a call inside the newest one. Returns false if there is none.
+    /// Starts a call inside the newest one, if there is any.
     #[inline(always)]
-    fn quick_start<V: Visitor<Tag = T>>(&mut self, edge: Edge, visitor: &mut V) -> bool {
+    fn quick_start<V: Visitor<Tag = T>>(&mut self, edge: Edge, visitor: &mut V) {
         let Edge { name, nanos: now, .. } = edge;
         let depth = self.nested.len();
-        let Some(caller) = self.nested.last_mut() else { return false };
-        caller.callees = 1;
-        caller.own = caller.own.wrapping_add(now.wrapping_sub(caller.own_since) as u64);
+        let caller = self.nested.last_mut().map(|caller| {
+            caller.callees = 1;
+            caller.own = caller.own.wrapping_add(now.wrapping_sub(caller.own_since) as u64);
+            &mut caller.tag
+        });
         let ordinal = self.ordinal;
         self.ordinal += 1;
         let count = self.counts.of(name);
@@ -25,7 +27,7 @@ impl<T, C: Counts> Stack<'_, T, C> {
             outlives_caller: false,
             attributes: Packed::default(),
         };
-        let tag = visitor.enter(entry, Some(&mut caller.tag));
+        let tag = visitor.enter(entry, caller);
         self.nested.push(Open {
             name,
             callees: 0,
@@ -34,24 +36,25 @@ impl<T, C: Counts> Stack<'_, T, C> {
             own_since: now,
             ordinal,
             instance: None,
-            caller: Caller::Nested(depth - 1),
+            caller: Self::nested_caller(depth),
             is_recursive,
             ending: Ending::Whole,
             tag,
         });
-        true
     }
 
     /// Ends the newest call. Returns false if the edge is not its end.
     #[inline(always)]
     fn quick_complete<V: Visitor<Tag = T>>(&mut self, edge: Edge, visitor: &mut V) -> bool {
         let Edge { name, nanos: now, .. } = edge;
-        let [.., caller, top] = &mut self.nested[..] else { return false };
+        let [outer @ .., top] = &mut self.nested[..] else { return false };
         if top.name != name || top.instance.is_some() {
             return false;
         }
-        caller.callees = 0;
-        caller.own_since = now;
+        if let Some(caller) = outer.last_mut() {
+            caller.callees = 0;
+            caller.own_since = now;
+        }
         *self.counts.of(name) -= 1;
         let Open { start, own, own_since, ordinal, is_recursive, ending, .. } = *top;
         let own = own.wrapping_add(now.wrapping_sub(own_since) as u64);
@@ -72,15 +75,16 @@ impl<T, C: Counts> Stack<'_, T, C> {
         }
         let mut now = self.now;
         events.edges_while(|edge| {
-            let is_taken = match edge.is_exit {
-                _ if edge.nanos < now => false,
-                true => self.quick_complete(edge, visitor),
-                false => self.quick_start(edge, visitor),
-            };
-            if is_taken {
-                now = edge.nanos;
+            if edge.nanos < now {
+                return false;
             }
-            is_taken
+            if !edge.is_exit {
+                self.quick_start(edge, visitor);
+            } else if !self.quick_complete(edge, visitor) {
+                return false;
+            }
+            now = edge.nanos;
+            true
         });
         self.now = now;
     }
