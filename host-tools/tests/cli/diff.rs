@@ -97,7 +97,11 @@ fn a_skipped_check_is_a_new_step_with_its_first_place() {
 #[test]
 fn a_slower_function_fails_only_beyond_its_limit() {
     let folder = sides(run(Build::Good, 1), run(Build::Slow, 2));
-    folder.fails("diff before after --fail-on slower=20%", 1, "more than 20% slower: drive, step\n");
+    folder.fails(
+        "diff before after --fail-on slower=20%",
+        1,
+        "more than 20% slower: drive, step\n",
+    );
     folder.ok("diff before after --fail-on new-steps,lost-steps,slower=70%");
     folder.ok("diff after before --fail-on slower=0%");
     folder.fails("diff before after --fail-on slower=20", 2, "like slower=20%");
