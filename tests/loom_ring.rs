@@ -3,8 +3,8 @@
 #![allow(unsafe_code)]
 
 use std::collections::HashMap;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
 
 use bxes_encoder::recorder::internal::{CriticalSection, Lock, Ring, Target};
 use bxes_encoder::rtos::{Task, TaskKind};
@@ -86,6 +86,9 @@ fn check(excludes: bool, earlier: u64) {
     let mut model = loom::model::Builder::new();
     model.preemption_bound = Some(2);
     model.max_branches = 100_000;
+    // loom's threads have 32 KiB of stack, too little for the host. So it reads the captures later.
+    let outcomes = Arc::new(Mutex::new(Vec::new()));
+    let found = outcomes.clone();
     model.check(move || {
         let (turnstile, step) = (loom::sync::Mutex::new(()), AtomicUsize::new(0));
         let lock = ModelLock {
@@ -115,13 +118,19 @@ fn check(excludes: bool, earlier: u64) {
         interrupt.join().unwrap();
         task.join().unwrap();
         flush().unwrap();
+        let counters = ring.counters();
+        found.lock().unwrap().push((capture, counters));
+    });
 
+    let outcomes = outcomes.lock().unwrap();
+    assert!(outcomes.len() > 1, "loom tried one order only");
+    for (capture, counters) in outcomes.iter() {
         let log = Log::read(&capture[..], &ReadOptions::default()).unwrap();
-        let (report, counters) = (log.report(), ring.counters());
+        let report = log.report();
         assert_eq!(report.events + report.lost_events, earlier + 2);
         assert_eq!((report.lost_events, report.damaged_bytes), (counters.dropped, 0));
         assert!(report.unknown_names == 0 || counters.dropped_notes == 1);
-    });
+    }
 }
 
 /// The events that fill a page of that ring, which is the count that a full ring drops at once.
