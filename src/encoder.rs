@@ -323,11 +323,6 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
         self.output.repeat_soon();
     }
 
-    /// Hands the sink the open frame. Unlike a flush, this tells the host that more is to come.
-    pub fn end_frame(&mut self) {
-        self.output.end_frame();
-    }
-
     /// Counts `count` events that happened and could not be recorded, and marks the gap here.
     pub fn lose_events(&mut self, count: u32) {
         if count > 0 {
@@ -388,6 +383,11 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
     pub fn is_ready_for(&self, address: usize, limit: FrameLen<N>) -> bool {
         self.output.is_within(limit)
             && self.stream.tables.likely_name(NameKey::code(address)).is_some()
+    }
+
+    /// Hands the sink the open frame. Unlike a flush, this tells the host that more is to come.
+    pub fn end_frame(&mut self) {
+        self.output.end_frame();
     }
 
     /// Pads the open frame to `len` and ends it, if it is that long or nearly so. A file takes writes
