@@ -8,10 +8,11 @@ use hashbrown::HashMap;
 use serde::Serialize;
 
 use super::cast::title;
+use super::kinds::{is_bookkeeping, is_unknown};
 use super::names::ShortNames;
 use super::slowdown::{Noise, surely_slower_by, tick};
 use super::stats::{Function, Stats};
-use super::steps::{Step, StepKind, StepTally, Steps, is_bookkeeping};
+use super::steps::{Step, StepKind, StepTally, Steps};
 use crate::error::Result;
 use crate::model::{Log, Report, Time};
 
@@ -111,7 +112,7 @@ struct Side<'a> {
 impl<'a> Side<'a> {
     fn of(log: &'a Log) -> Result<Self> {
         let (mut stats, overlaps) = Stats::and_overlaps(log)?;
-        stats.functions.retain(|it| !is_bookkeeping(&it.name) && !it.name.starts_with("<unknown"));
+        stats.functions.retain(|it| !is_bookkeeping(&it.name) && !is_unknown(&it.name));
         let steps = Steps::of(log, &overlaps)?;
         stats.report.warn_count(steps.uncounted, "steps of too many kinds to compare");
         Ok(Self { log, stats, steps, start: log.start()?.unwrap_or_default() })

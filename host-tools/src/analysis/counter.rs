@@ -1,12 +1,11 @@
 //! Counting each name's calls and times, and each trace's path.
 
-use bxes_encoder::keys;
 use serde::Serialize;
 
 use super::calls::{Call, Ending, Entry, Overlaps, Point, Stack, Visitor};
 use super::histogram::{Histogram, add};
+use super::kinds::is_from_scheduler;
 use super::paths::{Paths, Taken, Trail};
-use super::steps::is_bookkeeping;
 use crate::error::Result;
 use crate::model::{ByName, Log, Packed, Variant};
 
@@ -50,7 +49,7 @@ impl Tally {
 
 pub(super) struct Counter {
     pub(super) tallies: ByName<Tally>,
-    /// Whether each name counts in a trace's path.
+    /// Whether each name counts in a trace's path. A scheduler's events would make every path differ.
     is_activity: ByName<bool>,
     weight: u64,
     trail: Trail,
@@ -61,16 +60,11 @@ impl Counter {
     pub(super) fn new(log: &Log) -> Self {
         let mut is_activity = ByName::new(&log.dictionary, true);
         for name in log.uses.names() {
-            is_activity[name] = is_in_paths(log.dictionary.text(name));
+            is_activity[name] = !is_from_scheduler(log.dictionary.text(name));
         }
         let tallies = ByName::new(&log.dictionary, Tally::default());
         Self { tallies, is_activity, weight: 0, trail: Trail::default(), paths: Paths::default() }
     }
-}
-
-/// A scheduler's events fall anywhere, and would make every path differ.
-fn is_in_paths(name: &str) -> bool {
-    name == keys::GAP || !is_bookkeeping(name)
 }
 
 impl Visitor for Counter {
@@ -140,7 +134,7 @@ impl Visitor for Activities<'_> {
 
     fn point(&mut self, point: Point, _: Option<&mut ()>) {
         let name = point.head.name.map_or("", |name| self.log.dictionary.text(name));
-        if is_in_paths(name) {
+        if !is_from_scheduler(name) {
             self.names.push(name.into());
         }
     }
@@ -149,7 +143,7 @@ impl Visitor for Activities<'_> {
 pub(super) fn path(log: &Log, overlaps: &Overlaps, taken: &Taken) -> Result<Path> {
     let trace = log.variants.get(taken.first as usize)?;
     let length = taken.trail.length;
-    let mut stack = Stack::new(&log.dictionary, overlaps, ByName::new(&log.dictionary, 0));
+    let mut stack = Stack::new(&log.dictionary, overlaps);
     stack.count_from(overlaps.first_ordinal(trace.index));
     let mut activities = Activities { log, names: Vec::new() };
     let mut events = log.events(&trace);

@@ -11,6 +11,7 @@ use std::path::PathBuf;
 use bxes_encoder::keys;
 use hashbrown::{DefaultHashBuilder, HashMap};
 
+use super::kinds::is_unknown;
 use crate::error::Result;
 use crate::model::{Event, Log, NameId, Time, Variant, VariantShelf};
 
@@ -53,7 +54,7 @@ struct Probe {
 impl Probe {
     /// `None` for an event that another reading of the same capture may lack or name otherwise.
     fn of(event: Event) -> Option<Self> {
-        event.name().filter(|&name| name != keys::GAP && !name.starts_with("<unknown"))?;
+        event.name().filter(|&name| name != keys::GAP && !is_unknown(name))?;
         Some(Self { name: event.head.name?, time: event.time()? })
     }
 

@@ -6,7 +6,7 @@
 //! | `calls` | Pairs starts and ends |
 //! | `cast`, `schedule`, `moment`, `processor`, `waits`, `mail` | Who ran when, and who waited for what |
 //! | `stats`, `counter`, `paths`, `steps`, `neighbours`, `tasks`, `running`, `histogram` | Figures |
-//! | `names` | Names for people |
+//! | `kinds`, `names` | What a name says of its event, and names for people |
 //! | `comparison`, `slowdown` | What changed between two logs |
 
 mod calls;
@@ -15,6 +15,7 @@ pub(crate) mod comparison;
 mod counter;
 mod doubles;
 mod histogram;
+mod kinds;
 mod mail;
 mod moment;
 mod names;
@@ -38,6 +39,7 @@ pub(crate) use calls::{
 };
 pub(crate) use cast::{Actor, Cast, Place, title};
 pub(crate) use doubles::{Origin, drop_doubles};
+pub(crate) use kinds::{is_bookkeeping, is_from_scheduler};
 pub(crate) use moment::{MessageEnd, Moment};
 pub(crate) use names::ShortNames;
 pub(crate) use neighbours::{Neighbour, Neighbours};
@@ -46,7 +48,7 @@ pub(crate) use schedule::schedule;
 pub use shape::{CaseBy, Shape};
 pub(crate) use stats::Function;
 pub use stats::{Order, Stats, StatsOptions};
-pub(crate) use steps::{StepKind, Steps, is_bookkeeping};
+pub(crate) use steps::{StepKind, Steps};
 pub(crate) use tasks::{Blocked, Task};
 pub use window::{Bound, parse_duration};
 pub(crate) use window::{Span, Window};

@@ -70,7 +70,7 @@ impl<'a> Stopwatch<'a> {
     }
 
     fn begin(&self, trace: usize, processor: &Processor) -> Result<Calling<'a>> {
-        let mut stack = Stack::new(&self.log.dictionary, self.overlaps, HashMap::new());
+        let mut stack = Stack::with_counts(&self.log.dictionary, self.overlaps, HashMap::new());
         stack.count_from(
             self.ordinals.get(&trace).copied().unwrap_or(self.overlaps.first_ordinal(trace)),
         );

@@ -235,14 +235,12 @@ impl Stats {
     }
 
     fn keep_matching(&mut self, patterns: &[String]) -> Result<()> {
-        let fits = |pattern: &str, function: &Function| {
-            let pattern = WildMatch::new(pattern);
-            matches(&pattern, &function.name)
-                || pattern.matches(self.short_names.of(&function.name))
+        let fits = |pattern: &WildMatch, function: &Function| {
+            matches(pattern, &function.name) || pattern.matches(self.short_names.of(&function.name))
         };
-        if let Some(pattern) =
-            patterns.iter().find(|pattern| !self.functions.iter().any(|it| fits(pattern, it)))
-        {
+        let patterns: Vec<WildMatch> = patterns.iter().map(|text| WildMatch::new(text)).collect();
+        let is_unmet = |pattern: &&WildMatch| !self.functions.iter().any(|it| fits(pattern, it));
+        if let Some(pattern) = patterns.iter().find(is_unmet) {
             return Err(Error::usage(format_args!(
                 "no function or event is named {pattern}; * stands for any text"
             )));

@@ -9,6 +9,7 @@ use hashbrown::HashMap;
 use super::calls::{Call, Ending, Entry, Overlaps, Point, Visitor, walk};
 use super::cast::Place;
 use super::histogram::add;
+use super::kinds::{is_from_scheduler, is_unknown};
 use crate::error::Result;
 use crate::model::{ByName, Log, NameId, Packed, Variant};
 
@@ -295,19 +296,14 @@ impl Visitor for Finder<'_> {
     }
 }
 
-/// Whether events of this name come from a scheduler or mark a loss.
-pub(crate) fn is_bookkeeping(name: &str) -> bool {
-    name.starts_with("rtos:") || name == keys::GAP
-}
-
 impl Steps {
     pub(crate) fn of(log: &Log, overlaps: &Overlaps) -> Result<Self> {
         let mut standings = ByName::new(&log.dictionary, Standing::Activity);
         for name in log.uses.names() {
             let text = log.dictionary.text(name);
-            if text.starts_with("<unknown") || text == keys::GAP {
+            if is_unknown(text) || text == keys::GAP {
                 standings[name] = Standing::Unknown;
-            } else if is_bookkeeping(text) {
+            } else if is_from_scheduler(text) {
                 standings[name] = Standing::Invisible;
             }
         }

@@ -25,7 +25,6 @@ mod walk;
 
 pub(super) use durations::Durations;
 pub(crate) use overlaps::Overlaps;
-pub(super) use roles::CLIPPED;
 pub(super) use stack::Stack;
 pub(crate) use visitor::{Call, Ending, Entry, Point, Visitor};
 pub(crate) use walk::{survey, walk, walk_until_right};

@@ -19,6 +19,11 @@ impl Overlaps {
         self.pages.is_empty()
     }
 
+    /// The ordinal of the first call of the trace at `index`, wherever that matters.
+    pub(crate) fn first_ordinal(&self, index: usize) -> u64 {
+        self.first_ordinals.get(index).copied().unwrap_or(0)
+    }
+
     pub(super) fn add(&mut self, ordinal: u64, enclosing: usize) {
         let number = (ordinal / CALLS_IN_PAGE) as usize;
         if self.pages.len() <= number {

@@ -7,9 +7,6 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::model::{Dictionary, Event, LIFECYCLE_KEY, NameId, Value};
 
-/// On an edge that stands at a window's bound, in place of one beyond it.
-pub(crate) const CLIPPED: &str = keys::CLIPPED;
-
 /// Stands for the value of a `concept:instance`. A number and its text are the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Instance(NonZeroU64);
@@ -35,13 +32,6 @@ pub(super) struct Role {
     pub(super) is_unfinished: bool,
 }
 
-impl Role {
-    #[inline(always)]
-    pub(super) fn plain(lifecycle: Lifecycle) -> Self {
-        Self { lifecycle, instance: None, parent: None, is_clipped: false, is_unfinished: false }
-    }
-}
-
 /// The names that bear on it, if a log has them.
 #[derive(Clone, Copy)]
 pub(super) struct Roles {
@@ -59,7 +49,7 @@ impl Roles {
             lifecycle: dictionary.find(LIFECYCLE_KEY),
             instance: dictionary.find(keys::INSTANCE),
             parent: dictionary.find(keys::PARENT),
-            clipped: dictionary.find(CLIPPED),
+            clipped: dictionary.find(keys::CLIPPED),
             unfinished: dictionary.find(keys::UNFINISHED),
             gap: dictionary.find(keys::GAP),
         }
@@ -67,7 +57,13 @@ impl Roles {
 
     #[inline]
     pub(super) fn of(&self, event: Event) -> Role {
-        let mut role = Role::plain(event.lifecycle());
+        let mut role = Role {
+            lifecycle: event.lifecycle(),
+            instance: None,
+            parent: None,
+            is_clipped: false,
+            is_unfinished: false,
+        };
         let marks = self.clipped.or(self.unfinished);
         if self.lifecycle.or(self.instance).or(self.parent).or(marks).is_none() {
             return role;

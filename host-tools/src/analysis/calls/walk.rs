@@ -4,18 +4,11 @@ use super::overlaps::Overlaps;
 use super::stack::Stack;
 use super::visitor::Visitor;
 use crate::error::Result;
-use crate::model::{ByName, Log};
-
-impl Overlaps {
-    /// The ordinal of the first call of the trace at `index`, wherever that matters.
-    pub(crate) fn first_ordinal(&self, index: usize) -> u64 {
-        self.first_ordinals.get(index).copied().unwrap_or(0)
-    }
-}
+use crate::model::Log;
 
 /// Returns the overlaps that it finds, if none are `known`.
 fn pass<V: Visitor>(log: &Log, known: &Overlaps, visitor: &mut V) -> Result<Overlaps> {
-    let mut stack = Stack::new(&log.dictionary, known, ByName::new(&log.dictionary, 0));
+    let mut stack = Stack::new(&log.dictionary, known);
     let mut first_ordinals = Vec::new();
     for trace in log.variants.iter() {
         let trace = trace?;

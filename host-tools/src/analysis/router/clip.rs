@@ -3,7 +3,6 @@
 use bxes_encoder::{Lifecycle, keys};
 
 use super::{Held, Router};
-use crate::analysis::calls::CLIPPED;
 use crate::analysis::window::Span;
 use crate::error::Result;
 use crate::model::{Head, LIFECYCLE_KEY, Time, Value};
@@ -22,7 +21,7 @@ impl Router<'_> {
                 keys::INSTANCE => true,
                 key => lifecycle == Lifecycle::START && key != LIFECYCLE_KEY,
             });
-            attributes.add(&mut self.builder.dictionary, CLIPPED, Value::Bool(true));
+            attributes.add(&mut self.builder.dictionary, keys::CLIPPED, Value::Bool(true));
             self.emit(
                 call.fate,
                 Head { name: Some(call.name), time: Some(time), lifecycle },

@@ -222,7 +222,7 @@ impl<'a> Router<'a> {
         is_wanted: impl Fn(&Variant) -> bool,
     ) -> Result<Builder> {
         let log = self.log;
-        let mut stack = Stack::new(&log.dictionary, overlaps, ByName::new(&log.dictionary, 0));
+        let mut stack = Stack::new(&log.dictionary, overlaps);
         for trace in log.variants.iter() {
             let trace = trace?;
             let mut events = log.events(&trace);

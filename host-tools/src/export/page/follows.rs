@@ -9,7 +9,7 @@ use hashbrown::HashMap;
 
 use super::markup::{Count, Text};
 use super::variants;
-use crate::analysis::{Entry, Point, Stats, Visitor, is_bookkeeping};
+use crate::analysis::{Entry, Point, Stats, Visitor, is_from_scheduler};
 use crate::bytes::Output;
 use crate::error::Result;
 use crate::model::{ByName, Log, NameId, Variant};
@@ -110,8 +110,7 @@ impl Follows {
     pub(super) fn new(log: &Log) -> Self {
         let mut is_passed_over = ByName::new(&log.dictionary, false);
         for name in log.uses.names() {
-            let text = log.dictionary.text(name);
-            is_passed_over[name] = is_bookkeeping(text) && text != keys::GAP;
+            is_passed_over[name] = is_from_scheduler(log.dictionary.text(name));
         }
         Self {
             arcs: HashMap::new(),

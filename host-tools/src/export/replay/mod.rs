@@ -13,7 +13,7 @@ use bxes_encoder::keys;
 
 use self::fold::{Kind, Node, Siblings};
 use self::lines::Lines;
-use crate::analysis::{Call, Entry, Point, Visitor, is_bookkeeping, survey, title, walk};
+use crate::analysis::{Call, Entry, Point, Visitor, is_from_scheduler, survey, title, walk};
 use crate::bytes::Output;
 use crate::error::{Error, Result};
 use crate::model::{Log, NameId, Packed, Report, Variant};
@@ -150,7 +150,7 @@ impl Visitor for Replay<'_> {
 
     fn point(&mut self, point: Point, caller: Option<&mut Tag>) {
         let text = point.head.name.map_or("", |name| self.log.dictionary.text(name));
-        if text == keys::GAP || !is_bookkeeping(text) {
+        if !is_from_scheduler(text) {
             let node = Node::new(Kind::Event(point.head.name), point.time, 0, Vec::new());
             let result = self.add(node, caller.map(|caller| caller.ordinal));
             self.note(result);

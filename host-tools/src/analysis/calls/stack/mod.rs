@@ -83,8 +83,14 @@ pub(crate) struct Stack<'a, T, C = ByName<u32>> {
     now: i64,
 }
 
+impl<'a, T> Stack<'a, T> {
+    pub(crate) fn new(dictionary: &Dictionary, known: &'a Overlaps) -> Self {
+        Self::with_counts(dictionary, known, ByName::new(dictionary, 0))
+    }
+}
+
 impl<'a, T, C: Counts> Stack<'a, T, C> {
-    pub(crate) fn new(dictionary: &Dictionary, known: &'a Overlaps, counts: C) -> Self {
+    pub(crate) fn with_counts(dictionary: &Dictionary, known: &'a Overlaps, counts: C) -> Self {
         Self {
             roles: Roles::new(dictionary),
             known,
