@@ -13,7 +13,7 @@
 //! | `stream`, `calls`, `edge` | From one thread's hooks to its events |
 //! | `modules`, `symbols`, `loader` | The loaded files, and which of their functions are chosen |
 //! | `run`, `pause`, `file` | What all threads record under, and into |
-//! | `settings`, `patterns`, `names`, `environment` | What the user asked for |
+//! | `settings`, `patterns`, `switch`, `names`, `environment` | What the user asked for |
 //! | `process`, `slot`, `signal_stack`, `clock`, `arena`, `list`, `memory` | Locks, storage and time |
 //! | `message`, `system` | System calls |
 #![cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -44,6 +44,8 @@ mod signals;
 mod slot;
 mod stand_ins;
 mod stream;
+#[path = "../../../host-tools/src/cli/record/switch.rs"]
+mod switch;
 mod symbols;
 mod system;
 mod thread;

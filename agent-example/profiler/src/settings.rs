@@ -7,28 +7,8 @@ use crate::clock::Source;
 use crate::environment::{self, Variable};
 use crate::message::Text;
 use crate::patterns::Patterns;
+use crate::switch;
 use crate::system::{self, Path};
-
-/// Those that a program can catch, and that tell it of no fault and no child.
-const SWITCHING_SIGNALS: [(&str, c_int); 17] = [
-    ("HUP", libc::SIGHUP),
-    ("INT", libc::SIGINT),
-    ("QUIT", libc::SIGQUIT),
-    ("USR1", libc::SIGUSR1),
-    ("USR2", libc::SIGUSR2),
-    ("PIPE", libc::SIGPIPE),
-    ("ALRM", libc::SIGALRM),
-    ("TERM", libc::SIGTERM),
-    ("CONT", libc::SIGCONT),
-    ("TSTP", libc::SIGTSTP),
-    ("URG", libc::SIGURG),
-    ("XCPU", libc::SIGXCPU),
-    ("VTALRM", libc::SIGVTALRM),
-    ("PROF", libc::SIGPROF),
-    ("WINCH", libc::SIGWINCH),
-    ("IO", libc::SIGIO),
-    ("PWR", libc::SIGPWR),
-];
 
 /// A variable whose value cannot be used.
 pub struct Mistake {
@@ -126,33 +106,13 @@ fn clock() -> Result<Source, Mistake> {
     }
 }
 
-/// Reads `USR2`, `SIGUSR2`, `RTMIN+1` or a number, in either case.
-fn signal_number(text: &[u8]) -> Option<c_int> {
-    let mut capitals = heapless::String::<16>::try_from(str::from_utf8(text).ok()?).ok()?;
-    capitals.make_ascii_uppercase();
-    let name = capitals.strip_prefix("SIG").unwrap_or(&capitals);
-    for (base, number) in [("RTMIN", libc::SIGRTMIN()), ("RTMAX", libc::SIGRTMAX())] {
-        match name.strip_prefix(base) {
-            Some("") => return Some(number),
-            Some(offset) => return number.checked_add(offset.parse().ok()?),
-            None => {}
-        }
-    }
-    let named = SWITCHING_SIGNALS.iter().find(|&&(known, _)| known == name);
-    named.map(|&(_, number)| number).or(name.parse().ok())
-}
-
 /// The signal that turns recording off and on.
 pub fn switching_signal() -> Result<Option<c_int>, Mistake> {
-    let can_switch = |number: c_int| {
-        (libc::SIGRTMIN()..=libc::SIGRTMAX()).contains(&number)
-            || SWITCHING_SIGNALS.iter().any(|&(_, known)| known == number)
-    };
     let text = environment::SIGNAL.get();
-    match signal_number(text) {
+    match str::from_utf8(text).ok().and_then(switch::signal) {
         _ if text.is_empty() => Ok(None),
-        Some(number) if can_switch(number) => Ok(Some(number)),
-        _ => mistake(
+        Some(number) => Ok(Some(number)),
+        None => mistake(
             &environment::SIGNAL,
             "it must be a signal that can be caught and tells of no fault, such as USR1, USR2 or RTMIN+1",
         ),

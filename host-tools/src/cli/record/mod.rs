@@ -2,7 +2,7 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `options`, `settings` | What the user asks for, and how the profiler is told |
+//! | `options`, `settings`, `switch` | What the user asks for, and how the profiler is told |
 //! | `session`, `failure` | One run, from finding the library to the table |
 //! | `library`, `folder`, `program` | The profiler's file, the capture's place, and why a program records nothing |
 //! | `relay`, `witness`, `system` | Standing between the program and whoever signals it or waits for it |
@@ -23,6 +23,8 @@ mod relay;
 mod session;
 #[cfg(target_os = "linux")]
 mod settings;
+#[cfg(target_os = "linux")]
+mod switch;
 #[cfg(target_os = "linux")]
 mod system;
 #[cfg(target_os = "linux")]

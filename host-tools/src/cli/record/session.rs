@@ -97,7 +97,7 @@ fn summarise(folder: &Folder, top: usize) -> bool {
     let options = ReadOptions::default();
     let read = bar::showing(&options.progress, || {
         let log = Log::open([&folder.shown], &options)?;
-        Stats::with(&log, &StatsOptions::default())
+        Stats::with(&log, &StatsOptions { top: Some(top), ..StatsOptions::default() })
     });
     match read {
         Ok(stats) => {
@@ -105,7 +105,7 @@ fn summarise(folder: &Folder, top: usize) -> bool {
             if stats.report().events == 0 {
                 return false;
             }
-            let _ = Harmless::new(io::stderr()).write_all(table(&stats, top).as_bytes());
+            let _ = Harmless::new(io::stderr()).write_all(stats.brief().as_bytes());
             if folder.has_earlier_runs() {
                 say("note", "the figures include the folder's earlier runs");
             }
@@ -114,15 +114,6 @@ fn summarise(folder: &Folder, top: usize) -> bool {
         Err(error) => say("warning", &error.to_string()),
     }
     true
-}
-
-/// The totals, and the first `count` functions.
-fn table(stats: &Stats, count: usize) -> String {
-    let text = stats.to_string();
-    let mut paragraphs = text.split("\n\n");
-    let totals = paragraphs.next().unwrap_or_default();
-    let rows = paragraphs.next().unwrap_or_default().lines().take(count.saturating_add(1));
-    format!("{totals}\n\n{}\n\n", rows.collect::<Vec<_>>().join("\n"))
 }
 
 fn tell_where(folder: &Path) {

@@ -67,6 +67,12 @@ impl Stats {
         Row { details: name.into(), ..Row::new(self.short_names.of(name), cells) }
     }
 
+    /// The totals and the functions as text, without the other tables.
+    #[doc(hidden)]
+    pub fn brief(&self) -> String {
+        format!("{}\n{}\n", self.report, self.function_table())
+    }
+
     pub(in crate::export) fn function_table(&self) -> Table {
         let columns = &FUNCTION_COLUMNS[..if self.tasks.is_empty() { 7 } else { 9 }];
         let row = |it: &Function| {
