@@ -29,7 +29,7 @@ READ = "char const* tank::Gauge<long, 2>::read<double>(double) const"
         ("tank::Gauge::operator()", ["tank::Gauge<long, 2>::operator()(int)"]),
         ("tank::operator<", ["tank::operator<(tank::Level, tank::Level)"]),
         ("tank::operator<<", ["bool tank::operator<< <int>(tank::Level, int)"]),
-        ("tank::(anonymous namespace)::drain", ["tank::(anonymous namespace)::drain[abi:v2]()"]),
+        ("tank::drain", ["tank::(anonymous namespace)::drain[abi:v2]()"]),
     ],
 )
 def test_choosing_functions(patterns, expected, tmp_path):

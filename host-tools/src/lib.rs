@@ -34,6 +34,7 @@
 mod analysis;
 mod assembly;
 mod bytes;
+mod code_names;
 mod error;
 mod export;
 mod formats;

@@ -10,7 +10,7 @@ use object::{NativeEndian, elf};
 use crate::arena::Heap;
 use crate::loader::Loaded;
 use crate::memory::Mapping;
-use crate::names::Names;
+use crate::names;
 use crate::patterns::{Patterns, Verdict};
 use crate::system::{self, Path};
 
@@ -163,12 +163,8 @@ unsafe fn choose_in(path: &Path, loaded: &Loaded, patterns: &Patterns) -> Option
         if offset >= code.len() || left_out.get(offset) {
             continue;
         }
-        let judge = || {
-            let Names { whole, short } = Names::of(name);
-            patterns.verdict(|it| it.matches(whole.as_bytes()) || it.matches(short.as_bytes()))
-        };
         // SAFETY: the caller promises that no other thread is here, and a verdict owns no memory.
-        let verdict = unsafe { heap.lend(judge) };
+        let verdict = unsafe { heap.lend(|| names::verdict(patterns, name)) };
         if verdict != Verdict::Nothing {
             exceptions.set(offset, patterns.chooses(verdict) != usual);
             left_out.set(offset, verdict == Verdict::LeftOut);

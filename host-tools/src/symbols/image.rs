@@ -7,7 +7,8 @@ use std::sync::{Arc, OnceLock};
 
 use object::{Architecture, Object, ObjectKind, ObjectSymbol, ReadCache, ReadRef, SymbolKind};
 
-use super::demangle::{demangle, likeness, task_of_pool};
+use super::mangled::{likeness, task_of_pool};
+use crate::code_names::demangle;
 use crate::error::{Error, Result};
 
 /// Who else may have a function's symbol.

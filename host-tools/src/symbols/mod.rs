@@ -5,16 +5,15 @@
 //! | `lookup` | Answers the readers, and settles the names once all modules are known |
 //! | `search` | Finds a module's file, and its separate debug file |
 //! | `image`, `mini_debug_info` | The functions in an ELF file |
-//! | `demangle`, `itanium` | From a symbol to a name |
+//! | `mangled` | What a symbol tells beside its name |
 //! | `twins`, `rename` | Keep functions of one name apart |
 //! | `lines` | Files and lines, from DWARF |
 
-mod demangle;
 mod image;
-mod itanium;
 #[cfg(feature = "debug-info")]
 mod lines;
 mod lookup;
+mod mangled;
 #[cfg(feature = "debug-info")]
 mod mini_debug_info;
 mod rename;

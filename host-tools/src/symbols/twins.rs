@@ -3,9 +3,8 @@
 //! They go by what the symbol tables hold, and not by what a run happened to call. They have no
 //! address, folder or line. So a function is named alike in every run, and in the next build.
 
-use super::demangle::{demangle, is_rust};
 use super::image::{Function, Image, Linkage};
-use super::itanium::Purpose;
+use crate::code_names::{Purpose, demangle, is_rust};
 
 /// A module's label, which is its file's name without a library's version.
 pub(super) fn module_label(file_name: &str) -> &str {

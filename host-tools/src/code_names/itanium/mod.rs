@@ -8,8 +8,6 @@
 //! | `parser`, `tree` | The place in the symbol, and what has been made of it |
 //! | `names`, `templates`, `types`, `expressions`, `operators` | The grammar |
 //! | `print`, `declarator` | The text |
-//!
-//! The profiler compiles this folder too, so it uses nothing else of this crate.
 
 mod declarator;
 mod expressions;
@@ -22,7 +20,7 @@ mod tree;
 mod types;
 
 use parser::{Parser, Scopes};
-pub(super) use tree::Purpose;
+pub(crate) use tree::Purpose;
 
 /// `None` if `symbol` is no such symbol, or stands for too long a text.
 pub(super) fn demangle(symbol: &str) -> Option<(String, Purpose)> {
