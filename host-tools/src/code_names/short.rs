@@ -4,6 +4,9 @@ use std::borrow::Cow;
 
 const ANONYMOUS: &str = "(anonymous namespace)::";
 const OPERATOR: &str = "operator";
+/// Any log can hold any name. A longer one stays whole, and so does one with more `<<A as B>::C as D>`.
+const LONGEST: usize = 1 << 16;
+const MOST_QUALIFIED: usize = 16;
 
 /// Activities such as `Check (by hand)` are no code, and stay as they are.
 fn is_code(name: &str) -> bool {
@@ -56,7 +59,7 @@ fn operator_len(text: &str) -> usize {
 }
 
 /// `None` if its brackets do not pair.
-fn strip(mut rest: &str, keeps_parameters: bool) -> Option<String> {
+fn strip(mut rest: &str, keeps_parameters: bool, levels: usize) -> Option<String> {
     let mut out = String::new();
     let mut has_parameters = false;
     while let Some(first) = rest.chars().next() {
@@ -73,7 +76,8 @@ fn strip(mut rest: &str, keeps_parameters: bool) -> Option<String> {
             match first {
                 // Rust's `<Type as Trait>::method`.
                 '<' if out.is_empty() => {
-                    out += &strip(inside.split(" as ").next()?.trim_start_matches(['&']), false)?
+                    let subject = inside.split(" as ").next()?.trim_start_matches('&');
+                    out += &strip(subject, false, levels.checked_sub(1)?)?;
                 }
                 '(' if keeps_parameters && !rest[len..].contains("::") => {
                     out += &format!("({})", parameters(inside)?)
@@ -122,10 +126,12 @@ fn split_label(name: &str) -> (&str, &str) {
 /// Without the result's type and the arguments of templates.
 pub(crate) fn shortened(name: &str, keeps_parameters: bool) -> Cow<'_, str> {
     let (base, label) = split_label(name);
-    if !is_code(base) || !base.contains(['(', '<']) {
+    if base.len() > LONGEST || !is_code(base) || !base.contains(['(', '<']) {
         return name.into();
     }
-    let Some(short) = strip(base, keeps_parameters).filter(|short| !short.is_empty()) else {
+    let Some(short) =
+        strip(base, keeps_parameters, MOST_QUALIFIED).filter(|short| !short.is_empty())
+    else {
         return name.into();
     };
     let short = short.replace("::::", "::").replace("std::__cxx11::", "std::");
@@ -178,6 +184,15 @@ mod tests {
             ("a::b<(", "a::b<("),
         ] {
             assert_eq!(short(whole), expected);
+        }
+    }
+
+    #[test]
+    fn a_name_too_deep_or_too_long_stays_whole() {
+        let deep = format!("{}A{}::f", "<".repeat(30_000), ">".repeat(30_000));
+        let long = format!("a::f{}", "(b)".repeat(1_000_000));
+        for name in [deep, long] {
+            assert!(shortened(&name, true) == name);
         }
     }
 }
