@@ -1,9 +1,11 @@
 """Whatever a process does and however it ends, its calls are kept or the log says that they are not."""
 
+import os
+import shutil
 import signal
 
 import pytest
-from conftest import dump, host
+from conftest import dump, host, run
 from profiling import built, calls, leaves_by_trace, profile, starts, warnings
 
 WAYS = "execve execvpe fexecve execle execv execvp execl execlp vfork posix_spawn posix_spawnp system popen"
@@ -71,6 +73,35 @@ def test_a_child_without_rights_is_missed(parts):
 def test_a_launcher_that_clears_the_environment_is_heard_of(parts):
     profile(parts, "env", "-i", built("processes.c"), "replaced")
     assert f"{built('processes.c')} without the profiler" in warnings(parts)
+
+
+@pytest.mark.parametrize("is_stripped", [False, True])
+def test_a_static_child_is_missed(is_stripped, parts, tmp_path):
+    shutil.copy(built("processes.c", "-static"), tmp_path / "child")
+    if is_stripped:
+        run("strip", tmp_path / "child")
+    done = profile(parts, "env", "child", "replaced", PATH=f"{tmp_path}:{os.environ['PATH']}")
+    assert done.stdout.startswith("inherited\n")
+    assert "child as a static program" in warnings(parts)
+
+
+def test_a_child_that_loses_nothing_gives_no_warning(parts, tmp_path):
+    os.mkfifo(tmp_path / "pipe", 0o755)
+    plain = built("processes.c", "-static", "-fno-instrument-functions")
+    loader = run("readelf", "--string-dump=.interp", "/bin/sh").split()[-1]
+    done = profile(parts, "sh", "-c", f"{tmp_path}/pipe; {plain} replaced; {loader} {built('processes.c')} replaced")
+    assert done.stdout.count("inherited\n") == 2
+    assert calls(parts, "--strict")["leaf"] == 4
+
+
+def test_a_set_user_id_child_is_missed(parts, tmp_path):
+    program = shutil.which("su")
+    if os.getuid() == 0:
+        program = shutil.copy("/bin/true", tmp_path)
+        os.chown(program, 65534, -1)
+        os.chmod(program, 0o4755)
+    assert profile(parts, "env", program, "--version").returncode == 0
+    assert f"{program} as set-user-id" in warnings(parts)
 
 
 @pytest.mark.parametrize(

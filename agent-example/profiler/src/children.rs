@@ -7,11 +7,13 @@ use std::sync::OnceLock;
 
 use bxes_encoder::{Counter, Encoder, Fixed, Frames, Origin, keys};
 
-use crate::environment::{Environment, OUT, PRELOAD};
+use crate::environment::{Environment, OUT, PATH, PRELOAD};
 use crate::file::{File, Sink};
+use crate::image::Image;
+use crate::memory::{self, Mapping};
 use crate::message::{self, Text};
 use crate::system::{self, Identity, Path};
-use crate::{loader, memory, run, settings};
+use crate::{loader, run, settings};
 
 /// This library's file, if the process has it through `LD_PRELOAD`.
 static PRELOADED: OnceLock<Path> = OnceLock::new();
@@ -28,8 +30,33 @@ pub fn remember_preload() {
     }
 }
 
-/// Why a program with this environment would not record into `folder`.
-fn obstacle(child: Environment, folder: &Path) -> Option<&'static str> {
+/// The file that starting `program` runs.
+fn locate(program: &CStr) -> Option<Path> {
+    let name = program.to_bytes();
+    if name.contains(&b'/') {
+        return system::joined(&[name]);
+    }
+    let folders = Environment::current().get(&PATH).split(|&byte| byte == b':');
+    let folders = folders.map(|folder| if folder.is_empty() { b"." } else { folder });
+    let mut paths = folders.filter_map(|folder| system::joined(&[folder, b"/", name]));
+    paths.find(|path| system::may_access(path, libc::X_OK))
+}
+
+/// Why `program` would not load the profiler, whatever its environment.
+fn obstacle_in_file(program: &CStr) -> Option<&'static str> {
+    let path = locate(program)?;
+    // Opening a pipe would wait.
+    let status = system::status(&path).filter(|it| it.st_mode & libc::S_IFMT == libc::S_IFREG)?;
+    if system::changes_rights(&status) {
+        return Some("as set-user-id or set-group-id");
+    }
+    let bytes = system::with_file(&path, Mapping::of_file)?;
+    let image = Image::parse(bytes.bytes())?;
+    (image.is_static() && image.may_be_instrumented()).then_some("as a static program")
+}
+
+/// Why `program` would not record into `folder`, with the environment `child`.
+fn obstacle(program: &CStr, child: Environment, folder: &Path) -> Option<&'static str> {
     let library = PRELOADED.get();
     if library.is_some_and(|library| !is_in(child.get(&PRELOAD), library)) {
         return Some("without the profiler in LD_PRELOAD");
@@ -46,7 +73,10 @@ fn obstacle(child: Environment, folder: &Path) -> Option<&'static str> {
     }
     let may_write = run::setup().is_none() || system::may_access(folder, libc::W_OK | libc::X_OK);
     let may_load = library.is_none_or(|library| system::may_access(library, libc::R_OK));
-    (!may_write || !may_load).then_some("without the right to BXES_OUT or to the profiler")
+    if !may_write || !may_load {
+        return Some("without the right to BXES_OUT or to the profiler");
+    }
+    obstacle_in_file(program)
 }
 
 /// Writes a stream that holds nothing but the warning.
@@ -62,13 +92,13 @@ fn warn(file: &File, origin: Origin, program: &CStr, obstacle: &str) {
 
 fn check(program: &CStr, child: Environment) -> Option<()> {
     if let Some(setup) = run::setup() {
-        let obstacle = obstacle(child, &setup.settings.folder)?;
+        let obstacle = obstacle(program, child, &setup.settings.folder)?;
         let origin = if run::has_begun() { run::next_stream() } else { run::new_id().into() };
         warn(&setup.file, origin, program, obstacle);
     } else if !OUT.first().is_empty() && !run::is_refused() {
         // A launcher that is not instrumented has no file, and keeps none.
         let folder = settings::folder(OUT.first())?;
-        let obstacle = obstacle(child, &folder)?;
+        let obstacle = obstacle(program, child, &folder)?;
         let id = run::new_id();
         let file = File::new(&folder, id)?;
         warn(&file, id.into(), program, obstacle);

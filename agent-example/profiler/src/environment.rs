@@ -90,6 +90,8 @@ pub static SIGNAL: Variable = Variable::named("BXES_SIGNAL");
 pub static START: Variable = Variable::named("BXES_START");
 pub static CLOCK: Variable = Variable::named("BXES_CLOCK");
 pub static PRELOAD: Variable = Variable::named("LD_PRELOAD");
+/// It is only ever read as it is now.
+pub static PATH: Variable = Variable::named("PATH");
 
 static ALL: [&Variable; 8] =
     [&OUT, &MAX_DEPTH, &MODULES, &FUNCTIONS, &SIGNAL, &START, &CLOCK, &PRELOAD];

@@ -11,7 +11,7 @@
 //! | `signals`, `children` | Deaths by a signal, the signal that pauses, and children that go unrecorded |
 //! | `threads`, `thread` | Each thread's state, from its first event to the last flush |
 //! | `stream`, `calls`, `edge` | From one thread's hooks to its events |
-//! | `modules`, `symbols`, `loader` | The loaded files, and which of their functions are chosen |
+//! | `modules`, `symbols`, `image`, `loader` | The loaded files, and which of their functions are chosen |
 //! | `run`, `pause`, `file` | What all threads record under, and into |
 //! | `settings`, `patterns`, `switch`, `names`, `environment` | What the user asked for |
 //! | `process`, `slot`, `signal_stack`, `clock`, `arena`, `list`, `memory` | Locks, storage and time |
@@ -27,6 +27,7 @@ mod edge;
 mod environment;
 mod file;
 mod hooks;
+mod image;
 mod list;
 mod load;
 mod loader;

@@ -4,10 +4,8 @@ use std::fmt::Write;
 use std::ops::Range;
 use std::ptr;
 
-use object::read::elf::{FileHeader, SectionHeader, SectionTable, Sym};
-use object::{NativeEndian, elf};
-
 use crate::arena::Heap;
+use crate::image::Image;
 use crate::loader::Loaded;
 use crate::memory::Mapping;
 use crate::names;
@@ -80,62 +78,6 @@ fn debug_file(build_id: &[u8]) -> Option<Path> {
         write!(path, "{byte:02x}").ok()?;
     }
     system::joined(&[path.as_bytes(), b".debug"])
-}
-
-#[cfg(target_pointer_width = "64")]
-type Header = elf::FileHeader64<NativeEndian>;
-#[cfg(target_pointer_width = "32")]
-type Header = elf::FileHeader32<NativeEndian>;
-
-/// An ELF file, read in ways that need no heap.
-struct Image<'a> {
-    bytes: &'a [u8],
-    sections: SectionTable<'a, Header>,
-}
-
-impl<'a> Image<'a> {
-    fn parse(bytes: &'a [u8]) -> Option<Self> {
-        Some(Self {
-            bytes,
-            sections: Header::parse(bytes).ok()?.sections(NativeEndian, bytes).ok()?,
-        })
-    }
-
-    fn build_id(&self) -> Option<&'a [u8]> {
-        let notes =
-            self.sections.iter().filter_map(|it| it.notes(NativeEndian, self.bytes).ok()?);
-        let mut notes = notes.flat_map(|notes| notes.map_while(Result::ok));
-        let id = notes.find(|it| {
-            it.name() == elf::ELF_NOTE_GNU && it.n_type(NativeEndian) == elf::NT_GNU_BUILD_ID
-        })?;
-        Some(id.desc())
-    }
-
-    /// Whether it names every function that a hook can give. Of one that is not instrumented, those are
-    /// the exported ones that another module has inlined.
-    fn has_all_names(&self) -> bool {
-        let table =
-            |kind| self.sections.symbols(NativeEndian, self.bytes, kind).unwrap_or_default();
-        let dynamic = table(elf::SHT_DYNSYM);
-        let mut imports = dynamic.iter().filter(|symbol| symbol.is_undefined(NativeEndian));
-        let is_hook =
-            |symbol| dynamic.symbol_name(NativeEndian, symbol) == Ok(b"__cyg_profile_func_enter");
-        !table(elf::SHT_SYMTAB).is_empty() || !imports.any(is_hook)
-    }
-
-    /// Each one's address and symbol. An undefined one with an address is the stub that stands for it in
-    /// an executable.
-    fn functions(&self) -> impl Iterator<Item = (usize, &'a str)> {
-        let table = |kind| self.sections.symbols(NativeEndian, self.bytes, kind).ok();
-        [elf::SHT_SYMTAB, elf::SHT_DYNSYM].into_iter().filter_map(table).flat_map(|table| {
-            table.iter().filter(|it| it.st_type() == elf::STT_FUNC).filter_map(move |symbol| {
-                let versioned =
-                    str::from_utf8(table.symbol_name(NativeEndian, symbol).ok()?).ok()?;
-                let address = symbol.st_value(NativeEndian) as usize;
-                (address != 0).then_some((address, versioned.split('@').next()?))
-            })
-        })
-    }
 }
 
 /// The choice among a module's functions, and whether it was made among all of their names.

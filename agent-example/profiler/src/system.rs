@@ -120,26 +120,37 @@ pub struct Identity {
     inode: u64,
 }
 
+/// An empty `path` stands for the descriptor itself.
+fn status_at(descriptor: c_int, path: &CStr) -> Option<libc::stat64> {
+    let mut status = MaybeUninit::<libc::stat64>::uninit();
+    // SAFETY: the path is a string, and the status is read only once it is written.
+    unsafe {
+        let result =
+            libc::fstatat64(descriptor, path.as_ptr(), status.as_mut_ptr(), libc::AT_EMPTY_PATH);
+        (result == 0).then(|| status.assume_init())
+    }
+}
+
+pub fn status(path: &CStr) -> Option<libc::stat64> {
+    status_at(libc::AT_FDCWD, path)
+}
+
 impl Identity {
-    /// An empty `path` stands for the descriptor itself.
-    fn at(descriptor: c_int, path: &CStr) -> Option<(Self, u64)> {
-        let mut status = MaybeUninit::<libc::stat64>::uninit();
-        // SAFETY: the path is a string, and the status is read only once it is written.
-        let status = unsafe {
-            let result = libc::fstatat64(
-                descriptor,
-                path.as_ptr(),
-                status.as_mut_ptr(),
-                libc::AT_EMPTY_PATH,
-            );
-            (result == 0).then(|| status.assume_init())?
-        };
-        Some((Self { device: status.st_dev, inode: status.st_ino }, status.st_size as u64))
+    fn new(status: libc::stat64) -> Self {
+        Self { device: status.st_dev, inode: status.st_ino }
     }
 
     pub fn of(path: &CStr) -> Option<Self> {
-        Self::at(libc::AT_FDCWD, path).map(|(identity, _)| identity)
+        status(path).map(Self::new)
     }
+}
+
+/// Whether a program with this status runs as another user or in another group than its parent.
+pub fn changes_rights(program: &libc::stat64) -> bool {
+    // SAFETY: neither call takes an argument or fails.
+    let (user, group) = unsafe { (libc::getuid(), libc::getgid()) };
+    program.st_mode & libc::S_ISUID != 0 && program.st_uid != user
+        || program.st_mode & libc::S_ISGID != 0 && program.st_gid != group
 }
 
 /// The number of an open file. Nothing closes it but [`close`](Self::close).
@@ -171,11 +182,11 @@ impl Descriptor {
     }
 
     pub fn identity(self) -> Option<Identity> {
-        Identity::at(self.0, c"").map(|(identity, _)| identity)
+        status_at(self.0, c"").map(Identity::new)
     }
 
     pub fn size(self) -> Option<u64> {
-        Identity::at(self.0, c"").map(|(_, size)| size)
+        status_at(self.0, c"").map(|status| status.st_size as u64)
     }
 
     /// The low bits of its place in the file.
