@@ -153,7 +153,7 @@ def test_the_manuals_first_program_links(tmp_path):
     page = (ROOT / "docs/porting.md").read_text()
     dependencies, program = (page.split(f"```{kind}\n")[1].split("```")[0] for kind in ("toml", "rust"))
     package = '[package]\nname = "pasted"\nedition = "2024"\n[workspace]\n'
-    (tmp_path / "Cargo.toml").write_text(package + dependencies.replace('version = "0.1"', f'path = "{ROOT}"', 1))
+    (tmp_path / "Cargo.toml").write_text(package + dependencies.replace("../bxes-encoder", str(ROOT)))
     (tmp_path / "src").mkdir()
     (tmp_path / "src/main.rs").write_text(program)
     (tmp_path / "build.rs").write_text((ROOT / "agent-example/firmware/build.rs").read_text())

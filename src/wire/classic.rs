@@ -34,19 +34,22 @@ pub const WARNINGS: &str = "bxes:warnings";
 pub const EVENT_LEN: usize = 18;
 
 const UNIX_EPOCH_IN_TICKS: i64 = 621_355_968_000_000_000;
+pub const NANOS_IN_TICK: u32 = 100;
 
 /// Nanoseconds since 1970 as .NET ticks, rounded down, if they fit.
 #[inline]
 pub fn ticks_from_nanos(nanos: i128) -> Option<i64> {
     match i64::try_from(nanos) {
-        Ok(nanos) => Some(nanos.div_euclid(100) + UNIX_EPOCH_IN_TICKS),
-        Err(_) => (nanos.div_euclid(100) + i128::from(UNIX_EPOCH_IN_TICKS)).try_into().ok(),
+        Ok(nanos) => Some(nanos.div_euclid(NANOS_IN_TICK.into()) + UNIX_EPOCH_IN_TICKS),
+        Err(_) => (nanos.div_euclid(NANOS_IN_TICK.into()) + i128::from(UNIX_EPOCH_IN_TICKS))
+            .try_into()
+            .ok(),
     }
 }
 
 #[inline]
 pub fn nanos_from_ticks(ticks: i64) -> i128 {
-    (i128::from(ticks) - i128::from(UNIX_EPOCH_IN_TICKS)) * 100
+    (i128::from(ticks) - i128::from(UNIX_EPOCH_IN_TICKS)) * i128::from(NANOS_IN_TICK)
 }
 
 /// A lifecycle's type id and code.

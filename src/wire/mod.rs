@@ -139,6 +139,27 @@ impl<'a> Reader<'a> {
 
     #[inline(always)]
     pub fn varint(&mut self) -> Option<u64> {
+        if !cursor::DESKTOP {
+            return self.any_varint();
+        }
+        match *self.0 {
+            [only @ ..0x80, ref rest @ ..] => {
+                self.0 = rest;
+                Some(only.into())
+            }
+            [low, high @ ..0x80, ref rest @ ..] => {
+                self.0 = rest;
+                Some(u64::from(low & 0x7f) | u64::from(high) << 7)
+            }
+            _ => {
+                cursor::rarely();
+                self.any_varint()
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn any_varint(&mut self) -> Option<u64> {
         let mut number = 0;
         for shift in (0..63).step_by(7) {
             let byte = self.byte()?;

@@ -3,7 +3,8 @@
 /// Adds `amount` to `total`, `weight` times.
 #[inline(always)]
 pub(super) fn add(total: &mut u64, amount: u64, weight: u64) {
-    *total = total.saturating_add(amount.saturating_mul(weight));
+    let amount = if weight == 1 { amount } else { amount.saturating_mul(weight) };
+    *total = total.saturating_add(amount);
 }
 
 /// Each power of two has 32 buckets, so a percentile is within 1.6% of the true one.

@@ -124,7 +124,7 @@ fn losses(log: &Log) -> Result<HashMap<Place, Vec<i64>>> {
                 let times = losses.entry(Place::of(log.attributes(&trace))).or_default();
                 times.push(event.time().unwrap_or_default().nearest_i64());
             }
-            events.edges(|_| {});
+            events.skip_edges();
         }
     }
     for times in losses.values_mut() {

@@ -140,7 +140,7 @@ impl<'a> Table<'a> {
                 && let Some(event) = events.read()?
             {
                 of_events.survey(log, event.packed, &mut columns);
-                events.edges(|_| {});
+                events.skip_edges();
             }
         }
         for trace in log.variants.iter() {

@@ -8,7 +8,8 @@ use hashbrown::HashMap;
 
 use super::attributes::{AttributeList, Attributes, Packed};
 use super::dictionary::{Dictionary, NameId};
-use super::event::{self, Edge, Head, SHORT_NAMES};
+use super::edges::{Edge, Word};
+use super::event::{self, Head};
 use super::header::Header;
 use super::log::{Log, Uses, VariantShelf};
 use super::report::Report;
@@ -74,7 +75,7 @@ impl Builder {
             report: Report::default(),
             limits,
             runs: Runs::default(),
-            uses: Uses { names: vec![false; SHORT_NAMES as usize], ..Uses::default() },
+            uses: Uses::default(),
             drafts: Segments::default(),
             gaps: HashMap::new(),
             occurrences: HashMap::new(),
@@ -196,41 +197,25 @@ impl Builder {
         self.spool.append(Strand(trace.0), encode)
     }
 
-    /// The same as an [`event`](Self::event) for each edge, but quicker.
-    pub(crate) fn edges(&mut self, trace: TraceId, mut edges: &[Edge]) -> Result<()> {
-        while !edges.is_empty() {
-            let count = self.short_edges(trace, edges)?;
-            edges = &edges[count..];
-            if let Some(edge) = edges.split_off_first() {
-                self.event(trace, edge.head(), Packed::default())?;
-            }
-        }
-        Ok(())
+    /// What the words of `name`'s edges are made from, once an event has had that name.
+    pub(crate) fn entry_of(&self, name: NameId) -> Option<Edge> {
+        let is_used = self.uses.names.get(name.0 as usize) == Some(&true);
+        Edge::entry(name).filter(|_| is_used && name != self.gap_name)
     }
 
-    /// Takes the first of `edges` that have the short form, and returns how many.
+    /// The time that the next word of `trace` counts from.
     #[inline(always)]
-    fn short_edges(&mut self, trace: TraceId, edges: &[Edge]) -> Result<usize> {
+    pub(crate) fn last_time(&self, trace: TraceId) -> i64 {
+        self.drafts[trace.0 as usize].last_time
+    }
+
+    /// The same as an [`event`](Self::event) for each of `words`, but quicker. The last is at `end`.
+    #[inline(always)]
+    pub(crate) fn edges(&mut self, trace: TraceId, words: &[Word], end: i64) -> Result<()> {
         let draft = &mut self.drafts[trace.0 as usize];
-        let is_name = &mut self.uses.names[..SHORT_NAMES as usize];
-        let mut words = [[0; 4]; 128];
-        let mut count = 0;
-        let mut last_time = draft.last_time;
-        for (edge, place) in edges.iter().zip(&mut words) {
-            let Some(word) = edge.pack(last_time) else { break };
-            if edge.name == self.gap_name {
-                break;
-            }
-            *place = word;
-            is_name[edge.name.0 as usize] = true;
-            last_time = edge.nanos;
-            count += 1;
-        }
-        draft.events += count as u64;
-        draft.last_time = last_time;
-        let bytes = words[..count].as_flattened();
-        self.spool.append(Strand(trace.0), |out| out.extend_from_slice(bytes))?;
-        Ok(count)
+        draft.events += words.len() as u64;
+        draft.last_time = end;
+        self.spool.append(Strand(trace.0), |out| out.extend_from_slice(words.as_flattened()))
     }
 
     /// Counts and marks the loss of `lost` events.

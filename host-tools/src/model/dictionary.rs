@@ -93,6 +93,10 @@ impl<T: Clone> ByName<T> {
         Self(vec![item; dictionary.names.len()])
     }
 
+    pub(crate) fn as_slice(&self) -> &[T] {
+        &self.0
+    }
+
     pub(crate) fn iter(&self) -> impl Iterator<Item = (NameId, &T)> {
         (0..).map(NameId).zip(&self.0)
     }

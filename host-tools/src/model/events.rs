@@ -4,13 +4,12 @@ use bxes_encoder::wire::Reader;
 
 use super::attributes::Packed;
 use super::dictionary::Dictionary;
-use super::event::{Edge, Event, Head};
+use super::edges::{Edge, Edges};
+use super::event::{Event, Head};
+use super::time::Time;
 use crate::error::{Error, Result};
 use crate::progress::Progress;
 use crate::store::Chunks;
-
-/// The most edges that are read in one go.
-pub(crate) const EDGES: usize = 512;
 
 /// Reads a trace's events in order.
 #[derive(Debug)]
@@ -52,10 +51,12 @@ impl<'a> Events<'a> {
         }
         let dictionary = self.dictionary;
         let mut rest = Reader(&self.chunk[self.at..]);
-        if let Some(edge) = rest.0.first_chunk().and_then(|&word| Edge::unpack(word, self.nanos)) {
+        if let Some(edge) = rest.0.first_chunk().and_then(|&word| Edge::unpack(word)) {
             self.at += 4;
-            self.nanos = edge.nanos;
-            return Ok(Some(Event { head: edge.head(), packed: Packed::default(), dictionary }));
+            self.nanos = edge.after(self.nanos);
+            let time = Some(Time::from_unix_nanos(self.nanos));
+            let head = Head { name: Some(edge.name()), time, lifecycle: edge.lifecycle() };
+            return Ok(Some(Event { head, packed: Packed::default(), dictionary }));
         }
         let head = Head::read(&mut rest, &mut self.nanos).ok_or_else(Error::changed)?;
         let packed = Packed::read(&mut rest).ok_or_else(Error::changed)?;
@@ -63,29 +64,23 @@ impl<'a> Events<'a> {
         Ok(Some(Event { head, packed, dictionary }))
     }
 
-    /// Reads some of the edges that come next, at most [`EDGES`], and far quicker than `read` does.
+    /// Lends `read` some of the edges that come next, which is far quicker than one event at a time.
+    /// Those that it leaves are still to be read.
     #[inline(always)]
-    pub(crate) fn edges(&mut self, mut visit: impl FnMut(Edge)) {
-        self.edges_while(|edge| {
-            visit(edge);
-            true
-        });
+    pub(crate) fn with_edges(&mut self, read: impl FnOnce(&mut Edges)) {
+        let mut edges = Edges::new(&self.chunk[self.at..], self.nanos);
+        read(&mut edges);
+        self.at += 4 * edges.taken();
+        self.nanos = edges.nanos();
     }
 
-    /// The same up to an edge that `take` refuses, which stays to be read.
+    /// Passes over some of the edges that come next.
     #[inline(always)]
-    pub(crate) fn edges_while(&mut self, mut take: impl FnMut(Edge) -> bool) {
-        let mut count = 0;
-        let mut nanos = self.nanos;
-        for &word in self.chunk[self.at..].as_chunks().0.iter().take(EDGES) {
-            let Some(edge) = Edge::unpack(word, nanos) else { break };
-            if !take(edge) {
-                break;
+    pub(crate) fn skip_edges(&mut self) {
+        self.with_edges(|edges| {
+            while let Some(edge) = edges.peek() {
+                edges.take(edge);
             }
-            count += 1;
-            nanos = edge.nanos;
-        }
-        self.at += 4 * count;
-        self.nanos = nanos;
+        });
     }
 }

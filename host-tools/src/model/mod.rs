@@ -4,7 +4,7 @@
 //! |---|---|
 //! | `time`, `value`, `typed_text` | Instants and attribute values |
 //! | `texts`, `dictionary`, `packed`, `attributes` | Names and keys by id, and attributes as bytes |
-//! | `event`, `events` | An event, its spooled form, and reading a trace's |
+//! | `event`, `edges`, `events` | An event, its spooled forms, and reading a trace's |
 //! | `header`, `variant`, `report`, `log`, `trace` | The log, its traces and its losses |
 //! | `places` | Where its functions are in their sources |
 //! | `builder`, `runs`, `merge` | Putting a log together |
@@ -15,6 +15,7 @@ mod builder;
 mod by_time;
 mod cases;
 mod dictionary;
+mod edges;
 mod event;
 mod events;
 mod header;
@@ -38,9 +39,9 @@ pub(crate) use builder::{Builder, TraceId};
 pub(crate) use by_time::{Sorter, by_time};
 pub(crate) use cases::CaseNames;
 pub(crate) use dictionary::{ByName, Dictionary, NameId};
+pub(crate) use edges::{EDGES, Edge, Word};
 pub use event::Event;
-pub(crate) use event::{Edge, Head, LIFECYCLE_KEY, TIME_KEY};
-pub(crate) use events::EDGES;
+pub(crate) use event::{Head, LIFECYCLE_KEY, TIME_KEY};
 pub use events::Events;
 pub(crate) use header::{Classifier, Extension, Global, Header, NESTED_KEY, Scope};
 pub use log::Log;

@@ -29,7 +29,7 @@ pub(super) fn ficus_type(value: Value) -> u8 {
 
 /// Whether classic `ticks` lost some of `nanos`. The low bits are enough to tell.
 #[inline(always)]
-pub(super) fn is_rounded(nanos: i64, ticks: i64) -> bool {
+fn is_rounded(nanos: i64, ticks: i64) -> bool {
     classic::nanos_from_ticks(ticks) as u8 != nanos as u8
 }
 

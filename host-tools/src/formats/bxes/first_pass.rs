@@ -180,7 +180,7 @@ pub(super) fn plan_traces(
                     Role::Ordinary,
                 )?;
             }
-            events.edges(|_| {});
+            events.skip_edges();
         }
         Ok(())
     })?;

@@ -7,7 +7,7 @@ use bxes_encoder::wire::classic;
 use bxes_encoder::wire::value::lifecycle_code;
 use zip::write::{SimpleFileOptions, ZipWriter};
 
-use super::encode::{Encoder, is_rounded};
+use super::encode::Encoder;
 use super::first_pass::{
     Indices, MAX_COUNT, checked_count, each_copy, plan_header, plan_traces, put_counted, put_words,
 };
@@ -51,24 +51,29 @@ impl TraceWriter<'_> {
     /// Writes the call edges that come next as classic events. This is the hot path.
     #[inline(never)]
     fn edges(&mut self, out: &mut Output, events: &mut Events) {
-        let names = &self.indices.names;
+        let names = self.indices.names.as_slice();
         let batch = &mut *self.batch;
-        let mut rounded = 0;
-        let mut count = 0;
-        events.edges(|edge| {
-            let ticks = classic::ticks_from_nanos(edge.nanos.into()).unwrap_or_default();
-            rounded += u64::from(is_rounded(edge.nanos, ticks));
-            classic::put_event(
-                &mut batch[count % EDGES],
-                names[edge.name],
-                ticks,
-                edge.lifecycle(),
-                0,
-            );
-            count += 1;
+        events.with_edges(|edges| {
+            // Counted from a recent whole tick, a time takes only a short division.
+            let Some(base) = classic::ticks_from_nanos(edges.nanos().into()) else { return };
+            let base_nanos = classic::nanos_from_ticks(base) as i64;
+            let mut rounded = 0;
+            while let Some(edge) = edges.peek() {
+                let place = &mut batch[edges.taken()];
+                let nanos = edges.take(edge).wrapping_sub(base_nanos) as u32;
+                let ticks = base + i64::from(nanos / classic::NANOS_IN_TICK);
+                rounded += u64::from(!nanos.is_multiple_of(classic::NANOS_IN_TICK));
+                classic::put_event(
+                    place,
+                    names[edge.name().0 as usize],
+                    ticks,
+                    edge.lifecycle(),
+                    0,
+                );
+            }
+            out.put(batch[..edges.taken()].as_flattened());
+            self.encoder.rounded += rounded;
         });
-        out.put(batch[..count].as_flattened());
-        self.encoder.rounded += rounded;
     }
 
     /// Puts the indices of the event's pairs in `self.of_event`.

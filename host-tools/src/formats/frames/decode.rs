@@ -2,21 +2,21 @@
 
 use bxes_encoder::keys;
 use bxes_encoder::wire::frame::{self, Frame};
-use bxes_encoder::wire::record::Record;
 use bxes_encoder::wire::warnings::{Trouble, Warnings};
 
 use super::boots::Boot;
 use super::chains::{Chains, Medium};
 use super::definitions::Definitions;
 use super::expand::{Event, Expander, Flaw};
-use super::playhead::{Label, Playhead};
+use super::playhead::Playhead;
 use super::properties::TraceDescription;
+use super::quick::Quick;
 use super::timebase::Timebase;
 use super::traces::{Current, Traces};
 use crate::error::Result;
 use crate::formats::reader::Intake;
 use crate::formats::trouble::report_trouble;
-use crate::model::{Edge, Head, Time, TraceId, Value};
+use crate::model::{Head, Time, TraceId, Value};
 
 /// So many events at one time are a sign that the clock does not run.
 const MANY_AT_ONCE: u64 = 10;
@@ -44,7 +44,7 @@ struct Decoder<'a> {
     definitions: Definitions,
     expander: Expander,
     traces: Traces,
-    edges: [Edge; 128],
+    quick: Quick,
     timebase: Timebase,
     /// The position of the next event.
     position: u64,
@@ -72,45 +72,15 @@ impl Decoder<'_> {
         self.intake.builder.gap(trace, Some(time), lost)
     }
 
-    /// Takes the call edges that come next while nothing is unusual about them. This is the hot
-    /// path; `frame` handles every record, these too.
-    #[inline(never)]
-    fn edges<const VERSION: u8>(&mut self, trace: TraceId, playhead: &mut Playhead) -> Result<()> {
-        let timebase = self.timebase;
+    /// Takes the calls' edges that come next, as far as that is quick.
+    #[inline(always)]
+    fn edges(&mut self, trace: TraceId, playhead: &mut Playhead) -> Result<()> {
         let ids = &self.definitions.ids;
-        let Some(Label::Text(mut entered)) = playhead.entered else { return Ok(()) };
-        let Some(mut entered_name) = ids.recent_name(entered) else { return Ok(()) };
-        let mut records = playhead.records;
-        let mut ticks = playhead.ticks;
-        let mut count = 0;
-        for place in &mut self.edges {
-            let mut rest = records;
-            let (is_exit, id, name, delta) = match Record::read_edge(&mut rest, VERSION) {
-                Some(Record::Return { delta }) => (true, entered, entered_name, delta),
-                Some(Record::Call { exit, id, delta }) => {
-                    let Some(name) = ids.recent_name(id) else { break };
-                    (exit, id, name, delta)
-                }
-                _ => break,
-            };
-            let Some(nanos) = timebase.nanos(ticks.wrapping_add(delta)) else { break };
-            *place = Edge { name, is_exit, nanos };
-            if !is_exit {
-                entered = id;
-                entered_name = name;
-            }
-            records = rest;
-            ticks = ticks.wrapping_add(delta);
-            count += 1;
+        if self.quick.edges(playhead, self.timebase, ids, &mut self.intake.builder, trace)? {
+            self.position = playhead.position;
+            self.last = Some(Spot { trace, time: self.timebase.at(playhead.ticks) });
         }
-        playhead.records = records;
-        playhead.ticks = ticks;
-        playhead.entered = Some(Label::Text(entered));
-        let Some(last) = self.edges[..count].last() else { return Ok(()) };
-        playhead.position = playhead.position.saturating_add(count as u64);
-        self.position = playhead.position;
-        self.last = Some(Spot { trace, time: Time::from_unix_nanos(last.nanos) });
-        self.intake.builder.edges(trace, &self.edges[..count])
+        Ok(())
     }
 
     /// `current` is the trace of the event before. Returns that of this one.
@@ -158,12 +128,7 @@ impl Decoder<'_> {
                 && self.losses.unmarked == 0
                 && self.expander.is_between_events()
             {
-                match playhead.version {
-                    frame::FIRST_VERSION => {
-                        self.edges::<{ frame::FIRST_VERSION }>(trace, &mut playhead)?
-                    }
-                    _ => self.edges::<{ frame::VERSION }>(trace, &mut playhead)?,
-                }
+                self.edges(trace, &mut playhead)?;
             }
             match self.expander.next(&mut playhead, &mut self.definitions, self.intake) {
                 Ok(None) => return Ok(()),
@@ -291,7 +256,7 @@ pub(super) fn decode(
         definitions,
         expander: Expander::default(),
         traces,
-        edges: [Edge::default(); 128],
+        quick: Quick::new(),
         timebase: Timebase::default(),
         position: 0,
         first_time: None,

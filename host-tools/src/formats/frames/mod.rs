@@ -6,7 +6,7 @@
 //! | `chains`, `boots` | Store them as unbroken chains, and join the chains of each boot |
 //! | `definitions`, `ids`, `properties`, `tasks` | Learn a boot's names, sites, traces and tasks |
 //! | `playhead`, `timebase`, `expand`, `pieces` | Follow a frame's records to whole events |
-//! | `decode`, `traces` | Put those in traces, and mark what is lost |
+//! | `decode`, `quick`, `traces` | Put those in traces, and mark what is lost |
 //! | `captures` | Does all this for any number of inputs |
 
 mod boots;
@@ -21,6 +21,7 @@ mod line_ends;
 mod pieces;
 mod playhead;
 mod properties;
+mod quick;
 mod scan;
 mod scanner;
 mod tasks;

@@ -54,12 +54,53 @@ impl Timebase {
         Some(self.base_nanos + (ticks * self.whole_rate + fraction as u64) as i64)
     }
 
+    /// Goes on from `ticks`, if that is near the frame's start.
+    #[inline(always)]
+    pub(super) fn pace(self, ticks: u64) -> Option<Pace> {
+        let since_base = ticks.wrapping_sub(self.base_ticks);
+        Some(Pace {
+            whole_rate: self.whole_rate,
+            fraction_rate: self.fraction_rate,
+            remainder: since_base.wrapping_mul(self.fraction_rate),
+            left: self.reach.checked_sub(since_base)?.checked_sub(1)?,
+            end: self.base_ticks.wrapping_add(self.reach).wrapping_sub(1),
+        })
+    }
+
     #[inline]
     pub(crate) fn at(self, ticks: u64) -> Time {
         let exact = || {
             i128::from(self.anchor) + i128::from(ticks) * i128::from(SECOND) / i128::from(self.hz)
         };
         Time(self.nanos(ticks).map_or_else(exact, i128::from))
+    }
+}
+
+/// Gives the nanoseconds between one time of a [`Timebase`] and the next.
+#[derive(Clone, Copy)]
+pub(super) struct Pace {
+    whole_rate: u64,
+    fraction_rate: u64,
+    /// The fraction of a nanosecond that the present time was rounded down by.
+    remainder: u64,
+    /// The ticks for which it stays exact, and the last of them.
+    left: u64,
+    end: u64,
+}
+
+impl Pace {
+    /// Moves on by `ticks`. `None` if that is too far.
+    #[inline(always)]
+    pub(super) fn step(&mut self, ticks: u64) -> Option<u64> {
+        self.left = self.left.checked_sub(ticks)?;
+        let fraction =
+            u128::from(ticks) * u128::from(self.fraction_rate) + u128::from(self.remainder);
+        self.remainder = fraction as u64;
+        Some(ticks * self.whole_rate + (fraction >> 64) as u64)
+    }
+
+    pub(super) fn ticks(self) -> u64 {
+        self.end.wrapping_sub(self.left)
     }
 }
 
@@ -82,6 +123,18 @@ mod tests {
                     timebase.at(ticks).0,
                     i128::from(ticks) * 1_000_000_000 / i128::from(hz) - 5
                 );
+            }
+            let exact = |ticks| u128::from(ticks) * 1_000_000_000 / u128::from(hz);
+            let mut ticks = header.start.ticks;
+            let pace = timebase.pace(ticks);
+            assert_eq!(pace.is_some(), hz < 1 << 32);
+            let Some(mut pace) = pace else { continue };
+            loop {
+                let delta = random.u64(..=hz);
+                let Some(nanos) = pace.step(delta) else { break };
+                assert_eq!(u128::from(nanos), exact(ticks + delta) - exact(ticks));
+                ticks += delta;
+                assert_eq!(pace.ticks(), ticks);
             }
         }
     }
