@@ -36,6 +36,8 @@ pub(super) struct Follows {
     is_passed_over: ByName<bool>,
     last: NameId,
     weight: u64,
+    /// Occurrences of arcs for which there was no room.
+    pub(super) uncounted: u64,
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -118,6 +120,7 @@ impl Follows {
             is_passed_over,
             last: EDGE,
             weight: 1,
+            uncounted: 0,
         }
     }
 
@@ -127,6 +130,8 @@ impl Follows {
         if self.arcs.len() < MOST_COUNTED || self.arcs.contains_key(&arc) {
             let count = self.arcs.entry(arc).or_default();
             *count = count.saturating_add(self.weight);
+        } else {
+            self.uncounted += 1;
         }
     }
 

@@ -49,6 +49,7 @@ pub(crate) fn write(log: &Log, out: &mut Output, _: &Style, report: &mut Report)
         steps.uncounted,
         "steps of too many kinds to count among a function's neighbours",
     );
+    report.note_count(follows.uncounted, "steps of too many kinds to count in what follows what");
     begin_page(out, "Trace report")?;
     summary::write(log, &stats, out)?;
     schedule::write(log, out)?;
