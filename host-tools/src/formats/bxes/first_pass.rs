@@ -73,6 +73,7 @@ impl Indices {
         };
         if planner.encoder.is_ficus {
             indices.pin_by_use(&Census::take(log)?, planner)?;
+            pin_first_traces(log, planner)?;
         } else {
             for name in log.uses.names() {
                 indices.names[name] = planner.name(name)?;
@@ -105,6 +106,20 @@ impl Indices {
         }
         Ok(())
     }
+}
+
+/// Many pairs have the keys and values of traces, so those should get short varints before a large
+/// header takes them.
+fn pin_first_traces(log: &Log, planner: &mut Planner) -> Result<()> {
+    const MOST_PAIRS: usize = 50_000;
+    let mut count = 0;
+    for variant in log.variants.iter() {
+        count += pin_all(variant?.attributes.packed(), planner)?.len();
+        if count >= MOST_PAIRS {
+            break;
+        }
+    }
+    Ok(())
 }
 
 fn pin_all(attributes: Packed, planner: &mut Planner) -> Result<Vec<u32>> {
