@@ -29,6 +29,11 @@ RUSTXES = """import rustxes, sys, time
 start = time.perf_counter()
 rustxes.import_xes(sys.argv[1])
 print(time.perf_counter() - start)"""
+MANY_MAIN = """int main(void) {
+    for (int index = 0; index < 20000; index++) all[index]();
+    unsigned x = 1;
+    for (int count = 0; count < 3000000; count++) all[14000 + ((x = x * 1664525 + 1013904223) >> 8) % 6000]();
+}"""
 
 
 def assembles(what: str, source: Path, events: int, out: Path) -> None:
@@ -113,6 +118,21 @@ def answers(folder: Path) -> None:
         [cost] = race([HOST, "report", source, "-o", page, "--force"], rounds=2)
         figure(f"{name}, report, seconds", cost.seconds)
         figure(f"{name}, report, KiB", page.stat().st_size / 1024)
+    many_names(folder)
+
+
+def many_names(folder: Path) -> None:
+    """The worst case of `stats` on calls: the hot functions are 6,000 that come after 14,000 others."""
+    names = [f"f{number}" for number in range(20_000)]
+    functions = "".join(f"void {name}(void) {{}}\n" for name in names)
+    program, parts, data = folder / "many", folder / "many-parts", folder / "many-uftrace"
+    (folder / "many.c").write_text(f"{functions}void (*all[])(void) = {{{', '.join(names)}}};\n{MANY_MAIN}")
+    run("gcc", "-finstrument-functions", folder / "many.c", "-o", program)
+    run(HOST, "record", "--top", 0, "-o", parts, program)
+    run("uftrace", "record", "--no-libcall", "--no-event", "-d", data, program)
+    require(verify(parts)["events"] == 2 * (1 + 20_000 + 3_000_000), "events are missing")
+    ours, theirs = race([HOST, "stats", parts], ["uftrace", "report", "-d", data], rounds=3)
+    compare("20,000 functions, stats, seconds", ours.seconds, "uftrace report", theirs.seconds)
 
 
 def timelines(folder: Path) -> None:

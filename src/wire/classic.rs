@@ -74,23 +74,11 @@ pub fn lifecycle_from([kind, code]: [u8; 2]) -> Option<Lifecycle> {
 #[inline(always)]
 pub fn event(name: u32, ticks: i64, lifecycle: Lifecycle, attributes: u32) -> [u8; EVENT_LEN] {
     let mut bytes = [0; EVENT_LEN];
-    put_event(&mut bytes, name, ticks, lifecycle, attributes);
-    bytes
-}
-
-/// The same, written in place.
-#[inline(always)]
-pub fn put_event(
-    bytes: &mut [u8; EVENT_LEN],
-    name: u32,
-    ticks: i64,
-    lifecycle: Lifecycle,
-    attributes: u32,
-) {
     bytes[..4].copy_from_slice(&name.to_le_bytes());
     bytes[4..12].copy_from_slice(&ticks.to_le_bytes());
     bytes[12..14].copy_from_slice(&lifecycle_bytes(lifecycle));
     bytes[14..].copy_from_slice(&attributes.to_le_bytes());
+    bytes
 }
 
 /// Writes a value in at most 9 bytes. A string's text is left to the caller.

@@ -27,6 +27,7 @@ fn opaque(mut number: u32) -> u32 {
 
 /// Tells the compiler that the path which calls it is seldom taken.
 #[cold]
+#[inline]
 pub fn rarely() {}
 
 /// `number`, worked out here. The compiler would put that off until it is needed.

@@ -19,6 +19,7 @@ pub mod tag;
 pub mod value;
 pub mod warnings;
 
+pub use self::cursor::rarely;
 use self::cursor::{Cursor, MOST_WIDE_VARINT};
 
 /// Writes into a slice, and drops what does not fit. Callers size the slice for the worst case.
@@ -152,7 +153,7 @@ impl<'a> Reader<'a> {
                 Some(u64::from(low & 0x7f) | u64::from(high) << 7)
             }
             _ => {
-                cursor::rarely();
+                rarely();
                 self.any_varint()
             }
         }

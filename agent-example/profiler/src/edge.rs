@@ -3,6 +3,8 @@
 use std::ffi::c_void;
 use std::ptr;
 
+use bxes_encoder::wire::rarely;
+
 use crate::memory::PAGE;
 
 /// Only on x86-64 is it known where a call leaves its return address.
@@ -12,10 +14,6 @@ const PROLOGUE: usize = 256;
 /// glibc gives every thread at least this much below its descriptor.
 const SMALLEST_STACK: usize = 8192;
 const WORD: usize = size_of::<usize>();
-
-/// Tells the compiler that the path which calls it is seldom taken.
-#[cold]
-pub fn rarely() {}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Side {

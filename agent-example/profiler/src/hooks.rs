@@ -5,9 +5,11 @@
 use std::ffi::c_void;
 use std::ptr::NonNull;
 
+use bxes_encoder::wire::rarely;
+
 use crate::calls::Call;
 use crate::clock::{self, counter};
-use crate::edge::{Edge, Side, rarely};
+use crate::edge::{Edge, Side};
 use crate::process::PROCESS;
 use crate::stream::When;
 use crate::thread::Thread;

@@ -8,7 +8,7 @@ use hashbrown::HashMap;
 
 use super::attributes::{AttributeList, Attributes, Packed};
 use super::dictionary::{Dictionary, NameId};
-use super::edges::{Edge, Word};
+use super::edges::{Stem, Word};
 use super::event::{self, Head};
 use super::header::Header;
 use super::log::{Log, Uses, VariantShelf};
@@ -197,10 +197,10 @@ impl Builder {
         self.spool.append(Strand(trace.0), encode)
     }
 
-    /// What the words of `name`'s edges are made from, once an event has had that name.
-    pub(crate) fn entry_of(&self, name: NameId) -> Option<Edge> {
+    /// That of `name`, once an event has had that name.
+    pub(crate) fn stem(&self, name: NameId) -> Option<Stem> {
         let is_used = self.uses.names.get(name.0 as usize) == Some(&true);
-        Edge::entry(name).filter(|_| is_used && name != self.gap_name)
+        (is_used && name != self.gap_name).then(|| Stem::of(name))
     }
 
     /// The time that the next word of `trace` counts from.
@@ -209,11 +209,17 @@ impl Builder {
         self.drafts[trace.0 as usize].last_time
     }
 
-    /// The same as an [`event`](Self::event) for each of `words`, but quicker. The last is at `end`.
+    /// The same as an [`event`](Self::event) for each of the `count` edges in `words`, but quicker. The last is at `end`.
     #[inline(always)]
-    pub(crate) fn edges(&mut self, trace: TraceId, words: &[Word], end: i64) -> Result<()> {
+    pub(crate) fn edges(
+        &mut self,
+        trace: TraceId,
+        words: &[Word],
+        count: u64,
+        end: i64,
+    ) -> Result<()> {
         let draft = &mut self.drafts[trace.0 as usize];
-        draft.events += words.len() as u64;
+        draft.events += count;
         draft.last_time = end;
         self.spool.append(Strand(trace.0), |out| out.extend_from_slice(words.as_flattened()))
     }

@@ -1,6 +1,6 @@
 //! One event, and the compact form in which a log spools it.
 //!
-//! An event that is no short [`Edge`] is a byte of flags, whose low bit is clear, then its lifecycle,
+//! An event that is none of the [`edges`](super::edges) is a byte of flags, without those of an edge's forms, then its lifecycle,
 //! name, time and attributes.
 
 use bxes_encoder::Lifecycle;
@@ -9,7 +9,7 @@ use bxes_encoder::wire::{Reader, unzigzag, zigzag};
 
 use super::attributes::{Attributes, Packed};
 use super::dictionary::{Dictionary, NameId};
-use super::edges::Edge;
+use super::edges::Stem;
 use super::time::Time;
 use crate::bytes::put_varint;
 
@@ -76,18 +76,24 @@ impl Head {
     }
 }
 
-/// Appends an event in the shorter of its forms.
+/// Appends an event in the shortest of its forms.
 #[inline(always)]
 pub(super) fn encode(out: &mut Vec<u8>, last: &mut i64, head: Head, attributes: Packed) {
     let is_exit = head.lifecycle == Lifecycle::COMPLETE;
     if attributes.is_empty()
         && (is_exit || head.lifecycle == Lifecycle::START)
-        && let Some(entry) = head.name.and_then(Edge::entry)
+        && let Some(stem) = head.name.map(Stem::of)
         && let Some(nanos) = head.time.and_then(|time| i64::try_from(time.0).ok())
-        && let Some(word) = entry.pack(is_exit, nanos.wrapping_sub(*last) as u64)
     {
-        *last = nanos;
-        return out.extend_from_slice(&word);
+        let delta = nanos.wrapping_sub(*last) as u64;
+        if let Some(word) = stem.short(is_exit, delta) {
+            *last = nanos;
+            return out.extend_from_slice(&word);
+        }
+        if let Some(words) = stem.wide(is_exit, delta) {
+            *last = nanos;
+            return out.extend_from_slice(words.as_flattened());
+        }
     }
     head.write(out, last);
     attributes.write(out);

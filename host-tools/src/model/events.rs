@@ -51,8 +51,8 @@ impl<'a> Events<'a> {
         }
         let dictionary = self.dictionary;
         let mut rest = Reader(&self.chunk[self.at..]);
-        if let Some(edge) = rest.0.first_chunk().and_then(|&word| Edge::unpack(word)) {
-            self.at += 4;
+        if let Some(edge) = Edge::at(rest.0.as_chunks().0, 0) {
+            self.at += edge.len();
             self.nanos = edge.after(self.nanos);
             let time = Some(Time::from_unix_nanos(self.nanos));
             let head = Head { name: Some(edge.name()), time, lifecycle: edge.lifecycle() };
@@ -70,7 +70,7 @@ impl<'a> Events<'a> {
     pub(crate) fn with_edges(&mut self, read: impl FnOnce(&mut Edges)) {
         let mut edges = Edges::new(&self.chunk[self.at..], self.nanos);
         read(&mut edges);
-        self.at += 4 * edges.taken();
+        self.at += edges.bytes_taken();
         self.nanos = edges.nanos();
     }
 

@@ -95,3 +95,37 @@ fn a_call_can_be_one_event() {
         json!([{"bxes:duration_ns": 9_000_000}, {"bxes:duration_ns": 3_000_000}, {}])
     );
 }
+
+#[test]
+fn calls_keep_their_times_among_many_names_and_after_any_pause() {
+    use bxes_encoder::{Counter, Encoder, Frames, Growable, Name};
+
+    const NAMES: usize = 9000;
+    // In ticks of 100 ns, on both sides of each length at which the host stores an edge otherwise.
+    const LENGTHS: [u64; 6] = [1, 1310, 1311, 41_943, 41_944, 3];
+    let now = std::cell::Cell::new(0);
+    let clock = Counter::<64, _>::new(10_000_000, || now.get());
+    let mut frames = Vec::new();
+    let mut log = Encoder::with_tables(Frames::new(&mut frames), clock, 1, Growable::new());
+    for address in 1..=NAMES {
+        for length in LENGTHS {
+            log.enter(Name::address(address));
+            now.set(now.get() + length);
+            log.exit(Name::address(address));
+        }
+    }
+    drop(log);
+
+    let folder = Folder::with("frames", frames);
+    folder.ok("assemble frames -o in --to bxes");
+    let expected = json!(vec![[6, 8_651_200, 100, 4_194_400]; NAMES]);
+    for input in ["frames", "in"] {
+        let stats = folder.json(&format!("stats {input}"));
+        let row = |it: &serde_json::Value| {
+            json!([it["calls"], it["total_ns"], it["min_ns"], it["max_ns"]])
+        };
+        let rows: serde_json::Value =
+            stats["functions"].as_array().unwrap().iter().map(row).collect();
+        assert!(rows == expected, "{input}");
+    }
+}

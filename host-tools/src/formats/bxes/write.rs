@@ -15,7 +15,7 @@ use super::layout::{FICUS, Section};
 use super::plan::{Lists, Plan, Planner};
 use crate::bytes::{Output, Staged, Target, put_varint};
 use crate::error::Result;
-use crate::model::{EDGES, Event, Events, Log, Report, Value, Variant};
+use crate::model::{Event, Events, Log, Report, Value, Variant};
 use crate::style::{Dialect, Style};
 
 /// Writes the traces section.
@@ -26,7 +26,6 @@ struct TraceWriter<'a> {
     /// In classic, the trace's attributes until its first event takes them.
     of_trace: Vec<u32>,
     of_event: Vec<u32>,
-    batch: Box<[[u8; classic::EVENT_LEN]; EDGES]>,
 }
 
 impl TraceWriter<'_> {
@@ -52,26 +51,17 @@ impl TraceWriter<'_> {
     #[inline(never)]
     fn edges(&mut self, out: &mut Output, events: &mut Events) {
         let names = self.indices.names.as_slice();
-        let batch = &mut *self.batch;
         events.with_edges(|edges| {
             // Counted from a recent whole tick, a time takes only a short division.
             let Some(base) = classic::ticks_from_nanos(edges.nanos().into()) else { return };
             let base_nanos = classic::nanos_from_ticks(base) as i64;
             let mut rounded = 0;
             while let Some(edge) = edges.peek() {
-                let place = &mut batch[edges.taken()];
                 let nanos = edges.take(edge).wrapping_sub(base_nanos) as u32;
                 let ticks = base + i64::from(nanos / classic::NANOS_IN_TICK);
                 rounded += u64::from(!nanos.is_multiple_of(classic::NANOS_IN_TICK));
-                classic::put_event(
-                    place,
-                    names[edge.name().0 as usize],
-                    ticks,
-                    edge.lifecycle(),
-                    0,
-                );
+                out.put(classic::event(names[edge.name().0 as usize], ticks, edge.lifecycle(), 0));
             }
-            out.put(batch[..edges.taken()].as_flattened());
             self.encoder.rounded += rounded;
         });
     }
@@ -186,7 +176,6 @@ impl<'a> Writer<'a> {
             encoder: &mut self.encoder,
             of_trace: Vec::new(),
             of_event: Vec::new(),
-            batch: Box::new([[0; classic::EVENT_LEN]; EDGES]),
         };
         put_words(out, &[self.variants]);
         each_copy(self.log, |variant, occurrences| {

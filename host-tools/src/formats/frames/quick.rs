@@ -8,7 +8,7 @@ use super::ids::Ids;
 use super::playhead::{Label, Playhead};
 use super::timebase::{Pace, Timebase};
 use crate::error::Result;
-use crate::model::{Builder, EDGES, Edge, TraceId, Word};
+use crate::model::{Builder, Stem, TraceId, WORDS, Word};
 
 /// No encoder has more ids in a generation.
 const MOST_IDS: u32 = 1 << 17;
@@ -21,11 +21,24 @@ struct Progress<'a> {
     entered: u32,
 }
 
+/// How much of a batch is filled.
+struct Filled {
+    words: usize,
+    edges: u64,
+}
+
+/// An edge, with the nanoseconds since the one before.
+struct Step {
+    stem: Stem,
+    is_exit: bool,
+    delta: u64,
+}
+
 impl Progress<'_> {
     /// Leaves itself in any state if the next record is not quick.
     #[inline(always)]
-    fn next_word(&mut self, entries: &[Edge], version: u8) -> Option<Word> {
-        let (is_exit, id, delta) = match Record::read_edge(&mut self.records, version)? {
+    fn step(&mut self, stems: &[Stem], version: u8) -> Option<Step> {
+        let (is_exit, id, ticks) = match Record::read_edge(&mut self.records, version)? {
             Record::Return { delta } => (true, self.entered, delta),
             Record::Call { exit, id, delta } => (exit, id, delta),
             _ => return None,
@@ -33,52 +46,59 @@ impl Progress<'_> {
         if !is_exit {
             self.entered = id;
         }
-        let entry = *entries.get(id as usize).filter(|&&entry| entry != Edge::NONE)?;
-        entry.pack(is_exit, self.pace.step(delta)?)
+        Some(Step { stem: *stems.get(id as usize)?, is_exit, delta: self.pace.step(ticks)? })
     }
 
-    /// Fills the start of `words`, and returns how many. This is the hot path.
+    /// This is the hot path.
     #[inline(never)]
-    fn fill<const VERSION: u8>(&mut self, entries: &[Edge], words: &mut [Word; EDGES]) -> usize {
+    fn fill<const VERSION: u8>(&mut self, stems: &[Stem], batch: &mut [Word; WORDS]) -> Filled {
         let mut done = *self;
-        let mut count = 0;
-        while count < EDGES {
+        let mut words = 0;
+        let mut wide = 0;
+        while words < WORDS - 1 {
             let mut next = done;
-            let Some(word) = next.next_word(entries, VERSION) else { break };
-            words[count] = word;
-            count += 1;
+            let Some(Step { stem, is_exit, delta }) = next.step(stems, VERSION) else { break };
+            if let Some(word) = stem.short(is_exit, delta) {
+                batch[words] = word;
+                words += 1;
+            } else {
+                let Some(both) = stem.wide(is_exit, delta) else { break };
+                batch[words..words + 2].copy_from_slice(&both);
+                words += 2;
+                wide += 1;
+            }
             done = next;
         }
         *self = done;
-        count
+        Filled { words, edges: (words - wide) as u64 }
     }
 }
 
 pub(super) struct Quick {
     /// By the id of each text that was entered in this generation.
-    entries: Vec<Edge>,
+    stems: Vec<Stem>,
     generation: u32,
-    words: Box<[Word; EDGES]>,
+    batch: Box<[Word; WORDS]>,
 }
 
 impl Quick {
     pub(super) fn new() -> Self {
-        Self { entries: Vec::new(), generation: 0, words: Box::new([[0; 4]; EDGES]) }
+        Self { stems: Vec::new(), generation: 0, batch: Box::new([[0; 4]; WORDS]) }
     }
 
     /// Learns of the call that was entered last, so that its later edges are quick.
     #[inline(always)]
     fn learn(&mut self, id: u32, ids: &Ids, builder: &Builder) {
         if std::mem::replace(&mut self.generation, ids.generation) != ids.generation {
-            self.entries.clear();
+            self.stems.clear();
         }
         let index = id as usize;
-        if self.entries.get(index).is_none_or(|&entry| entry == Edge::NONE)
+        if self.stems.get(index).is_none_or(|&stem| stem == Stem::NONE)
             && id < MOST_IDS
-            && let Some(entry) = ids.recent_name(id).and_then(|name| builder.entry_of(name))
+            && let Some(stem) = ids.recent_name(id).and_then(|name| builder.stem(name))
         {
-            self.entries.resize(self.entries.len().max(index + 1), Edge::NONE);
-            self.entries[index] = entry;
+            self.stems.resize(self.stems.len().max(index + 1), Stem::NONE);
+            self.stems[index] = stem;
         }
     }
 
@@ -100,18 +120,19 @@ impl Quick {
             return Ok(false);
         };
         let mut progress = Progress { records: playhead.records, pace, entered };
-        let count = match playhead.version {
-            FIRST_VERSION => progress.fill::<FIRST_VERSION>(&self.entries, &mut self.words),
-            _ => progress.fill::<VERSION>(&self.entries, &mut self.words),
+        let filled = match playhead.version {
+            FIRST_VERSION => progress.fill::<FIRST_VERSION>(&self.stems, &mut self.batch),
+            _ => progress.fill::<VERSION>(&self.stems, &mut self.batch),
         };
-        if count == 0 {
+        if filled.edges == 0 {
             return Ok(false);
         }
         playhead.records = progress.records;
         playhead.ticks = progress.pace.ticks();
         playhead.entered = Some(Label::Text(progress.entered));
-        playhead.position = playhead.position.saturating_add(count as u64);
-        builder.edges(trace, &self.words[..count], timebase.at(playhead.ticks).nearest_i64())?;
+        playhead.position = playhead.position.saturating_add(filled.edges);
+        let end = timebase.at(playhead.ticks).nearest_i64();
+        builder.edges(trace, &self.batch[..filled.words], filled.edges, end)?;
         Ok(true)
     }
 }
