@@ -48,7 +48,8 @@ def test_parquet_columns_have_real_types(tmp_path):
     assert duckdb.sql(query).fetchall() == [(-(2**63), str(2**64 - 1), "Größe <&>", 1790000000019317627)] * 2
 
 
-def test_a_fleet_in_duckdb(tmp_path):
+def test_a_fleet_in_duckdb(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOST_TOOLS", str(ROOT / "target/debug/host-tools"))
     for number in (1, 2, 3):
         agent("calls", "--calls", 40_000 * number, "--run", number, "--out", tmp_path / f"{number}.frames")
     rows = run("scripts/fleet", "duckdb", tmp_path / "table", *sorted(tmp_path.glob("*.frames"))).splitlines()

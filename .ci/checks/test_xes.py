@@ -1,6 +1,7 @@
 """Public XES logs, as Python's own XML parser sees them before and after."""
 
 import contextlib
+import gc
 import gzip
 import json
 import re
@@ -41,6 +42,14 @@ def canonical(element):
 def parse(path):
     with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
         return canonical(ET.parse(file).getroot())
+
+
+@pytest.fixture(autouse=True, scope="module")
+def no_collector():
+    """It would go through the millions of elements of a large log again and again."""
+    gc.disable()
+    yield
+    gc.enable()
 
 
 def test_the_data_is_there():

@@ -44,7 +44,7 @@ impl Stem {
     pub(super) fn of(NameId(name): NameId) -> Self {
         match name {
             ..SHORT_NAMES => Self(SHORT | name << NAME_AT),
-            ..WIDE_NAMES => Self(WIDE | name << WIDE_NAME_AT),
+            SHORT_NAMES..WIDE_NAMES => Self(WIDE | name << WIDE_NAME_AT),
             _ => Self::NONE,
         }
     }
