@@ -49,7 +49,7 @@ impl Display for Cell {
             Self::Count(count) => count.fmt(f),
             Self::Nanos(nanos) => Span(nanos).fmt(f),
             Self::Share(share) => f.pad(&format!("{:.1}%", 100.0 * share)),
-            Self::Change(Some(change)) => f.pad(&format!("{:+.0}%", 100.0 * change)),
+            Self::Change(Some(change)) => f.pad(&format!("{:+}%", (100.0 * change).round() as i64)),
             Self::Change(None) | Self::Empty => f.pad("-"),
         }
     }
