@@ -3,6 +3,7 @@
 use bxes_encoder::{keys, rtos};
 
 use super::cast::{Cast, Place};
+use super::kinds::is_from_scheduler;
 use super::mail::Mail;
 use super::moment::{MessageEnd, Moment};
 use super::processor::Processor;
@@ -45,7 +46,7 @@ pub(super) fn follow(
         }
         if let rtos::SEND | rtos::RECEIVE = name {
             mail.pair(&place.run, event, MessageEnd { trace, time }, tell);
-        } else if name.starts_with("rtos:")
+        } else if is_from_scheduler(name)
             && let Some(id) = event.attributes().number(rtos::TASK)
         {
             processor.event(name, cast.actor(trace, id), event, tell);
