@@ -46,69 +46,50 @@ extern crate alloc;
 #[cfg(feature = "std")]
 extern crate std;
 
-mod builder;
 mod clock;
-mod context;
-#[cfg(feature = "defmt")]
-mod defmt_sink;
-#[cfg(feature = "std")]
-mod desktop;
+mod compat;
 mod encoder;
-mod flight;
-mod frames;
-pub mod keys;
-mod lifecycle;
-mod name;
-mod output;
-mod parts;
-pub mod queue;
+mod event;
+mod ports;
 #[cfg(feature = "recorder")]
 pub mod recorder;
-pub mod rtos;
-#[cfg(feature = "rtt")]
-mod rtt_sink;
-mod sink;
-#[cfg(feature = "recorder")]
-mod site;
-mod staging;
-mod status;
-mod tables;
-mod timeline;
-#[cfg(feature = "tracing")]
-pub mod tracing;
-mod value;
+mod sinks;
 #[doc(hidden)]
 pub mod wire;
 
-pub use builder::{EventBuilder, Scope, TraceBuilder};
 pub use clock::{Clock, Counter, Periodic};
-#[cfg(feature = "defmt")]
-pub use defmt_sink::DefmtSink;
 #[cfg(feature = "std")]
-pub use desktop::{FileFrames, FileParts, SystemClock, fresh_run_id};
+pub use clock::{SystemClock, fresh_run_id};
+pub use compat::flight::FlightRecorder;
 pub use embedded_io;
-pub use encoder::{Encoder, Origin, Trace};
-pub use flight::FlightRecorder;
-pub use frames::Frames;
-#[doc(hidden)]
-pub use frames::{FrameLen, Ticket};
-pub use lifecycle::{Braf, Lifecycle, Standard};
-pub use name::{Module, Name};
-pub use output::Output;
-pub use parts::Parts;
-#[cfg(feature = "rtt")]
-pub use rtt_sink::RttSink;
-pub use status::{Counters, Error, Status};
 #[cfg(feature = "alloc")]
-pub use tables::Growable;
-pub use tables::{Fixed, Tables};
-pub use value::{Timestamp, Value};
-
-/// The longest name, key or string value, in bytes. It may exceed the tables and the frame.
-pub const MAX_TEXT_LEN: usize = 65_535;
-
-/// The most attributes on one event or trace.
-pub const MAX_ATTRIBUTES: usize = 64;
+pub use encoder::Growable;
+pub use encoder::{
+    Encoder, EventBuilder, Fixed, Frames, Output, Parts, Scope, Tables, TraceBuilder,
+};
+#[doc(hidden)]
+pub use encoder::{FrameLen, Ticket};
+pub use event::lifecycle::{Braf, Lifecycle, Standard};
+pub use event::name::{Module, Name};
+pub use event::origin::{Origin, Trace};
+pub use event::status::{Counters, Error, MAX_ATTRIBUTES, MAX_TEXT_LEN, Status};
+pub use event::value::{Timestamp, Value};
+pub use event::{keys, rtos};
+#[cfg(feature = "embassy")]
+#[doc(hidden)]
+pub use ports::embassy;
+#[cfg(feature = "rtos-trace")]
+#[doc(hidden)]
+pub use ports::rtos_trace;
+#[cfg(feature = "tracing")]
+pub use ports::tracing;
+#[cfg(feature = "defmt")]
+pub use sinks::defmt::DefmtSink;
+#[cfg(feature = "std")]
+pub use sinks::files::{FileFrames, FileParts};
+pub use sinks::queue;
+#[cfg(feature = "rtt")]
+pub use sinks::rtt::RttSink;
 
 #[cfg(all(doctest, feature = "std"))]
 #[doc = include_str!("../README.md")]

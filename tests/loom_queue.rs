@@ -3,7 +3,7 @@
 
 macro_rules! model {
     ($name:ident, $acquire:ident, $release:ident $(, $expectation:meta)?) => {
-        #[path = "../src/queue"]
+        #[path = "../src/sinks/queue"]
         mod $name {
             mod ring;
 

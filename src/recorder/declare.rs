@@ -33,17 +33,6 @@ macro_rules! flight_recorder {
     };
 }
 
-/// Declares a [`Recorder`](crate::recorder::Recorder) in place of [`recorder!`](crate::recorder!):
-/// `global_recorder!(RECORDER: Encoder<Frames<Sink>, Timer>);`
-#[macro_export]
-macro_rules! global_recorder {
-    ($visibility:vis $name:ident: $encoder:ty) => {
-        $visibility static $name: $crate::recorder::Recorder<$encoder> =
-            $crate::recorder::Recorder::<$encoder>::new();
-        $crate::__macro_target!(&$name);
-    };
-}
-
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __ring_recorder {

@@ -212,7 +212,7 @@ impl<C: Clock> RingRecorder<C, Drained> {
         // SAFETY: the macro made the memory for this ring alone, and the mode never changes.
         let is_new =
             ENABLED && unsafe { self.ring.start(self.memory, self.len, clock, origin.into()) };
-        is_new.then(super::started).is_some()
+        is_new.then(crate::recorder::startup::started).is_some()
     }
 
     /// Sends full frames, and all else that is a sixteenth of a second old, and flushes `sink` if
@@ -306,7 +306,7 @@ impl<C: Clock> RingRecorder<C, Flight> {
         // SAFETY: the macro made the memory for this ring alone, and the mode never changes.
         let is_new = ENABLED
             && unsafe { self.ring.start_flight(self.settled_memory(), self.len, clock, origin) };
-        is_new.then(super::started).is_some()
+        is_new.then(crate::recorder::startup::started).is_some()
     }
 
     /// For fault and panic handlers: puts everything in the ring with its check, the handler's own

@@ -13,10 +13,12 @@ pub use super::handle::Memory;
 pub use super::lock::{CriticalSection, Lock};
 pub use super::ring::{Choices, MIN_MEMORY, Ring, earlier_mark};
 use crate::Value;
-pub use crate::output::Edge;
+pub use crate::event::lifecycle::Edge;
+use crate::recorder::site::Types;
+pub use crate::recorder::site::{
+    EventSite, Site, Slot, enclosing_function, join, joined_len, type_words,
+};
 use crate::rtos::{Interrupted, Task};
-use crate::site::Types;
-pub use crate::site::{EventSite, Site, Slot, enclosing_function, join, joined_len, type_words};
 use crate::wire::brief::Head;
 use crate::wire::value::{to_word, type_of};
 use crate::wire::warnings::Trouble;

@@ -13,7 +13,7 @@ use core::mem::MaybeUninit;
 use super::cursor::{Cursor, MOST_VARINT};
 use super::record::{ID_BITS, RETYPED};
 use super::tag;
-use crate::output::Edge;
+use crate::event::lifecycle::Edge;
 
 /// What a record changes, beside the time. The recorder keeps a word for each, in this order.
 #[derive(Clone, Copy, PartialEq, Eq)]

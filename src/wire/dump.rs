@@ -3,7 +3,7 @@
 use super::check::check;
 use super::frame::{CHECK_LEN, PREFIX_LEN, Start, seal};
 use super::{Reader, Writer};
-use crate::context::trace_of;
+use crate::event::context::trace_of;
 use crate::wire::warnings::Warnings;
 
 /// A [`FlightRecorder`](crate::FlightRecorder): a mark, a state, and then whole frames.

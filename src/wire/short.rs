@@ -6,7 +6,7 @@ use core::hint::select_unpredictable;
 use super::cursor::{Cursor, MOST_VARINT, MOST_WIDE_VARINT, finished, rarely};
 use super::tag;
 use super::value::{MOST_PAYLOAD, Strings, lifecycle_code, put_payload, type_of};
-use crate::output::Edge;
+use crate::event::lifecycle::Edge;
 use crate::{Lifecycle, Value};
 
 /// A record of bounded size.

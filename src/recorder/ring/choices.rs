@@ -3,7 +3,7 @@
 
 use core::cell::UnsafeCell;
 
-use crate::context::{Cases, TraceIds};
+use crate::event::context::{Cases, TraceIds};
 
 pub(super) struct Chosen {
     pub(super) ids: TraceIds,

@@ -9,7 +9,8 @@ use super::outbox::{Extent, Outbox, Pass};
 use super::pages::Layout;
 use super::step::Reading;
 use crate::recorder::lock::{Held, Lock};
-use crate::{Clock, Error, Origin, sink};
+use crate::wire::send;
+use crate::{Clock, Error, Origin};
 
 /// After so many calls in a row that each came soon after a record, a drain is known to be called all the time.
 const EAGER_LOOKS: u8 = 8;
@@ -42,7 +43,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// least [`MIN_MEMORY`](super::MIN_MEMORY). The ring is never used as a flight recorder.
     #[inline(always)]
     pub unsafe fn start(&self, memory: *mut u8, len: usize, clock: C, origin: Origin) -> bool {
-        let source = origin.source(&clock);
+        let source = crate::clock::timeline::source(origin, &clock);
         if !self.begin_start(&source) {
             return false;
         }
@@ -151,11 +152,11 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         let mut pass = unsafe { Pass::new(self) };
         pass.plan(extent);
         while let Some(bytes) = pass.next_bytes() {
-            let count = sink::write(sink, bytes)?;
+            let count = send::write(sink, bytes)?;
             pass.mark_sent(count);
         }
         if pass.outbox().sink_unflushed {
-            sink::flush(sink)?;
+            send::flush(sink)?;
             pass.outbox().sink_unflushed = false;
         }
         claim.finish();

@@ -2,12 +2,13 @@
 
 use super::Ring;
 use super::texts::Text;
-use crate::output::{Edge, Step};
+use crate::event::lifecycle::Edge;
+use crate::event::status::Step;
 use crate::recorder::lock::{Held, Lock};
-use crate::site::{EventSite, Site, Types};
-use crate::staging::{self, Outlet, Row, Typing};
+use crate::recorder::site::{EventSite, Site, Types};
 use crate::wire::brief::{self, Head, NOT_ENTERED, Tail};
 use crate::wire::builtin::Builtin;
+use crate::wire::staging::{self, Outlet, Row, Typing};
 use crate::{Clock, Value};
 
 impl<L: Lock, C: Clock> Ring<L, C> {

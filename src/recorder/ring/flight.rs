@@ -9,7 +9,7 @@ use core::sync::atomic::Ordering::Relaxed;
 use super::pages::{Layout, Share, Spare};
 use super::{Phase, Ring};
 use crate::recorder::lock::Lock;
-use crate::site::Sites;
+use crate::recorder::site::Sites;
 use crate::wire::dump::{self, CHECK_AT, CHECKED_FROM, MARK_LEN, Mark, Status, kind, short_check};
 use crate::wire::frame;
 use crate::{Clock, Origin};
@@ -47,7 +47,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     ) -> bool {
         const { assert!(cfg!(target_endian = "little"), "a dump is read as little-endian") };
         const { assert!(core::mem::offset_of!(Head, sites) == dump::HEAD_LEN) };
-        let source = origin.source(&clock);
+        let source = crate::clock::timeline::source(origin, &clock);
         if !self.begin_start(&source) {
             return false;
         }

@@ -17,7 +17,7 @@ use core::sync::atomic::Ordering::Relaxed;
 use super::Ring;
 use super::pages::{Share, after, link};
 use super::state::State;
-use crate::output::Step;
+use crate::event::status::Step;
 use crate::recorder::lock::Lock;
 use crate::wire::definition::Long;
 use crate::wire::dump::{NOTES_AT, PageHead, kind, note, short_check};

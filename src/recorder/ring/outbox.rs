@@ -7,13 +7,14 @@ use super::deferred::Deferred;
 use super::notes::{Note, Place, Wanted};
 use super::pages::Spare;
 use super::step::Reading;
-use crate::frames::Framer;
+use crate::Clock;
+use crate::clock::timeline;
 use crate::recorder::lock::Lock;
-use crate::site::Sites;
+use crate::recorder::site::Sites;
 use crate::wire::definition::Long;
 use crate::wire::dump::{RECORDS_AT, kind};
 use crate::wire::frame::{self, Source};
-use crate::{Clock, timeline};
+use crate::wire::framer::Framer;
 
 /// The longest header and the check, less the heads of the two pages that a frame holds.
 const FRAME_EXTRA: usize = 96 - 2 * RECORDS_AT;

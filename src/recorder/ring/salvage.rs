@@ -8,7 +8,7 @@ use super::outbox::{Extent, Pass};
 use super::{Phase, Ring};
 use crate::Clock;
 use crate::recorder::lock::{Held, Lock, for_good};
-use crate::sink::Patient;
+use crate::wire::send::Patient;
 
 /// A number that tells the calling thread from the others.
 #[cfg(feature = "std")]

@@ -7,10 +7,11 @@ use core::sync::atomic::{AtomicUsize, compiler_fence};
 
 use super::state::State;
 use super::{Hook, Phase, Ring};
+use crate::Clock;
+use crate::clock::timeline;
 use crate::recorder::lock::{Held, Lock};
 use crate::wire::brief::Head;
 use crate::wire::dump::kind;
-use crate::{Clock, timeline};
 
 /// Whether the state is free. Only the holder of the lock uses it, and a handler that breaks into
 /// the holder. Such a handler leaves it as it found it, so testing and shutting need not be one step.

@@ -10,11 +10,12 @@ use core::sync::atomic::{AtomicU8, AtomicU32, AtomicUsize};
 use super::Ring;
 use super::notes::Note;
 use super::pages::Share;
+use crate::Clock;
 use crate::recorder::lock::Lock;
+use crate::recorder::site;
 use crate::wire::check::check;
 use crate::wire::definition;
 use crate::wire::dump::{NOTES_AT, kind};
-use crate::{Clock, site};
 
 /// A string this short is cheaper to write than to look up.
 const SHORT: usize = 6;

@@ -5,10 +5,11 @@ use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::Relaxed;
 
 use super::Ring;
+use crate::clock::timeline;
+use crate::clock::timeline::Wraps;
 use crate::recorder::lock::Lock;
-use crate::timeline::Wraps;
 use crate::wire::brief::Head;
-use crate::{Clock, Timestamp, timeline};
+use crate::{Clock, Timestamp};
 
 /// The time of the last record, which the next delta counts from. It changes only behind the gate.
 #[repr(C)]

@@ -10,7 +10,7 @@ use super::append::commit;
 use super::choices::{Choices, Chosen};
 use super::notes::Owner;
 use super::state::State;
-use crate::context::trace_of;
+use crate::event::context::trace_of;
 use crate::recorder::lock::Lock;
 use crate::wire::cursor::Cursor;
 use crate::wire::definition;

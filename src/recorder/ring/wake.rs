@@ -11,7 +11,8 @@ use super::Ring;
 use super::drain::unclaimed;
 use super::outbox::{Extent, Pass, SENDS_A_SECOND};
 use crate::recorder::lock::Lock;
-use crate::{Clock, Error, sink};
+use crate::wire::send;
+use crate::{Clock, Error};
 
 impl<L: Lock, C: Clock> Ring<L, C> {
     /// Has the next event that is worth it end a [`wait`](Self::wait).
@@ -78,11 +79,11 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         let mut pass = unsafe { Pass::new(self) };
         pass.plan(Extent::All);
         while let Some(bytes) = pass.next_bytes() {
-            let count = sink::write_async(sink, bytes).await?;
+            let count = send::write_async(sink, bytes).await?;
             pass.mark_sent(count);
         }
         if pass.outbox().sink_unflushed {
-            sink::flush_async(sink).await?;
+            send::flush_async(sink).await?;
             pass.outbox().sink_unflushed = false;
         }
         claim.finish();

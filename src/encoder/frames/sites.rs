@@ -1,0 +1,145 @@
+//! How [`Frames`] records the events of sites: those of macros, and the scheduler's.
+
+use embedded_io::Write;
+
+use super::Frames;
+use super::define::Usage;
+use crate::Tables;
+use crate::encoder::output::{Record, Stream};
+use crate::event::context::trace_of;
+use crate::event::status;
+use crate::event::status::Step;
+use crate::rtos::Task;
+use crate::wire::brief::{Brief, Head, Sets, Tail};
+use crate::wire::definition;
+use crate::wire::staging::{self, Outlet, Row, Typing};
+use crate::wire::warnings::Trouble;
+
+/// An encoder's output and stream, as the outlet of an event's values.
+struct Staged<'a, W, const N: usize, T>(&'a mut Frames<W, N>, &'a mut Stream<T>);
+
+impl<W: Write, const N: usize, T: Tables> Outlet for Staged<'_, W, N, T> {
+    fn text(&mut self, text: &str) -> Step<Option<u32>> {
+        self.0.define_text(self.1, text, Usage::IdOrInPlace)
+    }
+
+    fn name(&mut self, name: &'static str) -> Step<Option<u32>> {
+        self.0.define_name(self.1, name.into(), Usage::Id)
+    }
+
+    /// An encoder finishes one event before the next.
+    fn ticket(&mut self) -> u32 {
+        0
+    }
+
+    fn piece(&mut self, chunk: &Tail) -> Step {
+        let ticks = self.0.ticks();
+        self.0.put_brief(self.1, Head::PIECE.and(0, chunk), ticks)
+    }
+}
+
+impl<W: Write, const N: usize> Frames<W, N> {
+    /// Writes a record that needs no definition. The context changes even if it is refused.
+    #[inline(always)]
+    pub(crate) fn brief<T: Tables>(&mut self, s: &mut Stream<T>, brief: Brief, ticks: u64) -> Step {
+        let step = self.prepare(s).and_then(|()| self.put_brief(s, brief, ticks));
+        match brief.head.sets() {
+            Sets::RunningTask => self.buffer.context.switch_task(brief.number as u16),
+            Sets::Interrupt => self.buffer.context.handle_interrupt(brief.number as u16),
+            Sets::Nothing | Sets::Entered => {}
+        }
+        step
+    }
+
+    /// Writes a record of an event that has begun.
+    #[inline(always)]
+    pub(crate) fn put_brief<T: Tables>(
+        &mut self,
+        s: &mut Stream<T>,
+        brief: Brief,
+        ticks: u64,
+    ) -> Step {
+        self.buffer.put_brief(&s.setting, brief, ticks)
+    }
+
+    /// Records an event of the site `id` with any values.
+    pub(crate) fn row<T: Tables>(
+        &mut self,
+        s: &mut Stream<T>,
+        id: u32,
+        (row, typing): (Row, Typing),
+        ticks: u64,
+    ) -> Step {
+        let mut chunk = Tail::new();
+        staging::stage(&mut Staged(self, s), row, typing, &mut chunk)?;
+        self.put_brief(s, Head::VALUES.and(id, &chunk), ticks)
+    }
+
+    /// Describes a task, in place of any description before.
+    pub(crate) fn declare<T: Tables>(&mut self, s: &mut Stream<T>, task: &Task) -> Step {
+        status::limited(task.name)?;
+        if self.declared.add(task.id) {
+            self.warn(Trouble::TaskIdsReused);
+        }
+        let withdrawn = self.withdraw(s, trace_of(task.id));
+        let since = self.buffer.framer.position();
+        definition::task(task, since, |long| self.note(s, trace_of(task.id), long)).and(withdrawn)
+    }
+
+    /// Stops repeating the description of a task that has ended.
+    pub(crate) fn retire<T: Tables>(&mut self, s: &mut Stream<T>, task: u16) -> Step {
+        self.cases.set(task, trace_of(task));
+        self.withdraw(s, trace_of(task))
+    }
+
+    /// Goes back to the trace that the task or interrupt which now runs had chosen, if any.
+    #[inline(always)]
+    pub(crate) fn resume_case(&mut self) {
+        if !self.cases.is_empty()
+            && let Some(trace) = self.cases.get(self.buffer.context.actor())
+        {
+            self.go_to(trace);
+        }
+    }
+
+    /// An interrupt's choice of trace ends with it.
+    #[inline(always)]
+    pub(crate) fn end_interrupts_case(&mut self) {
+        let interrupt = self.buffer.context.interrupt;
+        if !self.cases.is_empty() && interrupt != 0 {
+            self.cases.set(interrupt, trace_of(interrupt));
+        }
+    }
+}
+
+#[cfg(feature = "recorder")]
+impl<W: Write, const N: usize> Frames<W, N> {
+    /// Returns the id of a macro's site in this stream, after defining it if need be.
+    pub(crate) fn define_site<T: Tables>(
+        &mut self,
+        s: &mut Stream<T>,
+        site: &'static crate::recorder::site::Site,
+    ) -> Step<u32> {
+        self.prepare(s)?;
+        let key = crate::event::name::NameKey::site(core::ptr::from_ref(site).addr());
+        let known = s.tables.name(key);
+        if let Some(known) = known.filter(|known| !known.stale) {
+            return Ok(known.id);
+        }
+        let id = self.id_for(known);
+        site.define(id, |long| self.buffer.put_long(&s.setting, long, &mut 0))?;
+        if known.is_some() || s.tables.admits_name() {
+            s.tables.put_name(key, id, known);
+        }
+        Ok(id)
+    }
+
+    /// Goes on in `interrupt`, or with 0 in the running task, where a record of that was lost.
+    pub(crate) fn force_interrupt(&mut self, interrupt: u16) {
+        if self.buffer.context.interrupt != interrupt {
+            self.buffer.seal();
+            self.buffer.context.handle_interrupt(interrupt);
+            self.resume_case();
+        }
+    }
+}

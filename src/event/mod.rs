@@ -1,0 +1,10 @@
+//! What is recorded: values, names, times, lifecycles, keys, tasks and statuses.
+
+pub(crate) mod context;
+pub mod keys;
+pub(crate) mod lifecycle;
+pub(crate) mod name;
+pub(crate) mod origin;
+pub mod rtos;
+pub(crate) mod status;
+pub(crate) mod value;

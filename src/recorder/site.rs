@@ -1,0 +1,373 @@
+//! Sites: macro calls whose names and keys are known at compile time.
+//!
+//! A site has a description in flash and a slot in RAM. Its first use gives it an id, fixes the
+//! types of its values and adds it to the program's list, from which a drain defines it.
+//! The C library's header lays both out in the same way.
+#![allow(unsafe_code)]
+
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU16, AtomicU32, compiler_fence};
+use core::{ptr, slice};
+
+use crate::wire::classic::STRING;
+use crate::wire::definition::{Long, SEPARATOR};
+use crate::wire::staging::{Row, Typing};
+use crate::wire::value::{UNTYPED, type_of};
+use crate::wire::{Writer, brief, tag};
+
+/// The types of a site's values, four bits for each, the first lowest.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Types(pub(crate) u64);
+
+impl Types {
+    /// Each event states its own.
+    pub(crate) const STATED: Self = Self(u64::MAX);
+    /// The most that a slot holds.
+    const MOST: usize = 16;
+
+    /// The `types` of `count` values, at most three, with a mark behind them that makes them never 0.
+    #[inline(always)]
+    pub(crate) const fn marked(types: u32, count: usize) -> u32 {
+        types | (UNTYPED as u32) << (4 * count)
+    }
+
+    /// How many values there are in `marked` types.
+    #[inline(always)]
+    pub(crate) const fn count_of(marked: u32) -> usize {
+        (marked | 1).ilog2() as usize / 4
+    }
+
+    pub(crate) fn of(row: Row) -> Self {
+        const { assert!(UNTYPED == 15) };
+        let count = usize::from(row.name.is_some()) + row.values.len();
+        if count > Self::MOST {
+            return Self::STATED;
+        }
+        let mark = if count <= 3 { UNTYPED.into() } else { 0 };
+        let types =
+            row.values.iter().rev().fold(mark, |rest, it| rest << 4 | u64::from(type_of(it)));
+        Self(if row.name.is_some() { types << 4 | u64::from(STRING) } else { types })
+    }
+}
+
+/// What a site keeps in RAM, with `WORDS` for the types of its values.
+#[repr(C)]
+pub struct Slot<const WORDS: usize = 0> {
+    next: AtomicPtr<Site>,
+    /// Its records' first bytes, or a call's exit's, if they hold its id. Else 0.
+    first: AtomicU16,
+    /// 0 before the first use.
+    id: AtomicU16,
+    types: [AtomicU32; WORDS],
+}
+
+impl<const WORDS: usize> Slot<WORDS> {
+    /// The slot of a site that was never used.
+    #[allow(clippy::new_without_default)]
+    pub const fn new() -> Self {
+        Self {
+            next: AtomicPtr::new(ptr::null_mut()),
+            first: AtomicU16::new(0),
+            id: AtomicU16::new(0),
+            types: [const { AtomicU32::new(0) }; WORDS],
+        }
+    }
+}
+
+/// The `WORDS` of the slot of an event with this many values.
+pub const fn type_words(values: usize) -> usize {
+    if values > 8 { 2 } else { 1 }
+}
+
+/// Its first value is its name.
+const NAMED_BY_VALUE: u8 = 1;
+/// `text` is a function that gives the name.
+const NAMED_BY_FUNCTION: u8 = 2;
+
+/// What a site keeps in flash.
+#[repr(C)]
+pub struct Site {
+    slot: *const Slot,
+    /// The name, and each key behind a separator.
+    text: *const u8,
+    len: u16,
+    /// Those of its slot. A call's has none.
+    type_words: u8,
+    flags: u8,
+}
+
+// SAFETY: it points to atomics, and to text or code that never changes.
+unsafe impl Sync for Site {}
+
+/// The sites that were used, in that order.
+struct Registry {
+    first: Slot,
+    last: AtomicPtr<Slot>,
+    /// The last id that was given to a text, which a call's name is too, and to an event's site.
+    ids: [AtomicU16; 2],
+    /// It is being changed, so whoever sees this under the lock is a handler that broke in.
+    busy: AtomicBool,
+}
+
+static REGISTRY: Registry = Registry {
+    first: Slot::new(),
+    last: AtomicPtr::new(ptr::null_mut()),
+    ids: [const { AtomicU16::new(0) }; 2],
+    busy: AtomicBool::new(false),
+};
+
+impl Registry {
+    /// Runs `change` with a new id, unless all 65,535 are gone or a handler has broken into a change.
+    #[inline(always)]
+    fn with_id(&self, is_event: bool, change: impl FnOnce(u16)) -> Option<u16> {
+        if self.busy.load(Relaxed) {
+            return None;
+        }
+        self.busy.store(true, Relaxed);
+        compiler_fence(SeqCst);
+        let last = &self.ids[usize::from(is_event)];
+        let id = last.load(Relaxed).checked_add(1);
+        if let Some(id) = id {
+            last.store(id, Relaxed);
+            change(id);
+        }
+        compiler_fence(SeqCst);
+        self.busy.store(false, Relaxed);
+        id
+    }
+}
+
+/// An id for a run-time text. The caller holds the recorders' lock.
+pub(crate) fn take_text_id() -> Option<u16> {
+    REGISTRY.with_id(false, |_| {})
+}
+
+impl Site {
+    const fn new(slot: *const Slot, text: &'static [u8], type_words: usize, flags: u8) -> Self {
+        assert!(text.len() <= crate::MAX_TEXT_LEN, "a name and its keys take at most 65,535 bytes");
+        Self {
+            slot,
+            text: text.as_ptr(),
+            len: text.len() as u16,
+            type_words: type_words as u8,
+            flags,
+        }
+    }
+
+    /// The site of a call.
+    pub const fn call(slot: &'static Slot, name: &'static str) -> Self {
+        Self::new(slot, name.as_bytes(), 0, 0)
+    }
+
+    /// The site of a call whose name no constant can hold.
+    pub const fn function(slot: &'static Slot, name: fn() -> &'static str) -> Self {
+        Self { slot, text: name as *const u8, len: 0, type_words: 0, flags: NAMED_BY_FUNCTION }
+    }
+
+    #[inline(always)]
+    fn slot(&self) -> &'static Slot {
+        // SAFETY: it was made from a static slot, and every slot starts like the shortest.
+        unsafe { &*self.slot }
+    }
+
+    #[inline(always)]
+    fn type_slots(&self) -> &'static [AtomicU32] {
+        // SAFETY: the slot that it was made from has so many.
+        unsafe {
+            slice::from_raw_parts((&raw const (*self.slot).types).cast(), self.type_words.into())
+        }
+    }
+
+    fn text(&self) -> &'static [u8] {
+        if self.flags & NAMED_BY_FUNCTION != 0 {
+            // SAFETY: `function` made it from such a pointer.
+            let name =
+                unsafe { core::mem::transmute::<*const u8, fn() -> &'static str>(self.text) };
+            return name().as_bytes();
+        }
+        // SAFETY: it was made from a static slice of that length.
+        unsafe { slice::from_raw_parts(self.text, self.len.into()) }
+    }
+
+    /// The name of a call's site.
+    #[inline]
+    pub(crate) fn name(&self) -> &'static str {
+        if self.type_words != 0 {
+            return "";
+        }
+        // SAFETY: a call's site was made from a string.
+        unsafe { str::from_utf8_unchecked(self.text()) }
+    }
+
+    /// The id, once it has one.
+    #[inline(always)]
+    pub(crate) fn id(&self) -> Option<u32> {
+        Some(self.slot().id.load(Acquire).into()).filter(|&id| id != 0)
+    }
+
+    /// The first bytes of its records, once it has an id that they hold.
+    #[inline(always)]
+    pub(crate) fn first_bytes(&self) -> Option<u16> {
+        Some(self.slot().first.load(Relaxed)).filter(|&first| first != 0)
+    }
+
+    /// The types that its first use fixed.
+    pub(crate) fn types(&self) -> Types {
+        let words = self.type_slots().iter().rev();
+        Types(words.fold(0, |high, word| high << 32 | u64::from(u32::from_le(word.load(Relaxed)))))
+    }
+
+    /// Returns the site's id, after giving it one and these `types` if it has none.
+    ///
+    /// The caller holds the recorders' lock.
+    #[inline(always)]
+    pub(crate) fn enrol(&'static self, types: Types) -> Option<u32> {
+        let is_event = self.type_words != 0;
+        let add = |id: u16| {
+            let words = Types::count_of(types.0 as u32);
+            let (slot, mut types) = (self.slot(), types.0);
+            for word in self.type_slots() {
+                word.store((types as u32).to_le(), Relaxed);
+                types >>= 32;
+            }
+            let first = if is_event {
+                brief::event_of(id.into(), words)
+            } else {
+                brief::exit_of(id.into())
+            };
+            slot.id.store(id, Release);
+            slot.first.store(first.unwrap_or(0), Relaxed);
+            // SAFETY: it is null or a static slot.
+            let last = unsafe { REGISTRY.last.load(Relaxed).as_ref() }.unwrap_or(&REGISTRY.first);
+            last.next.store(ptr::from_ref(self).cast_mut(), Release);
+            REGISTRY.last.store(self.slot.cast_mut(), Relaxed);
+        };
+        self.id().or_else(|| REGISTRY.with_id(is_event, add).map(u32::from))
+    }
+
+    /// Gives `take` the definition under `id` of a site that has been enrolled.
+    #[inline(always)]
+    pub(crate) fn define<R>(&self, id: u32, take: impl FnOnce(Long) -> R) -> R {
+        let mut bytes = [0; 12];
+        let mut head = Writer::new(&mut bytes);
+        head.varint(id.into());
+        let len = 4 * self.type_words;
+        if len > 0 {
+            head.byte(self.flags & NAMED_BY_VALUE).byte(len);
+        }
+        // SAFETY: the types never change once the site has an id.
+        let types =
+            unsafe { slice::from_raw_parts(self.type_slots().as_ptr().cast::<u8>(), len.into()) };
+        let tag = if len > 0 { tag::SITE } else { tag::TEXT };
+        take(Long { tag, pieces: &[head.written(), types, self.text()] })
+    }
+}
+
+/// A site that is known to be an event's.
+#[repr(transparent)]
+pub struct EventSite(pub(crate) Site);
+
+impl EventSite {
+    /// `text` is from [`join`].
+    pub const fn new<const WORDS: usize>(
+        slot: &'static Slot<WORDS>,
+        text: &'static [u8],
+        named_by_value: bool,
+    ) -> Self {
+        assert!(WORDS == 1 || WORDS == 2);
+        let flags = if named_by_value { NAMED_BY_VALUE } else { 0 };
+        Self(Site::new(ptr::from_ref(slot).cast(), text, WORDS, flags))
+    }
+
+    /// How the values of an event with these `types` are written, once the site has an id.
+    pub(crate) fn typing(&self, types: Types) -> Typing {
+        if types != Types::STATED && self.0.types() == types {
+            Typing::AsDefined
+        } else {
+            Typing::Stated
+        }
+    }
+
+    /// Whether the first use fixed these `types`, from [`Types::marked`]. Before that, none match.
+    #[inline(always)]
+    pub(crate) fn has_types(&self, types: u32) -> bool {
+        // SAFETY: an event's slot has a word for types.
+        unsafe { (*self.0.slot.cast::<Slot<1>>()).types[0].load(Relaxed) == types.to_le() }
+    }
+}
+
+/// A place in the list of sites.
+#[derive(Clone, Copy)]
+pub(crate) struct Sites(Option<&'static Site>);
+
+impl Sites {
+    pub(crate) const START: Self = Self(None);
+
+    #[inline(always)]
+    pub(crate) fn peek(self) -> Option<&'static Site> {
+        // SAFETY: the list holds only static sites.
+        unsafe { self.0.map_or(&REGISTRY.first, Site::slot).next.load(Acquire).as_ref() }
+    }
+
+    pub(crate) fn pass(&mut self, site: &'static Site) {
+        self.0 = Some(site);
+    }
+}
+
+/// The length of the text of a site with this name and these keys.
+pub const fn joined_len(name_and_keys: &[&str]) -> usize {
+    let (mut len, mut index) = (name_and_keys.len() - 1, 0);
+    while index < name_and_keys.len() {
+        len += name_and_keys[index].len();
+        index += 1;
+    }
+    len
+}
+
+/// That text.
+pub const fn join<const LEN: usize>(name_and_keys: &[&str]) -> [u8; LEN] {
+    let mut text = [SEPARATOR; LEN];
+    let (mut at, mut index) = (0, 0);
+    while index < name_and_keys.len() {
+        let word = name_and_keys[index].as_bytes();
+        text.split_at_mut(at).1.split_at_mut(word.len()).0.copy_from_slice(word);
+        at += word.len() + 1;
+        index += 1;
+    }
+    text
+}
+
+/// The path of the function that holds the item `inner`, from the path of that item.
+pub fn enclosing_function(inner: &'static str) -> &'static str {
+    const CLOSURE: &[u8] = b"::{{closure}}";
+    let mut path = inner.as_bytes();
+    while let [rest @ .., last] = path {
+        path = rest;
+        if *last == b':' {
+            path = rest.split_last().map_or(rest, |(_, before)| before);
+            break;
+        }
+    }
+    // The body of an async function is a closure.
+    while path.last() == Some(&b'}') {
+        path = path.get(..path.len().saturating_sub(CLOSURE.len())).unwrap_or_default();
+    }
+    inner.get(..path.len()).unwrap_or(inner)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_function_is_named_without_its_closures() {
+        assert_eq!(enclosing_function("app::Tank<_>::step::here"), "app::Tank<_>::step");
+        assert_eq!(enclosing_function("app::größe::{{closure}}::{{closure}}::here"), "app::größe");
+    }
+
+    #[test]
+    fn keys_follow_the_name_behind_separators() {
+        const WORDS: &[&str] = &["valve", "", "open"];
+        assert_eq!(join::<{ joined_len(WORDS) }>(WORDS), *b"valve\xff\xffopen");
+    }
+}
