@@ -5,8 +5,8 @@ use embedded_io::Write;
 use crate::encoder::output::Record;
 use crate::event::status::Step;
 use crate::recorder::site::{EventSite, Types};
-use crate::wire::brief::{self, Head, Tail};
 use crate::wire::staging::Row;
+use crate::wire::untimed::{self, Head, Tail};
 use crate::{Clock, Encoder, Frames, Status, Tables};
 
 /// The callers hold the recorders' lock.
@@ -29,14 +29,14 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
         let step = self.site_id(site, Types(types.into())).and_then(|id| {
             let mut tail = Tail::new();
             tail.set_numbers(words.get(..count).unwrap_or_default());
-            let event = match brief::event_of(id, count) {
+            let event = match untimed::event_of(id, count) {
                 _ if !site.has_types(types) => {
-                    brief::row(count).and(brief::retyped(id, types), &tail)
+                    untimed::row(count).and(untimed::retyped(id, types), &tail)
                 }
                 Some(first) => Head::new(first).and(0, &tail),
-                None => brief::row(count).and(id, &tail),
+                None => untimed::row(count).and(id, &tail),
             };
-            self.output.put_brief(&mut self.stream, event, ticks)
+            self.output.put_untimed(&mut self.stream, event, ticks)
         });
         self.settle_event(step, ticks)
     }
@@ -53,7 +53,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
     pub(super) fn staged(&mut self, site: &'static EventSite, chunk: &Tail) -> Status {
         let ticks = self.now();
         let step = self.site_id(site, Types::STATED).and_then(|id| {
-            self.output.put_brief(&mut self.stream, Head::VALUES.and(id, chunk), ticks)
+            self.output.put_untimed(&mut self.stream, Head::VALUES.and(id, chunk), ticks)
         });
         self.settle_event(step, ticks)
     }
@@ -61,7 +61,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
     pub(super) fn piece(&mut self, chunk: &Tail) {
         let ticks = self.output.ticks();
         // The host counts an event as lost that lacks a piece.
-        let _ = self.output.brief(&mut self.stream, Head::PIECE.and(0, chunk), ticks);
+        let _ = self.output.untimed(&mut self.stream, Head::PIECE.and(0, chunk), ticks);
     }
 
     /// Makes it fit to record again, after a fault broke into a record for good.

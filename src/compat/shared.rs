@@ -14,13 +14,13 @@ use crate::queue::Producer;
 use crate::recorder::ENABLED;
 use crate::recorder::aside::Calls;
 use crate::recorder::internal::Target;
-use crate::recorder::knocks::Knocks;
 use crate::recorder::lock::{CriticalSection, Held, for_good};
+use crate::recorder::pending::Pending;
 use crate::recorder::site::{EventSite, Site};
 use crate::rtos::{Interrupted, Task, TaskKind};
-use crate::wire::brief::Tail;
 use crate::wire::send::Patient;
 use crate::wire::staging::{self, Outlet, Row, Typing};
+use crate::wire::untimed::Tail;
 use crate::wire::warnings::Trouble;
 use crate::{Clock, Encoder, Frames, Status, Tables, Value};
 
@@ -43,7 +43,7 @@ macro_rules! global_recorder {
 #[repr(C)]
 pub struct Recorder<E> {
     gate: Gate,
-    knocks: Knocks,
+    pending: Pending,
     encoder: UnsafeCell<MaybeUninit<E>>,
     aside: Calls,
     /// The interrupt that was being handled when a replay of the aside began.
@@ -61,7 +61,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     pub const fn new() -> Self {
         Self {
             gate: Gate::new(),
-            knocks: Knocks::new(),
+            pending: Pending::new(),
             encoder: UnsafeCell::new(MaybeUninit::uninit()),
             aside: Calls::new(),
             interrupt_before_replay: Cell::new(0),
@@ -114,9 +114,9 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     fn miss_unknown(&self) {
         let _held = Held::take(&CriticalSection);
         if self.gate.phase().is_busy() {
-            self.knocks.miss_events(1);
+            self.pending.miss_events(1);
         } else {
-            self.knocks.miss_step();
+            self.pending.miss_step();
         }
     }
 
@@ -132,7 +132,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
         // SAFETY: the gate first opens after the encoder is written, and lets one in at a time.
         let result = record(unsafe { (*self.encoder.get()).assume_init_mut() });
         self.gate.set(Phase::READY);
-        if self.knocks.needs_attention() {
+        if self.pending.needs_attention() {
             self.catch_up();
         }
         Some(result)
@@ -142,7 +142,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     #[inline(always)]
     fn try_defer(&self, call: impl FnOnce(&Self) + Copy + 'static) -> bool {
         let _held = Held::take(&CriticalSection);
-        self.knocks.knock();
+        self.pending.raise();
         self.gate.phase().is_busy() && self.aside.keep_call(call)
     }
 
@@ -156,7 +156,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     #[cold]
     #[inline(never)]
     fn miss_event(&self) {
-        critical_section::with(|_| self.knocks.miss_events(1));
+        critical_section::with(|_| self.pending.miss_events(1));
     }
 
     /// Records one event, now or as soon as the gate opens.
@@ -174,8 +174,8 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
         if self.aside.hold(true) {
             return;
         }
-        self.knocks.set_attention(false);
-        while self.knocks.answer() {
+        self.pending.set_attention(false);
+        while self.pending.lower() {
             let before = self.count_missed(None);
             self.interrupt_before_replay.set(before);
             // SAFETY: only `try_defer` keeps calls there, and the hold is ours.
@@ -192,8 +192,8 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
         let count = |log: &mut Log<W, N, C, T>| {
             let interrupt = resumed.unwrap_or(log.output.context().interrupt);
             log.output.force_interrupt(interrupt);
-            log.lose_events(self.knocks.take_missed());
-            if self.knocks.has_missed_step() {
+            log.lose_events(self.pending.take_missed());
+            if self.pending.has_missed_step() {
                 log.output.warn(Trouble::StepLost);
             }
             interrupt
@@ -228,8 +228,8 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     /// Counts what the code was doing that a fault has broken into for good, and opens the gate.
     fn force_gate(&self) {
         match self.gate.phase() {
-            Phase::EVENT => self.knocks.miss_events(1),
-            Phase::UNKNOWN => self.knocks.miss_step(),
+            Phase::EVENT => self.pending.miss_events(1),
+            Phase::UNKNOWN => self.pending.miss_step(),
             _ => {}
         }
         self.gate.set(Phase::READY);

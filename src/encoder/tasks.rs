@@ -5,9 +5,9 @@ use core::time::Duration;
 use embedded_io::Write;
 
 use crate::rtos::{Interrupted, Task, letter, nanos};
-use crate::wire::brief::{Brief, Head, Tail};
 use crate::wire::builtin::Builtin;
 use crate::wire::staging::{Row, Typing};
+use crate::wire::untimed::{Head, Tail, Untimed};
 use crate::{Clock, Encoder, Frames, Status, Tables, Value};
 
 /// The events of the [`rtos`](crate::rtos) module.
@@ -32,9 +32,9 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
     }
 
     #[inline(never)]
-    fn brief(&mut self, event: Brief) -> Status {
+    fn untimed(&mut self, event: Untimed) -> Status {
         let ticks = self.now();
-        let step = self.output.brief(&mut self.stream, event, ticks);
+        let step = self.output.untimed(&mut self.stream, event, ticks);
         self.settle_event(step, ticks)
     }
 
@@ -53,7 +53,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
     pub fn task_switch(&mut self, task: &Task) -> Status {
         let mut priority = Tail::new();
         priority.set_numbers(&[task.priority]);
-        let status = self.brief(Head::SWITCH_WITH_PRIORITY.and(task.id.into(), &priority));
+        let status = self.untimed(Head::SWITCH_WITH_PRIORITY.and(task.id.into(), &priority));
         self.output.resume_case();
         status
     }
@@ -64,14 +64,14 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
             Some(budget) => {
                 self.builtin(Builtin::BudgetedRelease, &[task.id.into(), nanos(budget).into()])
             }
-            None => self.brief(Head::RELEASE.of(task.id.into())),
+            None => self.untimed(Head::RELEASE.of(task.id.into())),
         }
     }
 
     /// `task` finished what it was released for.
     pub fn task_complete(&mut self, task: &Task) -> Status {
         let head = Head::builtin(Builtin::Complete as u8, 1).numbered();
-        self.brief(head.of(task.id.into()))
+        self.untimed(head.of(task.id.into()))
     }
 
     /// `from` sends `message` to `to`. The host pairs sends and receives in order.
@@ -92,7 +92,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
     /// An interrupt begins, and its calls go to its own trace. Interrupts may nest.
     pub fn interrupt_enter(&mut self, interrupt: &Task) -> Interrupted {
         let outer = self.output.context().interrupt.into();
-        self.brief(Head::INTERRUPT_ENTER.of(interrupt.id.into()));
+        self.untimed(Head::INTERRUPT_ENTER.of(interrupt.id.into()));
         Interrupted { outer }
     }
 
@@ -100,7 +100,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
     /// switched to meanwhile.
     pub fn interrupt_exit(&mut self, interrupted: Interrupted) -> Status {
         self.output.end_interrupts_case();
-        let status = self.brief(Head::interrupt_exit(interrupted.outer).of(interrupted.outer));
+        let status = self.untimed(Head::interrupt_exit(interrupted.outer).of(interrupted.outer));
         self.output.resume_case();
         status
     }

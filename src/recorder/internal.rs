@@ -19,7 +19,7 @@ pub use crate::recorder::site::{
     EventSite, Site, Slot, enclosing_function, join, joined_len, type_words,
 };
 use crate::rtos::{Interrupted, Task};
-use crate::wire::brief::Head;
+use crate::wire::untimed::Head;
 use crate::wire::value::{to_word, type_of};
 use crate::wire::warnings::Trouble;
 

@@ -36,9 +36,9 @@ mod declare;
 mod handle;
 #[doc(hidden)]
 pub mod internal;
-pub(crate) mod knocks;
 pub(crate) mod lock;
 mod macros;
+pub(crate) mod pending;
 mod ring;
 pub(crate) mod site;
 pub(crate) mod startup;

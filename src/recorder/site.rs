@@ -13,7 +13,7 @@ use crate::wire::classic::STRING;
 use crate::wire::definition::{Long, SEPARATOR};
 use crate::wire::staging::{Row, Typing};
 use crate::wire::value::{UNTYPED, type_of};
-use crate::wire::{Writer, brief, tag};
+use crate::wire::{Writer, tag, untimed};
 
 /// The types of a site's values, four bits for each, the first lowest.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -231,9 +231,9 @@ impl Site {
                 types >>= 32;
             }
             let first = if is_event {
-                brief::event_of(id.into(), words)
+                untimed::event_of(id.into(), words)
             } else {
-                brief::exit_of(id.into())
+                untimed::exit_of(id.into())
             };
             slot.id.store(id, Release);
             slot.first.store(first.unwrap_or(0), Relaxed);

@@ -3,8 +3,6 @@
 //! The bytes are stable, and `docs/frames.md` and `docs/bxes.md` specify them. These Rust
 //! items are not: they may change in any release.
 
-#[cfg_attr(not(feature = "recorder"), allow(dead_code, reason = "macros use the rest"))]
-pub(crate) mod brief;
 pub mod builtin;
 pub mod check;
 pub mod classic;
@@ -19,6 +17,8 @@ pub(crate) mod send;
 pub(crate) mod short;
 pub(crate) mod staging;
 pub mod tag;
+#[cfg_attr(not(feature = "recorder"), allow(dead_code, reason = "macros use the rest"))]
+pub(crate) mod untimed;
 pub mod value;
 pub mod warnings;
 

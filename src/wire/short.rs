@@ -1,4 +1,4 @@
-//! The short records that only an encoder writes. [`brief`](super::brief) has those of sites.
+//! The short records that only an encoder writes. [`untimed`](super::untimed) has those of sites.
 #![allow(unsafe_code)]
 
 use core::hint::select_unpredictable;
@@ -78,12 +78,12 @@ unsafe impl Short for Return {
 
 /// The bytes that come before the delta in a [`Named`], made ahead of it and without a branch.
 #[derive(Clone, Copy, Debug)]
-pub struct Head {
+pub struct CallPrefix {
     /// Up to three bytes, and their count in the fourth.
     packed: u32,
 }
 
-impl Head {
+impl CallPrefix {
     /// The ids whose higher bits take two bytes at most.
     const IDS: u32 = 1 << 17;
     const ONE_BYTE: u32 = 1 << 24;
@@ -127,7 +127,7 @@ impl Head {
 
 /// A call's edge with a delta below 128.
 #[derive(Clone, Copy)]
-pub struct Soon(pub Head);
+pub struct Soon(pub CallPrefix);
 
 // SAFETY: a head of up to three bytes, and one more.
 unsafe impl Short for Soon {
@@ -142,7 +142,7 @@ unsafe impl Short for Soon {
 
 /// One with a delta from 128 on, and below [`tag::RETURN_DELTAS`].
 #[derive(Clone, Copy)]
-pub struct Later(pub Head);
+pub struct Later(pub CallPrefix);
 
 // SAFETY: a head of up to three bytes, and two more.
 unsafe impl Short for Later {
@@ -326,8 +326,8 @@ mod tests {
 
     #[test]
     fn a_head_made_ahead_gives_the_same_bytes() {
-        for id in [0, 63, 64, 1023, 1024, 77_777, Head::IDS - 1] {
-            let entry = Head::of_entry(id).unwrap();
+        for id in [0, 63, 64, 1023, 1024, 77_777, CallPrefix::IDS - 1] {
+            let entry = CallPrefix::of_entry(id).unwrap();
             for delta in [0, 127, 128, 300, tag::RETURN_DELTAS - 1] {
                 let with = |head| match delta {
                     ..128 => bytes_of(Soon(head), delta),
@@ -341,7 +341,7 @@ mod tests {
                 assert_eq!(with(entry.of_exit(true)), bytes_of(Return, delta));
             }
         }
-        assert!(Head::of_entry(Head::IDS).is_none());
+        assert!(CallPrefix::of_entry(CallPrefix::IDS).is_none());
     }
 
     #[test]

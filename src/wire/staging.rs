@@ -1,9 +1,9 @@
 //! Encoding an event's values into chunks, each of which takes a bounded time to record.
 
 use crate::event::status::{Step, limited};
-use crate::wire::brief::Tail;
 use crate::wire::classic::STRING;
 use crate::wire::record::{CHUNK_BUILTIN, CHUNK_JOINED, CHUNK_TYPED, JOIN_LEN, MAX_CHUNK};
+use crate::wire::untimed::Tail;
 use crate::wire::value::{Encoded, Strings, defined};
 use crate::{MAX_ATTRIBUTES, Status, Value};
 
@@ -150,8 +150,8 @@ mod tests {
     use std::vec::Vec;
 
     use super::*;
-    use crate::wire::brief::Head;
     use crate::wire::cursor::Cursor;
+    use crate::wire::untimed::Head;
 
     /// Keeps the chunks. It knows the text "known" as 5, and every name as 2.
     #[derive(Default)]

@@ -12,27 +12,27 @@ use crate::event::context::{Context, TraceIds};
 use crate::event::lifecycle::Edge;
 use crate::event::name::NameKey;
 use crate::event::status::Step;
-use crate::wire::brief::Brief;
 use crate::wire::cursor::{Cursor, DESKTOP, rarely};
 use crate::wire::definition::Long;
 use crate::wire::frame::{self, CHECK_LEN, Start};
 use crate::wire::framer::{Fill, Framer};
 use crate::wire::send;
-use crate::wire::short::{Head, Later, Named, NearEntry, Return, Short, Soon, Update, pad};
+use crate::wire::short::{CallPrefix, Later, Named, NearEntry, Return, Short, Soon, Update, pad};
 use crate::wire::tag;
+use crate::wire::untimed::Untimed;
 use crate::wire::warnings::Warnings;
 use crate::{Error, Status};
 
 /// The id that a call was entered with.
 #[derive(Clone, Copy, Debug)]
 pub struct Ticket {
-    head: Head,
+    head: CallPrefix,
     generation: u32,
 }
 
 impl Ticket {
     /// It holds in no generation that a stream reaches.
-    pub const NONE: Self = Self { head: Head::NONE, generation: u32::MAX };
+    pub const NONE: Self = Self { head: CallPrefix::NONE, generation: u32::MAX };
 }
 
 /// A length that a frame of at most `N` bytes should have.
@@ -176,7 +176,7 @@ impl<W: Write, const N: usize> Buffer<W, N> {
     #[inline(always)]
     fn try_straight(
         &mut self,
-        head: Head,
+        head: CallPrefix,
         limit: FrameLen<N>,
         now: impl FnOnce() -> u64,
     ) -> Result<(), u64> {
@@ -206,7 +206,7 @@ impl<W: Write, const N: usize> Buffer<W, N> {
     /// What lets the exit of a call with this id do without a search.
     #[inline(always)]
     pub(super) fn ticket(&self, id: Option<u32>) -> Option<Ticket> {
-        Some(Ticket { head: Head::of_entry(id?)?, generation: self.generation })
+        Some(Ticket { head: CallPrefix::of_entry(id?)?, generation: self.generation })
     }
 
     #[inline(always)]
@@ -284,15 +284,20 @@ impl<W: Write, const N: usize> Buffer<W, N> {
 
     /// Writes the record of a site or of the scheduler, at `ticks`.
     #[inline(never)]
-    pub(super) fn put_brief(&mut self, setting: &Setting, brief: Brief, ticks: u64) -> Step {
-        let head = brief.tail.map_or(brief.head, |tail| brief.head.with_tail(tail));
+    pub(super) fn put_untimed(&mut self, setting: &Setting, untimed: Untimed, ticks: u64) -> Step {
+        let head = untimed.tail.map_or(untimed.head, |tail| untimed.head.with_tail(tail));
         let delta = self.make_way(setting, head.most(), ticks)?;
         let fill = self.framer.fill();
         let start = self.bytes.as_mut_ptr().wrapping_add(fill.len());
         // SAFETY: the frame has room for the most that it touches, and only a tail makes it have one.
         let out = unsafe {
             let mut out = Cursor::new(start, head.most());
-            head.put(&mut out, brief.number, brief.tail.map_or(ptr::null(), ptr::from_ref), delta);
+            head.put(
+                &mut out,
+                untimed.number,
+                untimed.tail.map_or(ptr::null(), ptr::from_ref),
+                delta,
+            );
             out
         };
         self.framer.commit(fill, out.distance_from(start), head.events());

@@ -10,9 +10,9 @@ use crate::event::context::trace_of;
 use crate::event::status;
 use crate::event::status::Step;
 use crate::rtos::Task;
-use crate::wire::brief::{Brief, Head, Sets, Tail};
 use crate::wire::definition;
 use crate::wire::staging::{self, Outlet, Row, Typing};
+use crate::wire::untimed::{Head, Sets, Tail, Untimed};
 use crate::wire::warnings::Trouble;
 
 /// An encoder's output and stream, as the outlet of an event's values.
@@ -34,18 +34,23 @@ impl<W: Write, const N: usize, T: Tables> Outlet for Staged<'_, W, N, T> {
 
     fn piece(&mut self, chunk: &Tail) -> Step {
         let ticks = self.0.ticks();
-        self.0.put_brief(self.1, Head::PIECE.and(0, chunk), ticks)
+        self.0.put_untimed(self.1, Head::PIECE.and(0, chunk), ticks)
     }
 }
 
 impl<W: Write, const N: usize> Frames<W, N> {
     /// Writes a record that needs no definition. The context changes even if it is refused.
     #[inline(always)]
-    pub(crate) fn brief<T: Tables>(&mut self, s: &mut Stream<T>, brief: Brief, ticks: u64) -> Step {
-        let step = self.prepare(s).and_then(|()| self.put_brief(s, brief, ticks));
-        match brief.head.sets() {
-            Sets::RunningTask => self.buffer.context.switch_task(brief.number as u16),
-            Sets::Interrupt => self.buffer.context.handle_interrupt(brief.number as u16),
+    pub(crate) fn untimed<T: Tables>(
+        &mut self,
+        s: &mut Stream<T>,
+        untimed: Untimed,
+        ticks: u64,
+    ) -> Step {
+        let step = self.prepare(s).and_then(|()| self.put_untimed(s, untimed, ticks));
+        match untimed.head.sets() {
+            Sets::RunningTask => self.buffer.context.switch_task(untimed.number as u16),
+            Sets::Interrupt => self.buffer.context.handle_interrupt(untimed.number as u16),
             Sets::Nothing | Sets::Entered => {}
         }
         step
@@ -53,13 +58,13 @@ impl<W: Write, const N: usize> Frames<W, N> {
 
     /// Writes a record of an event that has begun.
     #[inline(always)]
-    pub(crate) fn put_brief<T: Tables>(
+    pub(crate) fn put_untimed<T: Tables>(
         &mut self,
         s: &mut Stream<T>,
-        brief: Brief,
+        untimed: Untimed,
         ticks: u64,
     ) -> Step {
-        self.buffer.put_brief(&s.setting, brief, ticks)
+        self.buffer.put_untimed(&s.setting, untimed, ticks)
     }
 
     /// Records an event of the site `id` with any values.
@@ -72,7 +77,7 @@ impl<W: Write, const N: usize> Frames<W, N> {
     ) -> Step {
         let mut chunk = Tail::new();
         staging::stage(&mut Staged(self, s), row, typing, &mut chunk)?;
-        self.put_brief(s, Head::VALUES.and(id, &chunk), ticks)
+        self.put_untimed(s, Head::VALUES.and(id, &chunk), ticks)
     }
 
     /// Describes a task, in place of any description before.

@@ -9,11 +9,11 @@ use super::{Phase, Ring};
 use crate::Clock;
 use crate::clock::timeline;
 use crate::recorder::lock::{Held, Lock};
-use crate::wire::brief::{Brief, Head, Sets, Tail};
 use crate::wire::cursor::Cursor;
 use crate::wire::dump::{PageFill, PageHead, kind};
 use crate::wire::short::{Return, Short};
 use crate::wire::tag::RETURN_DELTAS;
+use crate::wire::untimed::{Head, Sets, Tail, Untimed};
 
 /// Makes a record part of its page. A fault or a dump sees either all of it or none.
 ///
@@ -57,7 +57,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     pub(super) unsafe fn append_under_lock(&self, head: Head, number: u32) -> bool {
         // SAFETY: the caller promises this.
         let is_done = unsafe { self.try_append(head, number, &[]) }.is_some();
-        if is_done && self.knocks.needs_attention() {
+        if is_done && self.pending.needs_attention() {
             self.finish_with_attention(!head.is_quiet(), 0, self.lock.acquire());
         }
         is_done
@@ -107,14 +107,14 @@ impl<L: Lock, C: Clock> Ring<L, C> {
 
     /// Appends any record, with one copy of the code for all.
     #[inline(always)]
-    pub(super) fn append(&self, brief: Brief) -> u32 {
-        match brief.tail {
+    pub(super) fn append(&self, untimed: Untimed) -> u32 {
+        match untimed.tail {
             // SAFETY: a head has a tail only from here.
             Some(tail) => unsafe {
-                self.append_raw(brief.head.with_tail(tail), brief.number, tail)
+                self.append_raw(untimed.head.with_tail(tail), untimed.number, tail)
             },
             // SAFETY: as above.
-            None => unsafe { self.append_raw(brief.head, brief.number, ptr::null()) },
+            None => unsafe { self.append_raw(untimed.head, untimed.number, ptr::null()) },
         }
     }
 
@@ -145,7 +145,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
                     }
                     let before = step.set(head.sets(), number);
                     drop(step);
-                    if self.knocks.needs_attention() {
+                    if self.pending.needs_attention() {
                         self.attend(!head.is_quiet());
                     }
                     return before;
@@ -162,7 +162,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// Lets go of the lock, and returns `before`.
     #[inline(always)]
     fn finish(&self, head: Head, before: u32, held: Held<L>) -> u32 {
-        if self.knocks.needs_attention() {
+        if self.pending.needs_attention() {
             return self.finish_with_attention(!head.is_quiet(), before, held.suspend());
         }
         before

@@ -9,8 +9,8 @@ use super::{Phase, Ring};
 use crate::Clock;
 use crate::recorder::aside::Aside;
 use crate::recorder::lock::{Held, Lock};
-use crate::wire::brief::{Head, Sets, Tail};
 use crate::wire::dump::kind;
+use crate::wire::untimed::{Head, Sets, Tail};
 use crate::wire::warnings::Trouble;
 
 /// Each entry is a record's head, its number, and the words that its tail uses.
@@ -43,7 +43,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[inline(never)]
     pub(super) unsafe fn defer(&self, head: Head, number: u32, tail: *const Tail) -> u32 {
         let _held = Held::take(&self.lock);
-        self.knocks.knock();
+        self.pending.raise();
         self.make_due();
         let is_running = self.phase.get() as u8 >= Phase::Running as u8;
         // SAFETY: the caller promises this.
@@ -61,7 +61,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         };
         let is_kept = is_running && self.deferred().is_some_and(|it| it.keep(2 + len, write));
         if !is_kept {
-            self.knocks.miss_events(head.events());
+            self.pending.miss_events(head.events());
         }
         if !is_running {
             return 0;
@@ -77,7 +77,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[inline(never)]
     pub fn lose_event(&self) {
         let held = Held::take(&self.lock);
-        self.knocks.miss_events(1);
+        self.pending.miss_events(1);
         self.make_due();
         drop(held);
         self.attend(true);
@@ -88,7 +88,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[inline(never)]
     pub(super) fn catch_up(&self) {
         let Some(deferred) = self.deferred().filter(|it| !it.hold(true)) else { return };
-        while self.knocks.answer() {
+        while self.pending.lower() {
             // SAFETY: the lock is held, and only a handler that has not come yet could use the state.
             let interrupt = unsafe { (*self.state.get()).context[Sets::Interrupt as usize] };
             // SAFETY: `defer` wrote each entry.
@@ -101,8 +101,8 @@ impl<L: Lock, C: Clock> Ring<L, C> {
             let Some(mut step) = self.step() else { break };
             // The end of the handler's interrupt may be among what had no room.
             step.context[Sets::Interrupt as usize] = interrupt;
-            step.next_page(kind::RECORDS, self.knocks.take_missed());
-            if self.knocks.has_missed_step() {
+            step.next_page(kind::RECORDS, self.pending.take_missed());
+            if self.pending.has_missed_step() {
                 step.warn(Trouble::StepLost);
             }
         }

@@ -6,9 +6,9 @@ use crate::event::lifecycle::Edge;
 use crate::event::status::Step;
 use crate::recorder::lock::{Held, Lock};
 use crate::recorder::site::{EventSite, Site, Types};
-use crate::wire::brief::{self, Head, NOT_ENTERED, Tail};
 use crate::wire::builtin::Builtin;
 use crate::wire::staging::{self, Outlet, Row, Typing};
+use crate::wire::untimed::{self, Head, NOT_ENTERED, Tail};
 use crate::{Clock, Value};
 
 impl<L: Lock, C: Clock> Ring<L, C> {
@@ -46,7 +46,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
 
     #[inline(always)]
     fn call_by_id(&self, id: u32, edge: Edge) {
-        match brief::exit_of(id) {
+        match untimed::exit_of(id) {
             Some(exit) => _ = self.append(Head::call(exit, edge).of(exit.into())),
             None => self.append_words(Head::far_call(id, edge), NOT_ENTERED, &[id >> 3]),
         }
@@ -128,9 +128,9 @@ impl<L: Lock, C: Clock> Ring<L, C> {
             return;
         };
         let (head, number) = match site.0.first_bytes() {
-            _ if !site.has_types(types) => (brief::row(words.len()), brief::retyped(id, types)),
+            _ if !site.has_types(types) => (untimed::row(words.len()), untimed::retyped(id, types)),
             Some(first) => (Head::new(first), 0),
-            None => (brief::row(words.len()), id),
+            None => (untimed::row(words.len()), id),
         };
         self.append_words(head, number, words);
     }

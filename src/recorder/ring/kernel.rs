@@ -4,7 +4,7 @@
 use super::Ring;
 use super::notes::Owner;
 use crate::recorder::lock::Lock;
-use crate::wire::brief::{Head, Sets};
+use crate::wire::untimed::{Head, Sets};
 use crate::wire::{definition, tag};
 use crate::{Clock, Status};
 

@@ -49,8 +49,8 @@ use self::pages::Layout;
 use self::state::State;
 use self::step::Gate;
 use self::time::Time;
-use super::knocks::Knocks;
 use super::lock::{Held, Lock};
+use super::pending::Pending;
 use crate::wire::frame::Source;
 use crate::{Clock, Counters};
 
@@ -79,7 +79,7 @@ enum Phase {
 #[repr(C)]
 pub struct Ring<L, C> {
     gate: Gate,
-    knocks: Knocks,
+    pending: Pending,
     phase: Cell<Phase>,
     /// A drain is at work, or a flight recorder's check.
     claimed: AtomicBool,
@@ -118,7 +118,7 @@ impl<L, C> Ring<L, C> {
     pub const fn new(lock: L) -> Self {
         Self {
             gate: Gate::new(),
-            knocks: Knocks::new(),
+            pending: Pending::new(),
             phase: Cell::new(Phase::Unstarted),
             claimed: AtomicBool::new(false),
             pause: AtomicU32::new(0),
@@ -196,7 +196,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         self.pause.store(0, Relaxed);
         self.trusted_until.store(self.time.low_half(), Relaxed);
         if !self.hook.load(Relaxed).is_null() {
-            self.knocks.set_attention(true);
+            self.pending.set_attention(true);
         }
     }
 

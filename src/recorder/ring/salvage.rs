@@ -62,7 +62,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         deferred.hold(true);
         let was_shut = !self.gate.is_open();
         if was_shut && self.phase.get() == Phase::Running {
-            self.knocks.miss_events(1);
+            self.pending.miss_events(1);
         }
         if was_shut {
             // Whoever shut the gate never goes on.

@@ -10,11 +10,11 @@ use crate::recorder::internal::Target;
 use crate::recorder::lock::Lock;
 use crate::recorder::site::{EventSite, Site};
 use crate::rtos::{Interrupted, Task};
-use crate::wire::brief::Head;
 use crate::wire::builtin::Builtin;
 use crate::wire::definition::{self, Long};
 use crate::wire::staging::{Row, Typing};
 use crate::wire::tag;
+use crate::wire::untimed::Head;
 use crate::wire::warnings::Trouble;
 use crate::{Clock, Status, Value};
 

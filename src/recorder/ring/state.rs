@@ -9,9 +9,9 @@ use super::time::Time;
 use crate::Clock;
 use crate::clock::timeline::Wraps;
 use crate::event::context::Declared;
-use crate::wire::brief::{NOT_ENTERED, Sets};
 use crate::wire::dump::{PageFill, PageHead, PageStart, RECORDS_AT, kind};
 use crate::wire::frame::Source;
+use crate::wire::untimed::{NOT_ENTERED, Sets};
 use crate::wire::warnings::{Trouble, Warnings};
 
 /// The hot fields come first, where short instructions reach them.

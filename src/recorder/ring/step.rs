@@ -10,8 +10,8 @@ use super::{Hook, Phase, Ring};
 use crate::Clock;
 use crate::clock::timeline;
 use crate::recorder::lock::{Held, Lock};
-use crate::wire::brief::Head;
 use crate::wire::dump::kind;
+use crate::wire::untimed::Head;
 
 /// Whether the state is free. Only the holder of the lock uses it, and a handler that breaks into
 /// the holder. Such a handler leaves it as it found it, so testing and shutting need not be one step.
@@ -156,7 +156,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         self.lock.touch(state.pages.open.cast());
         self.phase.set(Phase::Running);
         self.gate.open(state.pages.page_len - Head::MOST_WITH_WORDS);
-        if self.knocks.has_knock() {
+        if self.pending.is_raised() {
             self.catch_up();
         }
     }
@@ -165,7 +165,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[inline(always)]
     pub(super) fn or_missed<T>(&self, result: Option<T>) -> Option<T> {
         if result.is_none() {
-            self.knocks.miss_step();
+            self.pending.miss_step();
             self.make_due();
         }
         result
@@ -176,7 +176,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[inline(never)]
     pub(super) fn attend(&self, is_worth_waking: bool) {
         let Some(step) = self.step() else { return };
-        self.knocks.set_attention(cfg!(feature = "async") && step.listening);
+        self.pending.set_attention(cfg!(feature = "async") && step.listening);
         drop(step);
         // SAFETY: it is null, or else only a hook is stored there.
         let hook = unsafe { transmute::<*mut (), Option<Hook<L, C>>>(self.hook.load(Relaxed)) };

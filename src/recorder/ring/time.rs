@@ -8,7 +8,7 @@ use super::Ring;
 use crate::clock::timeline;
 use crate::clock::timeline::Wraps;
 use crate::recorder::lock::Lock;
-use crate::wire::brief::Head;
+use crate::wire::untimed::Head;
 use crate::{Clock, Timestamp};
 
 /// The time of the last record, which the next delta counts from. It changes only behind the gate.

@@ -20,7 +20,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         if let Some(mut step) = self.step() {
             step.listening = true;
             self.set_hook(Self::wake_if_worth_it);
-            self.knocks.set_attention(true);
+            self.pending.set_attention(true);
         }
     }
 

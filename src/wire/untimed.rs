@@ -246,7 +246,7 @@ impl Head {
 
 /// A whole record, but for its delta.
 #[derive(Clone, Copy)]
-pub struct Brief<'a> {
+pub struct Untimed<'a> {
     /// It is not yet [`with_tail`](Head::with_tail).
     pub head: Head,
     pub number: u32,
@@ -256,14 +256,14 @@ pub struct Brief<'a> {
 impl Head {
     /// A record with this head and `number`.
     #[inline(always)]
-    pub const fn of(self, number: u32) -> Brief<'static> {
-        Brief { head: self, number, tail: None }
+    pub const fn of(self, number: u32) -> Untimed<'static> {
+        Untimed { head: self, number, tail: None }
     }
 
     /// The same with a tail.
     #[inline(always)]
-    pub const fn and(self, number: u32, tail: &Tail) -> Brief<'_> {
-        Brief { head: self, number, tail: Some(tail) }
+    pub const fn and(self, number: u32, tail: &Tail) -> Untimed<'_> {
+        Untimed { head: self, number, tail: Some(tail) }
     }
 }
 

@@ -1,4 +1,4 @@
-//! What found a recorder's gate shut.
+//! What is left to do for the handlers that found a recorder's gate shut.
 //!
 //! A lock does not keep out a fault or an NMI, so a recorder's state is also behind a gate. Each field
 //! here has one writer at a time, who holds the lock, so none needs compare-and-swap.
@@ -7,10 +7,11 @@ use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 use core::sync::atomic::{AtomicBool, AtomicU32, compiler_fence};
 
 #[repr(C)]
-pub(crate) struct Knocks {
-    /// There is something to do after the next event: a knock to answer, or whatever the recorder adds.
+pub(crate) struct Pending {
+    /// There is something to do after the next event: a handler's records to append, or whatever
+    /// the recorder adds.
     attention: AtomicBool,
-    knocked: AtomicBool,
+    raised: AtomicBool,
     /// Something was missed that may have been a note or an event.
     missed_step: AtomicBool,
     /// Events that were missed, and how many of those are counted in the stream.
@@ -18,11 +19,11 @@ pub(crate) struct Knocks {
     counted: AtomicU32,
 }
 
-impl Knocks {
+impl Pending {
     pub(crate) const fn new() -> Self {
         Self {
             attention: AtomicBool::new(false),
-            knocked: AtomicBool::new(false),
+            raised: AtomicBool::new(false),
             missed_step: AtomicBool::new(false),
             missed: AtomicU32::new(0),
             counted: AtomicU32::new(0),
@@ -40,37 +41,37 @@ impl Knocks {
     }
 
     #[inline(always)]
-    pub(crate) fn knock(&self) {
-        self.knocked.store(true, Relaxed);
+    pub(crate) fn raise(&self) {
+        self.raised.store(true, Relaxed);
         self.set_attention(true);
     }
 
     #[inline(always)]
-    pub(crate) fn has_knock(&self) -> bool {
-        self.knocked.load(Relaxed)
+    pub(crate) fn is_raised(&self) -> bool {
+        self.raised.load(Relaxed)
     }
 
-    /// Returns whether there was a knock, and forgets it.
+    /// Returns whether a handler has left something since the last call.
     #[inline(always)]
-    pub(crate) fn answer(&self) -> bool {
-        let knocked = self.has_knock();
-        if knocked {
-            self.knocked.store(false, Relaxed);
+    pub(crate) fn lower(&self) -> bool {
+        let raised = self.is_raised();
+        if raised {
+            self.raised.store(false, Relaxed);
             compiler_fence(SeqCst);
         }
-        knocked
+        raised
     }
 
     #[inline(always)]
     pub(crate) fn miss_events(&self, count: u32) {
         self.missed.store(self.missed.load(Relaxed).wrapping_add(count), Relaxed);
-        self.knock();
+        self.raise();
     }
 
     #[inline(always)]
     pub(crate) fn miss_step(&self) {
         self.missed_step.store(true, Relaxed);
-        self.knock();
+        self.raise();
     }
 
     /// The events that were missed since the last call.

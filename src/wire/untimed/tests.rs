@@ -14,14 +14,14 @@ fn numbers() -> impl Iterator<Item = u32> {
     (0..32).flat_map(|bits| [(1 << bits) - 1, 1 << bits]).chain([13, 14, 19, 20, u32::MAX])
 }
 
-fn written(brief: Brief, delta: u32) -> Vec<u8> {
-    let head = brief.tail.map_or(brief.head, |tail| brief.head.with_tail(tail));
+fn written(untimed: Untimed, delta: u32) -> Vec<u8> {
+    let head = untimed.tail.map_or(untimed.head, |tail| untimed.head.with_tail(tail));
     let mut bytes = std::vec![0; head.most()];
     let start = bytes.as_mut_ptr();
     // SAFETY: there is room for what the record states, which the cursor checks in this build.
     let out = unsafe {
         let mut out = Cursor::new(start, head.most());
-        head.put(&mut out, brief.number, brief.tail.map_or(core::ptr::null(), |it| it), delta);
+        head.put(&mut out, untimed.number, untimed.tail.map_or(core::ptr::null(), |it| it), delta);
         out
     };
     bytes.truncate(out.distance_from(start));
@@ -29,8 +29,8 @@ fn written(brief: Brief, delta: u32) -> Vec<u8> {
 }
 
 #[track_caller]
-fn assert_reads(brief: Brief, delta: u32, expected: Record) {
-    let bytes = written(brief, delta);
+fn assert_reads(untimed: Untimed, delta: u32, expected: Record) {
+    let bytes = written(untimed, delta);
     let mut reader = Reader(&bytes);
     assert_eq!(Record::read(&mut reader, VERSION), Some(expected));
     assert!(reader.0.is_empty());
