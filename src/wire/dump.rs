@@ -2,7 +2,7 @@
 
 use super::check::check;
 use super::frame::{CHECK_LEN, PREFIX_LEN, Start, seal};
-use super::{Reader, Writer};
+use super::{Reader, Writer, tag};
 use crate::event::context::trace_of;
 use crate::wire::warnings::Warnings;
 
@@ -49,10 +49,18 @@ pub mod frames {
 }
 
 /// In place of the wire version: this frame marks a recorder's ring of pages.
-pub const MARK: u8 = 0x82;
+pub const MARK: u8 = 0x83;
+/// The mark of format 2, whose checks cover a page's fill, and whose notes all hold their text.
+pub const FORMAT_2_MARK: u8 = 0x82;
 pub const MARK_LEN: usize = 32;
 /// The mark and the [`Status`].
 pub const HEAD_LEN: usize = MARK_LEN + size_of::<Status>();
+
+/// Whether a frame that states `version` marks a ring of pages, of either format.
+#[inline]
+pub const fn is_mark(version: u8) -> bool {
+    matches!(version, MARK | FORMAT_2_MARK)
+}
 
 /// What never changes about a ring of pages.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -193,7 +201,8 @@ pub struct PageStart {
     pub running: u16,
     pub interrupt: u16,
     /// In a page that is [`kind::CHECKED`], the bits from [`CHECK_AT`] on are its check. That is of
-    /// the bytes from [`CHECKED_FROM`] on, with those bits as 0.
+    /// the bytes from [`CHECKED_FROM`] on, with those bits as 0. They are stored before the kind
+    /// changes, so in a page of another kind they mean nothing.
     pub position: u64,
 }
 
@@ -224,7 +233,9 @@ pub struct PageHead {
 }
 
 pub const CHECK_AT: u32 = 48;
-pub const CHECKED_FROM: usize = 4;
+/// A page's check leaves out its link and its fill, which change after the check is taken.
+pub const CHECKED_FROM: usize = 8;
+pub const FORMAT_2_CHECKED_FROM: usize = 4;
 pub const NOTES_AT: usize = 8;
 pub const RECORDS_AT: usize = size_of::<PageHead>();
 
@@ -243,7 +254,7 @@ impl PageHead {
     }
 }
 
-/// A note in a page: these bytes, and then the body of a long record.
+/// A note in a page: these bytes, and then the body of a long record or of a [`Reference`].
 pub mod note {
     /// The bytes up to the next note.
     pub const SIZE: usize = 0;
@@ -257,4 +268,78 @@ pub mod note {
 
     /// The state while the note is being written.
     pub const FILLING: u8 = 0x70;
+}
+
+/// Stands for a text that lies in the program's ELF file.
+///
+/// A note with the [`tag`](Self::tag) of a reference has these [`bytes`](Self::bytes), and then the
+/// body of a definition up to its text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Reference {
+    /// The low 32 bits.
+    pub address: u32,
+    pub len: u16,
+    /// The checksum of the text, which tells one build's file from another's.
+    pub check: u32,
+}
+
+impl Reference {
+    pub const LEN: usize = 10;
+    /// Set in the tag of every long record.
+    const IN_FULL: u8 = 0x80;
+
+    /// A text of more than 65,535 bytes gets a reference that matches nothing.
+    #[inline]
+    pub fn to(text: &[u8]) -> Self {
+        Self { address: text.as_ptr().addr() as u32, len: text.len() as u16, check: check(text) }
+    }
+
+    /// The tag of a note that stands for a definition with `definition_tag`.
+    #[inline]
+    pub const fn tag(definition_tag: u8) -> u8 {
+        definition_tag & !Self::IN_FULL
+    }
+
+    #[inline]
+    pub const fn bytes(self) -> [u8; Self::LEN] {
+        let [a0, a1, a2, a3] = self.address.to_le_bytes();
+        let [l0, l1] = self.len.to_le_bytes();
+        let [c0, c1, c2, c3] = self.check.to_le_bytes();
+        [a0, a1, a2, a3, l0, l1, c0, c1, c2, c3]
+    }
+
+    /// Takes a note apart, if it is a reference. Beside that it gives the definition's tag, and its
+    /// body up to the text.
+    pub fn parse(note_tag: u8, body: &[u8]) -> Option<(Self, u8, &[u8])> {
+        let tag = [tag::TEXT, tag::SITE].into_iter().find(|&it| Self::tag(it) == note_tag)?;
+        let mut body = Reader(body);
+        let reference = Self {
+            address: body.word(4)?,
+            len: u16::from_le_bytes(body.array()?),
+            check: body.word(4)?,
+        };
+        Some((reference, tag, body.0))
+    }
+
+    /// Whether this stands for `text`, wherever that lies.
+    pub fn matches(self, text: &[u8]) -> bool {
+        text.len() == usize::from(self.len) && check(text) == self.check
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_reference_has_the_specified_bytes() {
+        let reference = Reference { address: 0x0800_1234, ..Reference::to(b"abc") };
+        let body = [0x34, 0x12, 0x00, 0x08, 3, 0, 0xff, 0x53, 0xd1, 0x32, 7];
+        assert_eq!(reference.bytes(), body[..Reference::LEN]);
+        assert_eq!([tag::TEXT, tag::SITE].map(Reference::tag), [0x70, 0x75]);
+        assert_eq!(Reference::parse(0x70, &body), Some((reference, tag::TEXT, &[7][..])));
+        assert_eq!(Reference::parse(tag::TEXT, &body), None);
+        assert_eq!(Reference::parse(0x70, &body[..9]), None);
+        assert!(reference.matches(b"abc") && !reference.matches(b"abd"));
+    }
 }

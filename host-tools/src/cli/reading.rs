@@ -26,7 +26,7 @@ pub struct Reading {
     /// Which traces are stored once, with a count
     #[arg(long, value_enum, default_value_t)]
     variants: Variants,
-    /// Firmware or a program, to name code addresses or to unwrap a defmt capture
+    /// Firmware or a program, to name code addresses and a dump's sites, or to unwrap a defmt capture
     #[arg(long, value_name = "FILE")]
     elf: Vec<PathBuf>,
     /// A copy of the traced machine's files, in which to look for its programs and libraries

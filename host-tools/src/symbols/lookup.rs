@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use hashbrown::HashMap;
 
+use super::constants::Constants;
 use super::image::{Function, Image};
 use super::rename::rename;
 use super::search::{Machine, Miss, rebuilt};
@@ -151,6 +152,11 @@ impl Symbols {
             );
         }
         name.cloned()
+    }
+
+    /// Those of the given files.
+    pub(crate) fn constants(&self) -> Constants {
+        Constants::of(self.images[..self.given].iter().map(|image| image.path.clone()).collect())
     }
 
     fn function(&self, id: FunctionId) -> &Function {

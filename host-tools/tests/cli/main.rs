@@ -12,6 +12,8 @@ mod bbbin;
 #[cfg(unix)]
 mod collect;
 mod diff;
+#[cfg(target_os = "linux")]
+mod dumps;
 mod inputs;
 #[cfg(target_os = "linux")]
 mod limits;

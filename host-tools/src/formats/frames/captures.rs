@@ -1,6 +1,6 @@
 //! Reading captures. Frames wait until all inputs are read, since any may hold a piece of any stream.
 
-use bxes_encoder::wire::frame::{self, Frame};
+use bxes_encoder::wire::frame;
 
 use super::boots::{Boot, Boots};
 use super::chains::{ChainBuilder, Chains, Medium};
@@ -37,9 +37,7 @@ impl Reader for Captures {
 
     fn finish(self: Box<Self>, intake: &mut Intake) -> Result<()> {
         let Self { mut chains, dumps } = *self;
-        dumps.frames(|bytes| {
-            Frame::parse(bytes).map_or(Ok(()), |frame| chains.add(&frame, bytes))
-        })?;
+        let unresolved = dumps.add_to(&mut chains, &mut intake.symbols.constants())?;
         chains.end_input(Medium::RingOfPages);
         let chains = chains.finish(&intake.progress)?;
         let Boots { all: mut boots, repeated_frames } = Boots::of(&chains)?;
@@ -52,6 +50,7 @@ impl Reader for Captures {
         boots.reverse();
         while let Some(mut boot) = boots.pop() {
             let mut definitions = gather(&chains, &mut boot, &mut boots, &mut intake.builder)?;
+            definitions.unresolved = unresolved.get(&boot.key).cloned().unwrap_or_default();
             trim_overwritten(&chains, &mut boot, &mut definitions)?;
             if boot.stretches.is_empty() {
                 let note =

@@ -191,8 +191,14 @@ impl Decoder<'_> {
         let lost = self.losses.marked - overwritten;
         report.warn_count(lost, format_args!("{place}: events lost, and marked by {}", keys::GAP));
         report.warn_count(
-            unknown,
+            unknown - self.expander.unresolved,
             format_args!("{place}: uses of names whose definition never arrived"),
+        );
+        report.warn_count(
+            self.expander.unresolved,
+            format_args!(
+                "{place}: uses of names that only the program has; give the ELF file of this very build with --elf"
+            ),
         );
         report.warn_count(
             self.definitions.not_utf8,

@@ -10,9 +10,9 @@ use bxes_encoder::wire::frame::{self, Frame};
 use bxes_encoder::wire::record::{Of, Record};
 use bxes_encoder::wire::value::{Carried, UNTYPED};
 use bxes_encoder::wire::{Reader, kernel, tag};
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
-use super::ids::{Code, Field, Ids, Meaning, Naming, Site};
+use super::ids::{Code, Field, Id, Ids, Meaning, Naming, Site};
 use super::properties::Properties;
 use super::tasks::{Description, Tasks};
 use crate::error::Result;
@@ -37,6 +37,8 @@ pub(super) struct Object {
 #[derive(Default)]
 pub(crate) struct Definitions {
     pub(super) ids: Ids,
+    /// Those whose text a dump leaves to an ELF file, and that no given file has.
+    pub(super) unresolved: HashSet<Id>,
     /// By where they start.
     modules: BTreeMap<Code, Module>,
     /// Those of trace 0 are the run's metadata.

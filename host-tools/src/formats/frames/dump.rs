@@ -5,22 +5,30 @@
 
 use std::fmt::Display;
 
+use bxes_encoder::wire::definition::Definition;
 use bxes_encoder::wire::dump::{
-    self, CHECK_AT, CHECKED_FROM, Mark, NOTES_AT, PageHead, PageStart, RECORDS_AT, Status, frames,
-    kind, note, short_check,
+    self, CHECK_AT, CHECKED_FROM, Mark, NOTES_AT, PageHead, PageStart, RECORDS_AT, Reference,
+    Status, frames, kind, note, short_check,
 };
-use bxes_encoder::wire::frame::{self, CHECK_LEN, Chain, PREFIX_LEN, SOURCE_AT, Source};
+use bxes_encoder::wire::frame::{self, CHECK_LEN, Chain, Frame, PREFIX_LEN, SOURCE_AT, Source};
 use bxes_encoder::wire::record::Record;
 use bxes_encoder::wire::warnings::Warnings;
-use bxes_encoder::wire::{Reader, Writer};
+use bxes_encoder::wire::{Reader, Writer, tag};
+use hashbrown::{HashMap, HashSet};
 
+use super::chains::{ChainBuilder, Key};
+use super::ids::Id;
 use super::scanner::Piece;
 use crate::bytes::Input;
 use crate::error::Result;
 use crate::model::Report;
+use crate::symbols::Constants;
 
 /// No more of a ring is looked at.
 const MOST_BYTES: usize = 64 << 20;
+
+/// No frame that is made here has more bytes of records.
+const MOST_RECORDS: usize = frame::MAX_LEN / 2;
 
 /// What is wrong inside the rings of one dump.
 #[derive(Default)]
@@ -134,13 +142,61 @@ impl Page {
     }
 }
 
+/// A definition, whose body lacks its text if it has a `reference`.
+struct Note {
+    tag: u8,
+    body: Vec<u8>,
+    reference: Option<Reference>,
+}
+
+impl Note {
+    /// `None` if it is no definition.
+    fn new(tag: u8, body: &[u8]) -> Option<Self> {
+        if let Some((reference, tag, head)) = Reference::parse(tag, body) {
+            return Some(Self { tag, body: head.into(), reference: Some(reference) });
+        }
+        let is_long = (tag::FIRST_LONG..=tag::LAST_LONG).contains(&tag);
+        is_long.then(|| Self { tag, body: body.into(), reference: None })
+    }
+
+    /// Completes the body, if one of the program's `constants` is its text.
+    fn resolve(&mut self, constants: &mut Constants) -> Result<()> {
+        if let Some(it) = self.reference
+            && let Some(text) =
+                constants.find(it.address, it.len.into(), |text| it.matches(text))?
+        {
+            self.body.extend_from_slice(text);
+            self.reference = None;
+        }
+        Ok(())
+    }
+
+    fn id(&self) -> Option<Id> {
+        match Definition::parse(self.tag, &self.body)? {
+            Definition::Text { id, .. } => Some(Id::Text(id)),
+            Definition::Site { id, .. } => Some(Id::Site(id)),
+            _ => None,
+        }
+    }
+
+    /// The long record, in a piece for each frame.
+    fn records(&self) -> impl Iterator<Item = Vec<u8>> {
+        self.body.chunks(MOST_RECORDS).enumerate().map(|(index, piece)| {
+            let mut record = vec![if index == 0 { self.tag } else { tag::MORE }];
+            crate::bytes::put_varint(&mut record, (self.body.len() - index * MOST_RECORDS) as u64);
+            record.extend_from_slice(piece);
+            record
+        })
+    }
+}
+
 /// What one or more dumps have of one boot's ring of pages.
 struct Ring {
     mark: Mark,
+    is_format_2: bool,
     status: Option<Status>,
     pages: Vec<Page>,
-    /// Each as a long record.
-    notes: Vec<Vec<u8>>,
+    notes: Vec<Note>,
 }
 
 impl Ring {
@@ -149,7 +205,8 @@ impl Ring {
         if status.is_none() {
             findings.damaged += size_of::<Status>() as u64;
         }
-        let mut ring = Self { mark, status, pages: Vec::new(), notes: Vec::new() };
+        let is_format_2 = frame::version(memory) == Some(dump::FORMAT_2_MARK);
+        let mut ring = Self { mark, is_format_2, status, pages: Vec::new(), notes: Vec::new() };
         let pages = memory.get(4 * usize::from(mark.first_page)..).unwrap_or_default();
         for page in pages.chunks_exact(usize::from(mark.page_len).max(RECORDS_AT)) {
             if ring.read_page(page, findings).is_none() {
@@ -171,18 +228,17 @@ impl Ring {
             kind::CHECKED => {
                 let mut checked = filled.to_vec();
                 checked.get_mut(RECORDS_AT - 2..RECORDS_AT)?.fill(0);
-                if u64::from(short_check(&checked[CHECKED_FROM..]))
-                    != head.start.position >> CHECK_AT
-                {
+                let from =
+                    if self.is_format_2 { dump::FORMAT_2_CHECKED_FROM } else { CHECKED_FROM };
+                if u64::from(short_check(&checked[from..])) != head.start.position >> CHECK_AT {
                     return None;
                 }
-                head.start.position %= 1 << CHECK_AT;
             }
             _ => return None,
         }
+        head.start.position %= 1 << CHECK_AT;
         let records = filled.get(RECORDS_AT..)?;
-        if records.len() > frame::MAX_LEN / 2
-            || count_events(records)? != usize::from(head.fill.events())
+        if records.len() > MOST_RECORDS || count_events(records)? != usize::from(head.fill.events())
         {
             return None;
         }
@@ -199,13 +255,9 @@ impl Ring {
             let note = notes.split_off(..usize::from(size)).filter(|it| it.len() >= note::BODY)?;
             let check = u16::from_le_bytes([note[note::CHECK], note[note::CHECK + 1]]);
             let checked = note.get(note::TAG..note::BODY + usize::from(note[note::LEN]));
-            match checked.filter(|checked| short_check(checked) == check) {
-                Some([tag, len, body @ ..]) => {
-                    let mut record = vec![*tag];
-                    crate::bytes::put_varint(&mut record, (*len).into());
-                    record.extend_from_slice(body);
-                    self.notes.push(record);
-                }
+            let checked = checked.filter(|checked| short_check(checked) == check);
+            match checked.and_then(|it| Note::new(note[note::TAG], &it[note::BODY - note::TAG..])) {
+                Some(sound) => self.notes.push(sound),
                 _ if note[note::STATE] == note::FILLING => {}
                 _ => findings.damaged += u64::from(size),
             }
@@ -246,12 +298,22 @@ impl Ring {
         self.pages.retain(|page| !page.records.is_empty() || Some(page.start.position) == last);
     }
 
-    fn frames(mut self, add: &mut impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    /// Gives the references their texts. Takes out those that find none, and returns their ids.
+    fn resolve(&mut self, constants: &mut Constants) -> Result<HashSet<Id>> {
+        self.notes.iter_mut().try_for_each(|note| note.resolve(constants))?;
+        let unresolved = self.notes.extract_if(.., |note| note.reference.is_some());
+        Ok(unresolved.filter_map(|note| note.id()).collect())
+    }
+
+    /// Adds the ring's frames to `chains`, and returns their key if there are any.
+    fn add_to(mut self, chains: &mut ChainBuilder) -> Result<Option<Key>> {
         self.sort();
-        let Some(first) = self.pages.first() else { return Ok(()) };
-        let notes = self.notes.iter().map(|note| (first, &note[..], frame::DEFINES));
+        let Some(first) = self.pages.first() else { return Ok(None) };
+        let notes: Vec<_> = self.notes.iter().flat_map(Note::records).collect();
+        let notes = notes.iter().map(|note| (first, &note[..], frame::DEFINES));
         let pages = self.pages.iter().map(|page| (page, &page.records[..], 0));
         let mut chain = Chain::default();
+        let mut key = None;
         for (page, records, flags) in notes.chain(pages) {
             chain.position = page.start.position;
             let mut bytes = vec![0; SOURCE_AT + 128 + records.len()];
@@ -260,9 +322,12 @@ impl Ring {
                 chain.boot = chain.link;
             }
             chain.sequence += 1;
-            add(&bytes)?;
+            if let Some(frame) = Frame::parse(&bytes) {
+                key = Some(Key::of(&frame.header));
+                chains.add(&frame, &bytes)?;
+            }
         }
-        Ok(())
+        Ok(key)
     }
 
     /// Makes `bytes` a frame, and returns its check.
@@ -313,7 +378,20 @@ impl Dumps {
         memory.len()
     }
 
-    pub(super) fn frames(self, mut add: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        self.0.into_iter().try_for_each(|ring| ring.frames(&mut add))
+    /// Adds the frames of all rings to `chains`. Returns each boot's ids whose texts are not among
+    /// `constants`.
+    pub(super) fn add_to(
+        self,
+        chains: &mut ChainBuilder,
+        constants: &mut Constants,
+    ) -> Result<HashMap<Key, HashSet<Id>>> {
+        let mut unresolved: HashMap<Key, HashSet<Id>> = HashMap::new();
+        for mut ring in self.0 {
+            let ids = ring.resolve(constants)?;
+            if let Some(key) = ring.add_to(chains)? {
+                unresolved.entry(key).or_default().extend(ids);
+            }
+        }
+        Ok(unresolved)
     }
 }

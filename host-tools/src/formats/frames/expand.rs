@@ -11,7 +11,7 @@ use bxes_encoder::{Lifecycle, MAX_ATTRIBUTES, rtos};
 use hashbrown::HashMap;
 
 use super::definitions::Definitions;
-use super::ids::{Code, Field, Meaning, Naming, Site};
+use super::ids::{Code, Field, Id, Meaning, Naming, Site};
 use super::pieces::Pieces;
 use super::playhead::{Label, Playhead, Step, What, When, trace_of};
 use super::tasks::Coverage;
@@ -133,6 +133,8 @@ pub(crate) struct Expander {
     pub(super) coverage: Coverage,
     /// Uses of something whose definition never arrived.
     pub(super) unknown: u64,
+    /// Those of them that the right ELF file would name.
+    pub(super) unresolved: u64,
 }
 
 impl Expander {
@@ -290,7 +292,7 @@ impl<L: Lexicon> Expansion<'_, L> {
             _ => (None, self.known.ids.site(id).cloned()),
         };
         let Some(site) = site else {
-            event.name = self.unknown(&format!("<unknown site {id}>"));
+            event.name = self.unknown(Id::Site(id));
             return Ok(event);
         };
         match builtin {
@@ -378,8 +380,7 @@ impl<L: Lexicon> Expansion<'_, L> {
             let name = self.name(id)?;
             self.lexicon.dictionary().text(name).to_owned()
         } else {
-            self.state.unknown += 1;
-            format!("<unknown {id}>")
+            self.stand_in(Id::Text(id))
         };
         self.state.attributes.push(self.lexicon.dictionary(), key, Value::Str(&text));
         Ok(())
@@ -403,15 +404,26 @@ impl<L: Lexicon> Expansion<'_, L> {
         let name = match self.known.ids.meaning(id, &mut self.state.text)? {
             Some(Meaning::Text(text)) => self.lexicon.dictionary().intern(text),
             Some(Meaning::Code(code)) => self.function(code),
-            None => return Ok(self.unknown(&format!("<unknown {id}>"))),
+            None => return Ok(self.unknown(Id::Text(id))),
         };
         self.known.ids.remember_name(id, name);
         Ok(name)
     }
 
-    fn unknown(&mut self, stand_in: &str) -> NameId {
+    /// Counts a use of `id`, which has no definition.
+    fn stand_in(&mut self, id: Id) -> String {
         self.state.unknown += 1;
-        self.lexicon.dictionary().intern(stand_in)
+        self.state.unresolved += u64::from(self.known.unresolved.contains(&id));
+        match id {
+            Id::Text(id) => format!("<unknown {id}>"),
+            Id::Site(id) => format!("<unknown site {id}>"),
+        }
+    }
+
+    #[cold]
+    fn unknown(&mut self, id: Id) -> NameId {
+        let stand_in = self.stand_in(id);
+        self.lexicon.dictionary().intern(&stand_in)
     }
 
     fn function(&mut self, code: Code) -> NameId {

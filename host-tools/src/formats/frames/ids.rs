@@ -56,6 +56,13 @@ impl<'a> Meaning<'a> {
     }
 }
 
+/// Texts and sites each have ids of their own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Id {
+    Text(u32),
+    Site(u32),
+}
+
 /// Where an event's name comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Naming {

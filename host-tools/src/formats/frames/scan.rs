@@ -3,7 +3,7 @@
 use std::io::BufRead;
 use std::path::Path;
 
-use bxes_encoder::wire::dump::{MARK as PAGES_MARK, frames::MARK as FRAMES_MARK};
+use bxes_encoder::wire::dump::{frames::MARK as FRAMES_MARK, is_mark};
 use bxes_encoder::wire::frame::{self, Frame, MARKER, MAX_LEN};
 
 use super::chains::{ChainBuilder, Medium};
@@ -189,7 +189,7 @@ impl<'a> Scan<'a> {
     /// Takes the intact frame of `len` bytes that `input` is at. Returns how many bytes are used.
     fn take_frame(&mut self, input: &mut Input, len: usize) -> Result<usize> {
         match frame::version(input.peek(len)) {
-            Some(PAGES_MARK) => {
+            Some(version) if is_mark(version) => {
                 self.has_ring = true;
                 return Ok(self.dumps.read(input, len, &mut self.findings));
             }
