@@ -19,19 +19,25 @@ def build_rust(folder: Path, level: str) -> Path:
     return out / TARGET / "release"
 
 
+def emulate(
+    elf: Path, folder: Path, arguments: Sequence[int] = (), options: Sequence[Word] = (), serial: str = "null"
+) -> None:
+    """Runs a program, which writes its files to `folder`."""
+    board = ["-M", "lm3s6965evb", "-nographic", "-monitor", "none", "-serial", serial, "-kernel", str(elf)]
+    for index, number in enumerate(arguments):
+        board += ["-device", f"loader,addr={0x20008000 + 4 * index},data={number},data-len=4"]
+    run("qemu-system-arm", *board, "-semihosting-config", "enable=on,target=native", *options, cwd=folder)
+
+
 def trace(
     elf: Path, folder: Path, arguments: Sequence[int] = (), options: Sequence[Word] = (), serial: str = "null"
 ) -> Path:
     """Runs a program, and returns a log with a line for each instruction."""
     log = folder / "trace.log"
-    board = ["-M", "lm3s6965evb", "-nographic", "-monitor", "none", "-serial", serial, "-kernel", str(elf)]
-    for index, number in enumerate(arguments):
-        board += ["-device", f"loader,addr={0x20008000 + 4 * index},data={number},data-len=4"]
     stepping = (
         ["-singlestep"] if "-singlestep" in run("qemu-system-arm", "-help") else ["-accel", "tcg,one-insn-per-tb=on"]
     )
-    tracing = [*stepping, "-d", "exec,nochain", "-D", str(log)]
-    run("qemu-system-arm", *board, *tracing, "-semihosting-config", "enable=on,target=native", *options, cwd=folder)
+    emulate(elf, folder, arguments, [*stepping, "-d", "exec,nochain", "-D", log, *options], serial)
     return log
 
 

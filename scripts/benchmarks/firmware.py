@@ -1,10 +1,10 @@
-"""Firmware on QEMU's Cortex-M3, in instructions: scripts/bench firmware [calls|mix|freertos|examples]..."""
+"""Firmware on QEMU's Cortex-M3, in instructions: scripts/bench firmware [calls|mix|left-on|freertos|examples]..."""
 
 import sys
 from itertools import takewhile
 from pathlib import Path
 
-from . import board, calls, freertos, mix
+from . import board, calls, freertos, left_on, mix
 from .measure import HERE, ROOT, build, compare, figure, install, require, run, scratch
 
 # Their difference spans two repeats of the definitions.
@@ -75,13 +75,15 @@ def measure_examples(folder: Path) -> None:
 
 
 def main() -> None:
-    wanted = sys.argv[2:] or ["calls", "mix", "freertos", "examples"]
+    wanted = sys.argv[2:] or ["calls", "mix", "left-on", "freertos", "examples"]
     build()
     install("apt", "qemu-system-arm", "gcc-arm-none-eabi", "libnewlib-arm-none-eabi")
     with scratch() as folder:
         for name, measure in (("calls", measure_calls), ("mix", mix.measure)):
             if name in wanted:
                 measure(folder, board.build_rust(folder, "s"), board.build_rust(folder, "3"))
+        if "left-on" in wanted:
+            left_on.measure(folder, board.build_rust(folder, "s"))
         if "freertos" in wanted:
             freertos.measure(folder)
         if "examples" in wanted:

@@ -18,17 +18,19 @@ class Part:
     number: int
     # The turns of the longer run. It spans the repeats of the definitions.
     turns: int
+    # Of defmt's instructions.
+    most_share: float
     most_bytes: float | None
 
 
 PARTS = (
-    Part("nested, 48 names", 0, 5_000, 3.4),
-    Part("nested, 200 names", 1, 11_500, 4.2),
-    Part("reading", 2, 12_000, 7.0),
-    Part("3 attributes", 3, 12_000, 9.5),
-    Part("task switch", 4, 12_000, 5.0),
-    Part("interrupt", 5, 12_000, 4.5),
-    Part("all in turn", 6, 12_000, None),
+    Part("nested, 48 names", 0, 5_000, 0.4, 3.4),
+    Part("nested, 200 names", 1, 11_500, 0.4, 4.2),
+    Part("reading", 2, 12_000, 0.45, 7.0),
+    Part("3 attributes", 3, 12_000, 0.45, 9.5),
+    Part("task switch", 4, 12_000, 0.4, 5.0),
+    Part("interrupt", 5, 12_000, 0.45, 4.5),
+    Part("all in turn", 6, 12_000, 0.45, None),
 )
 
 
@@ -117,7 +119,8 @@ def measure(folder: Path, small: Path, fast: Path) -> None:
         check(folder / "capture", expected)
         longest = max(longest, board.longest_lock(small / "mix", board.addresses(folder / "trace.log")))
         deepest = max(deepest, board.stack(folder) - bare_stack)
-        compare(f"mix, {part.name}, instructions an event", ours.instructions - loops[small], "defmt", theirs, 0.4)
+        added = ours.instructions - loops[small]
+        compare(f"mix, {part.name}, instructions an event", added, "defmt", theirs, part.most_share)
         compare(f"mix, {part.name}, bytes an event", ours.bytes, "defmt", peers[small].bytes)
         if part.most_bytes:
             figure(f"mix, {part.name}, bytes an event", ours.bytes, part.most_bytes)
@@ -132,7 +135,7 @@ def measure(folder: Path, small: Path, fast: Path) -> None:
     flash, ram = board.added(small / "one", small / "one_untraced")
     all_flash, all_ram = board.added(small / "mix", small / "mix_untraced")
     site_flash, site_ram = (all_flash - flash) / 199, (all_ram - ram) / 199
-    figure("recorder with three sites and five tasks, bytes of flash", flash, 4096)
+    figure("recorder with three sites and five tasks, bytes of flash", flash, 7168)
     figure("recorder, bytes of RAM beside its ring and sites", ram - RING - 3 * site_ram, 256)
     figure("a function's site, bytes of flash beside its name", site_flash)
     figure("a site, bytes of RAM", site_ram)

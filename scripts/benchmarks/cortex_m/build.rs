@@ -26,7 +26,9 @@ fn main() -> std::io::Result<()> {
         list("call_names", (0..64).map(|index| format!("app::module::function_{index:02}")));
     let (mix, one) =
         (list("mix_names", (0..200).map(mix_name)), list("one_name", (0..1).map(mix_name)));
-    fs::write(format!("{out}/names.rs"), calls + &mix + &one)?;
+    let left_on = (0..1000).map(|index| format!("firmware::drivers::sensor::measure_{index:04}"));
+    let left_on = list("left_on_names", left_on);
+    fs::write(format!("{out}/names.rs"), calls + &mix + &one + &left_on)?;
     println!("cargo::rustc-link-search={out}");
     println!("cargo::rustc-link-arg=-Tlink.x");
     println!("cargo::rustc-link-arg-bin=defmt=-Tdefmt.x");

@@ -4,6 +4,7 @@
 pub mod mix;
 
 use core::convert::Infallible;
+use core::ffi::CStr;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use bxes_encoder::Clock;
@@ -74,8 +75,14 @@ pub struct Capture(usize);
 
 impl Capture {
     pub fn open() -> Self {
+        Self::named(c"capture")
+    }
+
+    /// Another file, which is written in the same way.
+    #[inline(always)]
+    pub fn named(name: &CStr) -> Self {
         // SAFETY: the arguments are those of the call: a name, the mode "wb", the name's length.
-        Self(unsafe { syscall!(OPEN, c"capture".as_ptr(), 5, 7) })
+        Self(unsafe { syscall!(OPEN, name.as_ptr(), 5, name.count_bytes()) })
     }
 
     #[inline(never)]
