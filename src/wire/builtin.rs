@@ -2,9 +2,9 @@
 
 use super::classic::{STRING, U32, U64};
 use super::kernel;
-use crate::rtos::{self, BUDGET, MACHINE, MESSAGE, RECEIVER, SENDER, TASK};
+use crate::rtos::{self, BUDGET, MACHINE, MESSAGE, PRIORITY, RECEIVER, SENDER, TASK};
 
-/// A built-in site, by its number on the wire. Those of [`kernel`] follow.
+/// A built-in site, by its number on the wire. Those of a kernel's port follow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
 pub enum Builtin {
@@ -49,5 +49,38 @@ pub fn describe(number: u32) -> Option<(Meaning, &'static [Field])> {
         (Builtin::State, Meaning::Event(rtos::STATE), &[(MACHINE, STRING), (rtos::STATE, STRING)]),
     ];
     let own = ALL.iter().find(|(builtin, ..)| *builtin as u32 == number);
-    own.map(|&(_, meaning, fields)| (meaning, fields)).or_else(|| kernel::describe(number))
+    own.map(|&(_, meaning, fields)| (meaning, fields)).or_else(|| describe_kernel(number))
+}
+
+/// The sites of an RTOS kernel's port. `bxes_freertos.h` has the same numbers.
+fn describe_kernel(number: u32) -> Option<(Meaning, &'static [Field])> {
+    use Meaning::{OfActor, OfTask};
+
+    const A_TASK: &[Field] = &[(TASK, U32)];
+    const A_PRIORITY: &[Field] = &[(TASK, U32), (PRIORITY, U32)];
+    const AN_OBJECT: &[Field] = &[(kernel::OBJECT, U32)];
+    const AN_INDEX: &[Field] = &[("rtos:index", U32)];
+    Some(match number {
+        7 => (OfTask(kernel::CREATE), A_TASK),
+        8 => (OfTask(kernel::DELETE), A_TASK),
+        9 => (OfTask(kernel::SUSPEND), A_TASK),
+        10 => (OfActor(kernel::DELAY), &[("rtos:ticks", U32)]),
+        11 => (OfTask("rtos:set_priority"), A_PRIORITY),
+        12 => (OfTask("rtos:inherit"), A_PRIORITY),
+        13 => (OfTask("rtos:disinherit"), A_PRIORITY),
+        14 => (OfActor("rtos:give"), AN_OBJECT),
+        15 => (OfActor(kernel::TAKE), AN_OBJECT),
+        16 => (OfActor("rtos:peek"), AN_OBJECT),
+        17 => (OfActor(kernel::BLOCK_GIVE), AN_OBJECT),
+        18 => (OfActor(kernel::BLOCK_TAKE), AN_OBJECT),
+        19 => (OfActor("rtos:give_failed"), AN_OBJECT),
+        20 => (OfActor("rtos:take_failed"), AN_OBJECT),
+        21 => (OfActor("rtos:notify"), &[(RECEIVER, U32)]),
+        22 => (OfActor(kernel::BLOCK_NOTIFY), AN_INDEX),
+        23 => (OfActor("rtos:notified"), AN_INDEX),
+        24 => (OfActor("rtos:timer_start"), AN_OBJECT),
+        25 => (OfActor("rtos:timer_stop"), AN_OBJECT),
+        26 => (OfActor("rtos:timer_expire"), AN_OBJECT),
+        _ => return None,
+    })
 }

@@ -1,8 +1,4 @@
-//! The built-in sites of an RTOS kernel's port. `bxes_freertos.h` has the same numbers.
-
-use super::builtin::{Field, Meaning};
-use super::classic::U32;
-use crate::rtos::{PRIORITY, RECEIVER, TASK};
+//! The names in the events of an RTOS kernel's port.
 
 pub const CREATE: &str = "rtos:create";
 pub const DELETE: &str = "rtos:delete";
@@ -23,36 +19,3 @@ pub const OBJECT_KINDS: [&str; 5] = ["queue", "semaphore", MUTEX, "timer", "even
 
 /// A task without a name goes by this and its address in hexadecimal, which the host looks up.
 pub const TASK_AT: &str = "task@0x";
-
-/// The meaning and the values of built-in site `number`.
-pub fn describe(number: u32) -> Option<(Meaning, &'static [Field])> {
-    use Meaning::{OfActor, OfTask};
-
-    const A_TASK: &[Field] = &[(TASK, U32)];
-    const A_PRIORITY: &[Field] = &[(TASK, U32), (PRIORITY, U32)];
-    const AN_OBJECT: &[Field] = &[(OBJECT, U32)];
-    const AN_INDEX: &[Field] = &[("rtos:index", U32)];
-    Some(match number {
-        7 => (OfTask(CREATE), A_TASK),
-        8 => (OfTask(DELETE), A_TASK),
-        9 => (OfTask(SUSPEND), A_TASK),
-        10 => (OfActor(DELAY), &[("rtos:ticks", U32)]),
-        11 => (OfTask("rtos:set_priority"), A_PRIORITY),
-        12 => (OfTask("rtos:inherit"), A_PRIORITY),
-        13 => (OfTask("rtos:disinherit"), A_PRIORITY),
-        14 => (OfActor("rtos:give"), AN_OBJECT),
-        15 => (OfActor(TAKE), AN_OBJECT),
-        16 => (OfActor("rtos:peek"), AN_OBJECT),
-        17 => (OfActor(BLOCK_GIVE), AN_OBJECT),
-        18 => (OfActor(BLOCK_TAKE), AN_OBJECT),
-        19 => (OfActor("rtos:give_failed"), AN_OBJECT),
-        20 => (OfActor("rtos:take_failed"), AN_OBJECT),
-        21 => (OfActor("rtos:notify"), &[(RECEIVER, U32)]),
-        22 => (OfActor(BLOCK_NOTIFY), AN_INDEX),
-        23 => (OfActor("rtos:notified"), AN_INDEX),
-        24 => (OfActor("rtos:timer_start"), AN_OBJECT),
-        25 => (OfActor("rtos:timer_stop"), AN_OBJECT),
-        26 => (OfActor("rtos:timer_expire"), AN_OBJECT),
-        _ => return None,
-    })
-}

@@ -329,7 +329,7 @@ impl<L: Lexicon> Expansion<'_, L> {
 
     /// Names the object of a kernel's event, and notes what the event does to a task's priority.
     fn follow_kernel(&mut self, number: u32, words: &[u32]) {
-        let Some((meaning, fields)) = kernel::describe(number) else { return };
+        let Some((meaning, fields)) = builtin::describe(number) else { return };
         match (fields, words) {
             ([(kernel::OBJECT, _)], &[id]) => self.add_object(id),
             ([_, (rtos::PRIORITY, _)], &[task, priority]) => {
