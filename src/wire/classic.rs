@@ -31,7 +31,7 @@ pub const CONTINUES: &str = "case:bxes:continues";
 pub const WARNINGS: &str = "bxes:warnings";
 
 /// The bytes of an event before its attributes.
-pub const EVENT_LEN: usize = 18;
+pub(crate) const EVENT_LEN: usize = 18;
 
 const UNIX_EPOCH_IN_TICKS: i64 = 621_355_968_000_000_000;
 pub const NANOS_IN_TICK: u32 = 100;

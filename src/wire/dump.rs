@@ -12,9 +12,9 @@ pub mod frames {
 
     /// In place of the wire version: this frame is the mark.
     pub const MARK: u8 = 0x81;
-    pub const MARK_LEN: usize = PREFIX_LEN + 5 + CHECK_LEN;
+    pub(crate) const MARK_LEN: usize = PREFIX_LEN + 5 + CHECK_LEN;
     /// The count of boots, the place of the next frame, and their complements.
-    pub const STATE_LEN: usize = 16;
+    pub(crate) const STATE_LEN: usize = 16;
     pub const HEAD_LEN: usize = MARK_LEN + STATE_LEN;
 
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,7 +26,7 @@ pub mod frames {
     }
 
     impl Mark {
-        pub fn bytes(self) -> [u8; MARK_LEN] {
+        pub(crate) fn bytes(self) -> [u8; MARK_LEN] {
             let mut mark = [0; MARK_LEN];
             let mut out = Writer::new(&mut mark).after(PREFIX_LEN);
             out.byte(self.overrun.into()).bytes(&self.len.to_le_bytes());
@@ -49,12 +49,12 @@ pub mod frames {
 }
 
 /// In place of the wire version: this frame marks a recorder's ring of pages.
-pub const MARK: u8 = 0x83;
+pub(crate) const MARK: u8 = 0x83;
 /// The mark of format 2, whose checks cover a page's fill, and whose notes all hold their text.
-pub const FORMAT_2_MARK: u8 = 0x82;
+pub(crate) const FORMAT_2_MARK: u8 = 0x82;
 pub const MARK_LEN: usize = 32;
 /// The mark and the [`Status`].
-pub const HEAD_LEN: usize = MARK_LEN + size_of::<Status>();
+pub(crate) const HEAD_LEN: usize = MARK_LEN + size_of::<Status>();
 
 /// Whether a frame that states `version` marks a ring of pages, of either format.
 #[inline]
@@ -138,7 +138,7 @@ pub fn short_check(bytes: &[u8]) -> u16 {
 }
 
 /// What a page holds. Any two of these differ in four bits or more.
-pub mod kind {
+pub(crate) mod kind {
     pub const UNUSED: u8 = 0;
     /// Records, not yet checked.
     pub const RECORDS: u8 = 0x1e;
@@ -154,7 +154,7 @@ pub mod kind {
 /// A page's length, count of events and kind, in one word, so that one store commits a record.
 #[derive(Clone, Copy, Debug)]
 #[repr(transparent)]
-pub struct PageFill(u32);
+pub(crate) struct PageFill(u32);
 
 impl PageFill {
     #[inline(always)]
@@ -164,7 +164,6 @@ impl PageFill {
 
     /// Of the page's head and its records.
     #[inline(always)]
-    #[expect(clippy::len_without_is_empty, reason = "a page always has its head")]
     pub const fn len(self) -> usize {
         self.0 as u16 as usize
     }
@@ -175,7 +174,7 @@ impl PageFill {
     }
 
     #[inline(always)]
-    pub const fn kind(self) -> u8 {
+    pub(crate) const fn kind(self) -> u8 {
         (self.0 >> 24) as u8
     }
 
@@ -200,8 +199,8 @@ pub struct PageStart {
     pub hz: u32,
     pub running: u16,
     pub interrupt: u16,
-    /// In a page that is [`kind::CHECKED`], the bits from [`CHECK_AT`] on are its check. That is of
-    /// the bytes from [`CHECKED_FROM`] on, with those bits as 0. They are stored before the kind
+    /// In a page that is `kind::CHECKED`, the bits from `CHECK_AT` on are its check. That is of
+    /// the bytes from `CHECKED_FROM` on, with those bits as 0. They are stored before the kind
     /// changes, so in a page of another kind they mean nothing.
     pub position: u64,
 }
@@ -225,19 +224,19 @@ impl PageStart {
 /// How a page starts. A page of notes has only the fields before [`NOTES_AT`].
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
-pub struct PageHead {
+pub(crate) struct PageHead {
     /// The recorder's own link: the bytes from this page to another.
     pub next: i32,
     pub fill: PageFill,
     pub start: PageStart,
 }
 
-pub const CHECK_AT: u32 = 48;
+pub(crate) const CHECK_AT: u32 = 48;
 /// A page's check leaves out its link and its fill, which change after the check is taken.
-pub const CHECKED_FROM: usize = 8;
-pub const FORMAT_2_CHECKED_FROM: usize = 4;
-pub const NOTES_AT: usize = 8;
-pub const RECORDS_AT: usize = size_of::<PageHead>();
+pub(crate) const CHECKED_FROM: usize = 8;
+pub(crate) const FORMAT_2_CHECKED_FROM: usize = 4;
+pub(crate) const NOTES_AT: usize = 8;
+pub(crate) const RECORDS_AT: usize = size_of::<PageHead>();
 
 impl PageHead {
     pub fn parse(page: &[u8]) -> Option<Self> {
@@ -255,7 +254,7 @@ impl PageHead {
 }
 
 /// A note in a page: these bytes, and then the body of a long record or of a [`Reference`].
-pub mod note {
+pub(crate) mod note {
     /// The bytes up to the next note.
     pub const SIZE: usize = 0;
     pub const STATE: usize = 1;
@@ -272,7 +271,7 @@ pub mod note {
 
 /// Stands for a text that lies in the program's ELF file.
 ///
-/// A note with the [`tag`](Self::tag) of a reference has these [`bytes`](Self::bytes), and then the
+/// A note with the `tag` of a reference has these [`bytes`](Self::bytes), and then the
 /// body of a definition up to its text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Reference {
@@ -296,7 +295,7 @@ impl Reference {
 
     /// The tag of a note that stands for a definition with `definition_tag`.
     #[inline]
-    pub const fn tag(definition_tag: u8) -> u8 {
+    pub(crate) const fn tag(definition_tag: u8) -> u8 {
         definition_tag & !Self::IN_FULL
     }
 
@@ -310,7 +309,7 @@ impl Reference {
 
     /// Takes a note apart, if it is a reference. Beside that it gives the definition's tag, and its
     /// body up to the text.
-    pub fn parse(note_tag: u8, body: &[u8]) -> Option<(Self, u8, &[u8])> {
+    pub(crate) fn parse(note_tag: u8, body: &[u8]) -> Option<(Self, u8, &[u8])> {
         let tag = [tag::TEXT, tag::SITE].into_iter().find(|&it| Self::tag(it) == note_tag)?;
         let mut body = Reader(body);
         let reference = Self {

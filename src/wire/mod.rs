@@ -4,11 +4,13 @@
 //! items are not: they may change in any release.
 
 pub mod builtin;
-pub mod check;
+pub(crate) mod check;
 pub mod classic;
 pub(crate) mod cursor;
 pub mod definition;
+#[cfg_attr(not(feature = "recorder"), allow(dead_code, reason = "the recorder writes pages"))]
 pub mod dump;
+pub mod dump_pages;
 pub mod frame;
 pub(crate) mod framer;
 pub mod kernel;

@@ -7,19 +7,19 @@ use super::{Reader, unzigzag};
 use crate::Lifecycle;
 
 /// The most bytes in a chunk, and the mask of their count in its first byte.
-pub const MAX_CHUNK: usize = 0x1f;
+pub(crate) const MAX_CHUNK: usize = 0x1f;
 /// The chunk ends with a [`Join`].
-pub const CHUNK_JOINED: u8 = 0x20;
+pub(crate) const CHUNK_JOINED: u8 = 0x20;
 /// Each value has its type before it.
-pub const CHUNK_TYPED: u8 = 0x40;
+pub(crate) const CHUNK_TYPED: u8 = 0x40;
 /// The event's site is a built-in one.
-pub const CHUNK_BUILTIN: u8 = 0x80;
-pub const JOIN_LEN: usize = 7;
+pub(crate) const CHUNK_BUILTIN: u8 = 0x80;
+pub(crate) const JOIN_LEN: usize = 7;
 
 /// A site's id has at most this many bits.
-pub const ID_BITS: u32 = 18;
+pub(crate) const ID_BITS: u32 = 18;
 /// In a row's site: the bits between the id and this one are the event's own types.
-pub const RETYPED: u32 = 1 << 30;
+pub(crate) const RETYPED: u32 = 1 << 30;
 
 /// The site of an event.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

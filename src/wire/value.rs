@@ -6,11 +6,11 @@ use super::{Reader, unzigzag, zigzag};
 use crate::{Lifecycle, Timestamp, Value};
 
 /// In a record that states each value's type: the value is the id of a text.
-pub const DEFINED: u8 = 11;
+pub(crate) const DEFINED: u8 = 11;
 /// In a site's definition: no type is known, so each event states it.
 pub const UNTYPED: u8 = 15;
 /// How many bytes `put_payload` may touch.
-pub const MOST_PAYLOAD: usize = MOST_WIDE_VARINT;
+pub(crate) const MOST_PAYLOAD: usize = MOST_WIDE_VARINT;
 
 const BRAF_BIT: u8 = 0x20;
 
@@ -29,7 +29,7 @@ pub fn lifecycle_from_code(code: u8) -> Option<Lifecycle> {
 
 /// The value's type id, which is that of classic bxes.
 #[inline(always)]
-pub const fn type_of(value: &Value) -> u8 {
+pub(crate) const fn type_of(value: &Value) -> u8 {
     match value {
         Value::I32(_) => I32,
         Value::I64(_) => I64,
@@ -45,8 +45,9 @@ pub const fn type_of(value: &Value) -> u8 {
 }
 
 /// The value as one word, if its type always fits one. A round float makes a small word.
+#[cfg_attr(not(feature = "recorder"), allow(dead_code, reason = "the recorder writes words"))]
 #[inline(always)]
-pub const fn to_word(value: &Value) -> Option<u32> {
+pub(crate) const fn to_word(value: &Value) -> Option<u32> {
     match *value {
         Value::I32(number) => Some((number << 1 ^ number >> 31) as u32),
         Value::U32(number) => Some(number),

@@ -36,7 +36,7 @@ impl Warnings {
 
     #[must_use]
     #[inline(always)]
-    pub const fn with(self, trouble: Trouble) -> Self {
+    pub(crate) const fn with(self, trouble: Trouble) -> Self {
         Self(self.0 | trouble as u32)
     }
 
@@ -47,7 +47,7 @@ impl Warnings {
     /// Counts a note that will never arrive: metadata, a task, a trace's attribute or a module.
     #[must_use]
     #[inline(always)]
-    pub const fn with_lost_note(self) -> Self {
+    pub(crate) const fn with_lost_note(self) -> Self {
         match self.0.checked_add(Self::NOTE) {
             Some(more) => Self(more),
             None => self,

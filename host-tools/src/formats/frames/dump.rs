@@ -6,14 +6,11 @@
 use std::fmt::Display;
 
 use bxes_encoder::wire::definition::Definition;
-use bxes_encoder::wire::dump::{
-    self, CHECK_AT, CHECKED_FROM, Mark, NOTES_AT, PageHead, PageStart, RECORDS_AT, Reference,
-    Status, frames, kind, note, short_check,
-};
+use bxes_encoder::wire::dump::{self, Mark, PageStart, Reference, Status, frames};
+use bxes_encoder::wire::dump_pages::{self, Content};
 use bxes_encoder::wire::frame::{self, CHECK_LEN, Chain, Frame, PREFIX_LEN, SOURCE_AT, Source};
-use bxes_encoder::wire::record::Record;
 use bxes_encoder::wire::warnings::Warnings;
-use bxes_encoder::wire::{Reader, Writer, tag};
+use bxes_encoder::wire::{Writer, tag};
 use hashbrown::{HashMap, HashSet};
 
 use super::chains::{ChainBuilder, Key};
@@ -115,19 +112,6 @@ pub(super) fn examine_frames(input: &mut Input, mark_len: usize, findings: &mut 
     ring.len()
 }
 
-/// `None` if `records` are not whole ones. This is all that tests a page without a check.
-fn count_events(records: &[u8]) -> Option<usize> {
-    let (mut bytes, mut count) = (Reader(records), 0);
-    while !bytes.0.is_empty() {
-        match Record::read(&mut bytes, frame::VERSION)? {
-            Record::Long { .. } => return None,
-            Record::Piece { .. } | Record::Trace(_) | Record::Advance(_) => {}
-            _ => count += 1,
-        }
-    }
-    Some(count)
-}
-
 /// A page of records.
 struct Page {
     start: PageStart,
@@ -150,15 +134,6 @@ struct Note {
 }
 
 impl Note {
-    /// `None` if it is no definition.
-    fn new(tag: u8, body: &[u8]) -> Option<Self> {
-        if let Some((reference, tag, head)) = Reference::parse(tag, body) {
-            return Some(Self { tag, body: head.into(), reference: Some(reference) });
-        }
-        let is_long = (tag::FIRST_LONG..=tag::LAST_LONG).contains(&tag);
-        is_long.then(|| Self { tag, body: body.into(), reference: None })
-    }
-
     /// Completes the body, if one of the program's `constants` is its text.
     fn resolve(&mut self, constants: &mut Constants) -> Result<()> {
         if let Some(it) = self.reference
@@ -193,7 +168,6 @@ impl Note {
 /// What one or more dumps have of one boot's ring of pages.
 struct Ring {
     mark: Mark,
-    is_format_2: bool,
     status: Option<Status>,
     pages: Vec<Page>,
     notes: Vec<Note>,
@@ -205,64 +179,21 @@ impl Ring {
         if status.is_none() {
             findings.damaged += size_of::<Status>() as u64;
         }
-        let is_format_2 = frame::version(memory) == Some(dump::FORMAT_2_MARK);
-        let mut ring = Self { mark, is_format_2, status, pages: Vec::new(), notes: Vec::new() };
-        let pages = memory.get(4 * usize::from(mark.first_page)..).unwrap_or_default();
-        for page in pages.chunks_exact(usize::from(mark.page_len).max(RECORDS_AT)) {
-            if ring.read_page(page, findings).is_none() {
-                findings.damaged += page.len() as u64;
+        let (mut pages, mut notes) = (Vec::new(), Vec::new());
+        dump_pages::read(&mark, memory, |content| match content {
+            Content::Records { records, .. } if records.len() > MOST_RECORDS => {
+                findings.damaged += u64::from(mark.page_len);
             }
-        }
-        ring
-    }
-
-    /// `None` if the page is damaged.
-    fn read_page(&mut self, page: &[u8], findings: &mut Findings) -> Option<()> {
-        let mut head = PageHead::parse(page)?;
-        let filled = page.get(..head.fill.len())?;
-        match head.fill.kind() {
-            kind::UNUSED if filled.is_empty() => return Some(()),
-            kind::TABLE => return Some(()),
-            kind::NOTES => return self.read_notes(filled.get(NOTES_AT..)?, findings),
-            kind::RECORDS | kind::CONTINUED => findings.unchecked += u64::from(head.fill.events()),
-            kind::CHECKED => {
-                let mut checked = filled.to_vec();
-                checked.get_mut(RECORDS_AT - 2..RECORDS_AT)?.fill(0);
-                let from =
-                    if self.is_format_2 { dump::FORMAT_2_CHECKED_FROM } else { CHECKED_FROM };
-                if u64::from(short_check(&checked[from..])) != head.start.position >> CHECK_AT {
-                    return None;
-                }
+            Content::Records { start, records, has_events, unchecked } => {
+                findings.unchecked += u64::from(unchecked);
+                pages.push(Page { start, has_events, records: records.into() });
             }
-            _ => return None,
-        }
-        head.start.position %= 1 << CHECK_AT;
-        let records = filled.get(RECORDS_AT..)?;
-        if records.len() > MOST_RECORDS || count_events(records)? != usize::from(head.fill.events())
-        {
-            return None;
-        }
-        self.pages.push(Page {
-            start: head.start,
-            has_events: head.fill.events() > 0,
-            records: records.to_vec(),
+            Content::Note { tag, body, reference } => {
+                notes.push(Note { tag, body: body.into(), reference });
+            }
+            Content::Damaged(len) => findings.damaged += len as u64,
         });
-        Some(())
-    }
-
-    fn read_notes(&mut self, mut notes: &[u8], findings: &mut Findings) -> Option<()> {
-        while let Some(&size) = notes.get(note::SIZE) {
-            let note = notes.split_off(..usize::from(size)).filter(|it| it.len() >= note::BODY)?;
-            let check = u16::from_le_bytes([note[note::CHECK], note[note::CHECK + 1]]);
-            let checked = note.get(note::TAG..note::BODY + usize::from(note[note::LEN]));
-            let checked = checked.filter(|checked| short_check(checked) == check);
-            match checked.and_then(|it| Note::new(note[note::TAG], &it[note::BODY - note::TAG..])) {
-                Some(sound) => self.notes.push(sound),
-                _ if note[note::STATE] == note::FILLING => {}
-                _ => findings.damaged += u64::from(size),
-            }
-        }
-        Some(())
+        Self { mark, status, pages, notes }
     }
 
     /// Whether both are dumps of one boot, which a page that they share proves.

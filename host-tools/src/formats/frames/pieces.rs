@@ -53,12 +53,14 @@ impl Pieces {
 #[cfg(test)]
 mod tests {
     use bxes_encoder::wire::record::Record;
-    use bxes_encoder::wire::{Reader, frame, tag};
+    use bxes_encoder::wire::{Reader, frame};
 
     use super::*;
 
+    const PIECE: u8 = 0xfc;
+
     fn chunk(ticket: u8, offset: u8, byte: u8) -> Chunk<'static> {
-        let record = vec![tag::PIECE, 0x20 | 8, byte, ticket, 0, 0, 0, offset, 0, 0, 0].leak();
+        let record = vec![PIECE, 0x20 | 8, byte, ticket, 0, 0, 0, offset, 0, 0, 0].leak();
         match Record::read(&mut Reader(record), frame::VERSION) {
             Some(Record::Piece { chunk, .. }) => chunk,
             other => panic!("{other:?}"),
