@@ -7,6 +7,7 @@ mod output;
 mod region;
 mod staged;
 
+pub(crate) use bxes_encoder::wire::{Reader, rarely, unzigzag, zigzag};
 pub(crate) use decoded::{Marked, glance};
 pub(crate) use expansion::Expansion;
 pub(crate) use input::Input;

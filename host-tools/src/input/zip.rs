@@ -4,13 +4,12 @@
 use std::io::{BufRead, Read};
 use std::path::Path;
 
-use bxes_encoder::wire::Reader;
 use flate2::Crc;
 use flate2::bufread::DeflateDecoder;
 
 use super::bundle::Bundle;
 use super::compressed::Bounded;
-use crate::bytes::Input;
+use crate::bytes::{Input, Reader};
 use crate::error::{Error, Result};
 
 pub(super) const FILE_MARK: &[u8] = b"PK\x03\x04";

@@ -1,12 +1,11 @@
 //! Lists of attributes, each of which is the id of its key and its packed value.
 
-use bxes_encoder::wire::Reader;
 use hashbrown::HashSet;
 
 use super::dictionary::{Dictionary, NameId};
 use super::packed::{NULL, pack, pack_whole, skip, unpack};
 use super::value::Value;
-use crate::bytes::put_varint;
+use crate::bytes::{Reader, put_varint};
 use crate::store::Digest;
 
 /// The bytes of some attributes, which take their dictionary to read.

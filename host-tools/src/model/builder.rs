@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use bxes_encoder::wire::Reader;
 use bxes_encoder::{Lifecycle, keys};
 use hashbrown::HashMap;
 
@@ -17,6 +16,7 @@ use super::runs::Runs;
 use super::time::Time;
 use super::value::Value;
 use super::variant::Variant;
+use crate::bytes::Reader;
 use crate::error::{Error, Result};
 use crate::limits::Limits;
 use crate::store::{Segments, Shelf, Spool, Strand};

@@ -7,15 +7,13 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
-use bxes_encoder::wire::Reader;
-
 use super::attributes::{AttributeList, Packed};
 use super::event::{Event, Head};
 use super::events::Events;
 use super::log::Log;
 use super::time::Time;
 use super::variant::Variant;
-use crate::bytes::put_varint;
+use crate::bytes::{Reader, put_varint};
 use crate::error::{Error, Result};
 use crate::store::{Records, Spool, Strand};
 

@@ -8,9 +8,9 @@
 //! After a longer time than a wide one holds, an edge has the form of any other event.
 
 use bxes_encoder::Lifecycle;
-use bxes_encoder::wire::rarely;
 
 use super::dictionary::NameId;
+use crate::bytes::rarely;
 
 const SHORT: u32 = 1;
 const EXIT: u32 = 2;

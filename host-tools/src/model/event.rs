@@ -5,13 +5,12 @@
 
 use bxes_encoder::Lifecycle;
 use bxes_encoder::wire::value::{lifecycle_code, lifecycle_from_code};
-use bxes_encoder::wire::{Reader, unzigzag, zigzag};
 
 use super::attributes::{Attributes, Packed};
 use super::dictionary::{Dictionary, NameId};
 use super::edges::Stem;
 use super::time::Time;
-use crate::bytes::put_varint;
+use crate::bytes::{Reader, put_varint, unzigzag, zigzag};
 
 /// The key under which logs and tables have an event's time.
 pub(crate) const TIME_KEY: &str = "time:timestamp";

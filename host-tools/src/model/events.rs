@@ -1,12 +1,11 @@
 //! Reading a trace's events from the spool.
 
-use bxes_encoder::wire::Reader;
-
 use super::attributes::Packed;
 use super::dictionary::Dictionary;
 use super::edges::{Edge, Edges};
 use super::event::{Event, Head};
 use super::time::Time;
+use crate::bytes::Reader;
 use crate::error::{Error, Result};
 use crate::progress::Progress;
 use crate::store::Chunks;

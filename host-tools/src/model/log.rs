@@ -4,8 +4,6 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
-use bxes_encoder::wire::Reader;
-
 use super::attributes::Attributes;
 use super::dictionary::{Dictionary, NameId};
 use super::events::Events;
@@ -14,6 +12,7 @@ use super::places::{Place, Places};
 use super::report::Report;
 use super::time::Time;
 use super::variant::Variant;
+use crate::bytes::Reader;
 use crate::error::{Error, Result};
 use crate::limits::Limits;
 use crate::progress::Progress;

@@ -1,12 +1,11 @@
 //! A value as bytes: a tag, and what that calls for. Only this process ever reads them.
 
 use bxes_encoder::wire::value::{lifecycle_code, lifecycle_from_code};
-use bxes_encoder::wire::{Reader, unzigzag, zigzag};
 
 use super::dictionary::Dictionary;
 use super::time::Time;
 use super::value::{Drivers, Moves, Value};
-use crate::bytes::put_varint;
+use crate::bytes::{Reader, put_varint, unzigzag, zigzag};
 
 pub(super) const NULL: u8 = 0;
 const I32: u8 = 1;

@@ -1,10 +1,8 @@
 //! A trace as it is stored: all about it but its events. They lie on a shelf, so that a log of any
 //! number of traces takes little memory.
 
-use bxes_encoder::wire::Reader;
-
 use super::attributes::{AttributeList, Packed};
-use crate::bytes::put_varint;
+use crate::bytes::{Reader, put_varint};
 use crate::store::Place;
 
 #[derive(Clone, Debug, Default)]

@@ -9,9 +9,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{Receiver, Sender, channel, sync_channel};
 use std::thread;
 
-use bxes_encoder::wire::Reader;
-
 use super::temp_file::TempFile;
+use crate::bytes::Reader;
 use crate::error::{Error, Result};
 
 /// A strand with this many bytes is read ahead on another thread.

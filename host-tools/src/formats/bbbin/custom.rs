@@ -1,11 +1,10 @@
 //! Custom types and custom fields, both ways.
 
-use bxes_encoder::wire::Reader;
 use hashbrown::HashMap;
 
 use super::assumed::{FieldType, NO_TYPE};
 use super::layout::{put_counted, put_words, string, word};
-use crate::bytes::Input;
+use crate::bytes::{Input, Reader};
 use crate::error::{Error, Result};
 use crate::model::{AttributeList, Builder, Dictionary, NameId, Value};
 

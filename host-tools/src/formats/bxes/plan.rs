@@ -4,10 +4,9 @@
 //! [`Numbering`] defers an index, the plan has a blank, which is filled in as it is read back.
 
 use bxes_encoder::keys;
-use bxes_encoder::wire::Reader;
 
 use super::encode::Encoder;
-use crate::bytes::{Output, put_varint};
+use crate::bytes::{Output, Reader, put_varint};
 use crate::error::Result;
 use crate::model::{Attribute, ByName, Dictionary, NameId, Value};
 use crate::store::{Digest, Numbered, Numbering, Numbers, Offer, Records, Spool, Spooled, Strand};

@@ -1,8 +1,9 @@
 //! Telling the dialects apart. Both say version 1, and a zip around a log proves nothing.
 
-use bxes_encoder::wire::{Reader, classic};
+use bxes_encoder::wire::classic;
 
 use super::layout::SOFTWARE;
+use crate::bytes::Reader;
 use crate::style::Dialect;
 
 /// No key of an inline attribute is taken to be longer.

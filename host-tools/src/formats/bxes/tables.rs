@@ -2,11 +2,10 @@
 
 use std::cell::Cell;
 
-use bxes_encoder::wire::Reader;
 use bxes_encoder::wire::classic::{self, OPEN};
 
 use super::layout::{ARTIFACT, DRIVERS, GUID, NULL, SOFTWARE, Section};
-use crate::bytes::Input;
+use crate::bytes::{Input, Reader};
 use crate::error::{Error, Result};
 use crate::limits::Limits;
 use crate::model::{

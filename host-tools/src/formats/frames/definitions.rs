@@ -9,12 +9,13 @@ use bxes_encoder::wire::definition::{Definition, SEPARATOR};
 use bxes_encoder::wire::frame::{self, Frame};
 use bxes_encoder::wire::record::{Of, Record};
 use bxes_encoder::wire::value::{Carried, UNTYPED};
-use bxes_encoder::wire::{Reader, kernel, tag};
+use bxes_encoder::wire::{kernel, tag};
 use hashbrown::{HashMap, HashSet};
 
 use super::ids::{Code, Field, Id, Ids, Meaning, Naming, Site};
 use super::properties::Properties;
 use super::tasks::{Description, Tasks};
+use crate::bytes::Reader;
 use crate::error::Result;
 use crate::model::{AttributeList, Dictionary, NameId, Packed, Value};
 use crate::symbols::Module;

@@ -4,9 +4,9 @@ use std::rc::Rc;
 
 use bxes_encoder::wire::builtin::{self, Meaning as Builtin};
 use bxes_encoder::wire::frame::Frame;
+use bxes_encoder::wire::kernel;
 use bxes_encoder::wire::record::Of;
 use bxes_encoder::wire::value::{Carried, Strings, from_word};
-use bxes_encoder::wire::{Reader, kernel};
 use bxes_encoder::{Lifecycle, MAX_ATTRIBUTES, rtos};
 use hashbrown::HashMap;
 
@@ -15,6 +15,7 @@ use super::ids::{Code, Field, Id, Meaning, Naming, Site};
 use super::pieces::Pieces;
 use super::playhead::{Label, Playhead, Step, What, When, trace_of};
 use super::tasks::Coverage;
+use crate::bytes::Reader;
 use crate::error::{Error, Result};
 use crate::formats::reader::Intake;
 use crate::model::{AttributeList, Dictionary, NameId, Packed, Value};

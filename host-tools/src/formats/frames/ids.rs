@@ -6,10 +6,9 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use bxes_encoder::wire::Reader;
 use hashbrown::{HashMap, HashSet};
 
-use crate::bytes::put_varint;
+use crate::bytes::{Reader, put_varint};
 use crate::error::{Error, Result};
 use crate::model::NameId;
 use crate::store::{Recent, Shelf};

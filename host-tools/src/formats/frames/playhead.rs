@@ -1,12 +1,12 @@
 //! Following a frame's records, as far as that takes no definition.
 
 use bxes_encoder::Lifecycle;
-use bxes_encoder::wire::Reader;
 use bxes_encoder::wire::frame::{self, Frame, Header};
 use bxes_encoder::wire::record::{Chunk, Moment, Of, Record};
 use bxes_encoder::wire::value::Carried;
 
 use super::timebase::Timebase;
+use crate::bytes::Reader;
 use crate::model::Time;
 
 /// An event's time as its frame gives it.

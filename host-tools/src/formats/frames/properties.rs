@@ -1,8 +1,6 @@
 //! What a boot says of its traces. It may have millions, so that lies on a shelf.
 
-use bxes_encoder::wire::Reader;
-
-use crate::bytes::put_varint;
+use crate::bytes::{Reader, put_varint};
 use crate::error::{Error, Result};
 use crate::model::{AttributeList, Dictionary, Packed};
 use crate::store::{Digest, Paged, Recent, Shelf};

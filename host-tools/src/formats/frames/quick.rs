@@ -1,12 +1,12 @@
 //! The calls' edges that come next in a frame, while nothing is unusual about them.
 
-use bxes_encoder::wire::Reader;
 use bxes_encoder::wire::frame::{FIRST_VERSION, VERSION};
 use bxes_encoder::wire::record::Record;
 
 use super::ids::Ids;
 use super::playhead::{Label, Playhead};
 use super::timebase::{Pace, Timebase};
+use crate::bytes::Reader;
 use crate::error::Result;
 use crate::model::{Builder, Stem, TraceId, WORDS, Word};
 

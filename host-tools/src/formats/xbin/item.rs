@@ -3,9 +3,8 @@
 use std::fmt::{self, Display};
 use std::rc::Rc;
 
-use bxes_encoder::wire::Reader;
-
 use super::layout::*;
+use crate::bytes::Reader;
 use crate::error::{Error, Result};
 use crate::limits::Limits;
 use crate::model::Value;

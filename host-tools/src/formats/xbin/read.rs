@@ -3,11 +3,10 @@
 use std::collections::BTreeMap;
 
 use bxes_encoder::Lifecycle;
-use bxes_encoder::wire::Reader as Bytes;
 
 use super::item::{Decoder, Field, Item};
 use super::layout::*;
-use crate::bytes::{Expansion, Input};
+use crate::bytes::{Expansion, Input, Reader as Bytes};
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::reader::{Certainty, Intake, Reader};
 use crate::input::{HEAD, Stream};
