@@ -9,7 +9,7 @@ pub(super) fn report_trouble(report: &mut Report, place: &str, warnings: Warning
     const LOSSES: [(Trouble, &str); 5] = [
         (
             Trouble::StepLost,
-            "a call to the recorder came before its start or broke into another, so an event or a description may be missing",
+            "a call to the recorder came before its start or broke into another, so an event or a description may be missing, and if a handler broke in, the times of its own events may be too early",
         ),
         (
             Trouble::ClockHeld,
