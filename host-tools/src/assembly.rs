@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::mem::take;
 use std::path::{Path, PathBuf};
 
-use crate::analysis::{Origin, drop_doubles, reshape};
+use crate::analysis::{Origin, drop_duplicates, reshape};
 use crate::error::{Error, InFile, Result};
 use crate::formats::{self, Certainty, Intake, Named, bxes};
 use crate::input::defmt::{self, Channel};
@@ -253,7 +253,7 @@ impl<'a> Assembly<'a> {
 /// Gives `log` the headers and reports of the inputs that count.
 fn join(log: &mut Log, shares: Vec<Share>) -> Result<()> {
     let origins: Vec<&Origin> = shares.iter().map(|share| &share.origin).collect();
-    let passed_over = drop_doubles(log, &origins)?;
+    let passed_over = drop_duplicates(log, &origins)?;
     let of_runs = take(&mut log.header);
     for (share, _) in
         shares.into_iter().zip(passed_over).filter(|(_, is_passed_over)| !is_passed_over)

@@ -7,9 +7,9 @@ use std::path::PathBuf;
 use hashbrown::HashMap;
 use serde::Serialize;
 
-use super::cast::title;
 use super::kinds::{is_bookkeeping, is_unknown};
 use super::names::ShortNames;
+use super::participants::title;
 use super::slowdown::{Noise, surely_slower_by, tick};
 use super::stats::{Function, Stats};
 use super::steps::{Step, StepKind, StepTally, Steps};

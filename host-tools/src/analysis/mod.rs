@@ -2,24 +2,24 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `doubles`, `window`, `shape`, `router`, `reshape` | Choose events, and cut them into cases |
+//! | `duplicates`, `window`, `shape`, `router`, `reshape` | Choose events, and cut them into cases |
 //! | `calls` | Pairs starts and ends |
-//! | `cast`, `schedule`, `moment`, `processor`, `waits`, `mail` | Who ran when, and who waited for what |
+//! | `participants`, `schedule`, `moment`, `processor`, `waits`, `messages` | Who ran when, and who waited for what |
 //! | `stats`, `counter`, `paths`, `steps`, `neighbours`, `tasks`, `running`, `histogram` | Figures |
 //! | `kinds`, `names` | What a name says of its event, and names for people |
 //! | `comparison`, `slowdown` | What changed between two logs |
 
 mod calls;
-mod cast;
 pub(crate) mod comparison;
 mod counter;
-mod doubles;
+mod duplicates;
 mod histogram;
 mod kinds;
-mod mail;
+mod messages;
 mod moment;
 mod names;
 mod neighbours;
+mod participants;
 mod paths;
 mod processor;
 mod reshape;
@@ -37,12 +37,12 @@ mod window;
 pub(crate) use calls::{
     Call, Ending, Entry, Overlaps, Point, Visitor, survey, walk, walk_until_right,
 };
-pub(crate) use cast::{Actor, Cast, Place, title};
-pub(crate) use doubles::{Origin, drop_doubles};
+pub(crate) use duplicates::{Origin, drop_duplicates};
 pub(crate) use kinds::{is_bookkeeping, is_from_scheduler};
 pub(crate) use moment::{MessageEnd, Moment};
 pub(crate) use names::ShortNames;
 pub(crate) use neighbours::{Neighbour, Neighbours};
+pub(crate) use participants::{Actor, Participants, Place, title};
 pub(crate) use reshape::reshape;
 pub(crate) use schedule::schedule;
 pub use shape::{CaseBy, Shape};

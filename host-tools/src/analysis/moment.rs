@@ -2,7 +2,7 @@
 
 use bxes_encoder::wire::kernel;
 
-use super::cast::{Actor, Cast, Place};
+use super::participants::{Actor, Participants, Place};
 use crate::model::Event;
 
 /// What a task can block on.
@@ -25,7 +25,7 @@ impl Object {
     }
 }
 
-impl Cast {
+impl Participants {
     /// What a task waits for, in words.
     pub(crate) fn blocked_on(
         &self,

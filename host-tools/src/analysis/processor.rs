@@ -3,8 +3,8 @@
 use bxes_encoder::rtos;
 use hashbrown::HashMap;
 
-use super::cast::Actor;
 use super::moment::Moment;
+use super::participants::Actor;
 use super::waits::Waits;
 use crate::model::Event;
 

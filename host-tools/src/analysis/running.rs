@@ -3,8 +3,8 @@
 use hashbrown::HashMap;
 
 use super::calls::{Call, Ending, Entry, Overlaps, Stack, Visitor};
-use super::cast::{Actor, Cast};
 use super::histogram::{Histogram, add};
+use super::participants::{Actor, Participants};
 use super::processor::Processor;
 use crate::error::Result;
 use crate::model::{Event, Log, NameId, Packed};
@@ -49,7 +49,7 @@ struct Calling<'a> {
 /// Times calls by the clocks of the tasks that make them.
 pub(super) struct Stopwatch<'a> {
     log: &'a Log,
-    cast: &'a Cast,
+    participants: &'a Participants,
     overlaps: &'a Overlaps,
     calling: HashMap<usize, Calling<'a>>,
     /// The ordinal of the next call of each trace that is in none, if there are overlaps.
@@ -58,10 +58,14 @@ pub(super) struct Stopwatch<'a> {
 }
 
 impl<'a> Stopwatch<'a> {
-    pub(super) fn new(log: &'a Log, cast: &'a Cast, overlaps: &'a Overlaps) -> Self {
+    pub(super) fn new(
+        log: &'a Log,
+        participants: &'a Participants,
+        overlaps: &'a Overlaps,
+    ) -> Self {
         Self {
             log,
-            cast,
+            participants,
             overlaps,
             calling: HashMap::new(),
             ordinals: HashMap::new(),
@@ -76,7 +80,7 @@ impl<'a> Stopwatch<'a> {
         );
         Ok(Calling {
             stack,
-            actor: self.cast.owner(trace).unwrap_or_else(|| processor.actor()),
+            actor: self.participants.owner(trace).unwrap_or_else(|| processor.actor()),
             occurrences: if self.log.has_copies() {
                 self.log.variants.get(trace)?.occurrences
             } else {

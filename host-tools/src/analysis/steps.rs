@@ -7,9 +7,9 @@ use bxes_encoder::keys;
 use hashbrown::HashMap;
 
 use super::calls::{Call, Ending, Entry, Overlaps, Point, Visitor, walk};
-use super::cast::Place;
 use super::histogram::add;
 use super::kinds::{is_from_scheduler, is_unknown};
+use super::participants::Place;
 use crate::error::Result;
 use crate::model::{ByName, Log, NameId, Packed, Variant};
 

@@ -7,9 +7,9 @@ use hashbrown::HashMap;
 use serde::Serialize;
 
 use super::calls::Overlaps;
-use super::cast::{Actor, Cast, Place};
 use super::histogram::{Histogram, add};
 use super::moment::{Moment, Object};
+use super::participants::{Actor, Participants, Place};
 use super::running::{Running, Stopwatch};
 use super::schedule::follow;
 use crate::error::Result;
@@ -140,16 +140,16 @@ impl Core {
         }
     }
 
-    fn finish(self, place: &Place, cast: &Cast) -> Vec<Task> {
+    fn finish(self, place: &Place, participants: &Participants) -> Vec<Task> {
         let run_times = self.tallies.values().map(|it| it.task.run_ns).chain([self.uninterrupted]);
         let whole: f64 = run_times.map(|nanos| nanos as f64).sum();
         let task = |(actor, tally): (Actor, Tally)| {
-            let task = tally.finish(|actor| cast.name(place, actor));
+            let task = tally.finish(|actor| participants.name(place, actor));
             Task {
                 run: place.run.clone(),
                 stream: place.stream.clone(),
                 id: actor.id,
-                name: cast.name(place, actor),
+                name: participants.name(place, actor),
                 share: task.run_ns as f64 / whole.max(1.0),
                 ..task
             }
@@ -167,20 +167,21 @@ pub(super) struct TaskFigures {
 
 impl TaskFigures {
     pub(super) fn of(log: &Log, overlaps: &Overlaps) -> Result<Self> {
-        let Some(cast) = Cast::of(log)? else { return Ok(Self::default()) };
+        let Some(participants) = Participants::of(log)? else { return Ok(Self::default()) };
         let mut cores: BTreeMap<&Place, Core> =
-            cast.places.iter().map(|place| (place, Core::default())).collect();
-        let mut stopwatch = Stopwatch::new(log, &cast, overlaps);
+            participants.places.iter().map(|place| (place, Core::default())).collect();
+        let mut stopwatch = Stopwatch::new(log, &participants, overlaps);
         let count = |place: &Place, moment: Moment| {
             if let Some(core) = cores.get_mut(place) {
                 core.count(&moment);
             }
             Ok(())
         };
-        follow(log, &cast, count, |trace, event, processor| {
+        follow(log, &participants, count, |trace, event, processor| {
             stopwatch.event(trace, event, processor)
         })?;
-        let tasks = cores.into_iter().flat_map(|(place, core)| core.finish(place, &cast)).collect();
+        let tasks =
+            cores.into_iter().flat_map(|(place, core)| core.finish(place, &participants)).collect();
         Ok(Self { tasks, running: stopwatch.finish() })
     }
 }

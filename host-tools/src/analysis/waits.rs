@@ -6,8 +6,8 @@ use bxes_encoder::rtos;
 use bxes_encoder::wire::kernel;
 use hashbrown::HashMap;
 
-use super::cast::Actor;
 use super::moment::{Moment, Object};
+use super::participants::Actor;
 use crate::model::{Event, Value};
 
 struct Block {

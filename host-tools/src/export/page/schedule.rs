@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 use serde::Serialize;
 
 use super::markup::{Count, Text, data, plain};
-use crate::analysis::{Actor, Cast, Moment, Place, schedule};
+use crate::analysis::{Actor, Moment, Participants, Place, schedule};
 use crate::bytes::Output;
 use crate::error::Result;
 use crate::model::Log;
@@ -36,7 +36,7 @@ struct Row {
 }
 
 struct Chart<'a> {
-    cast: &'a Cast,
+    participants: &'a Participants,
     zero: i64,
     /// The run that is shown, which is the first to have anything.
     run: Option<String>,
@@ -74,7 +74,7 @@ impl Chart<'_> {
                 self.add(place, task, State::Ready, end, nanos, "ready")
             }
             Moment::Blocked { task, object, holder, nanos, end, .. } => {
-                let label = plain(&self.cast.blocked_on(place, object, holder));
+                let label = plain(&self.participants.blocked_on(place, object, holder));
                 let state = if holder.is_some() { State::LockedOut } else { State::Blocked };
                 self.add(place, task, state, end, nanos, &label);
             }
@@ -87,10 +87,10 @@ impl Chart<'_> {
 }
 
 pub(super) fn write(log: &Log, out: &mut Output) -> Result<()> {
-    let Some(cast) = &Cast::of(log)? else { return Ok(()) };
+    let Some(participants) = &Participants::of(log)? else { return Ok(()) };
     let zero = log.start()?.unwrap_or_default().nearest_i64();
     let mut chart = Chart {
-        cast,
+        participants,
         zero,
         run: None,
         rows: BTreeMap::new(),
@@ -98,7 +98,7 @@ pub(super) fn write(log: &Log, out: &mut Output) -> Result<()> {
         len: 0,
         is_cut: false,
     };
-    schedule(log, cast, |place, moment| {
+    schedule(log, participants, |place, moment| {
         chart.moment(place, moment);
         Ok(())
     })?;
@@ -106,7 +106,7 @@ pub(super) fn write(log: &Log, out: &mut Output) -> Result<()> {
     let has_cores = chart.rows.keys().any(|(place, _)| !matches!(place.stream.as_str(), "" | "0"));
     let row = |((place, task), stretches): ((Place, Actor), Vec<Stretch>)| {
         let core = if has_cores { format!(", core {}", place.stream) } else { String::new() };
-        Row { name: plain(&(cast.name(&place, task) + &core)), stretches }
+        Row { name: plain(&(participants.name(&place, task) + &core)), stretches }
     };
     let rows: Vec<Row> = chart.rows.into_iter().map(row).collect();
     let mut labels: Vec<(String, u64)> = chart.labels.into_iter().collect();

@@ -19,7 +19,7 @@ mod threads;
 use self::calls::Painter;
 use self::canvas::Canvas;
 use self::threads::Threads;
-use crate::analysis::{Cast, survey, walk};
+use crate::analysis::{Participants, survey, walk};
 use crate::bytes::Output;
 use crate::error::Result;
 use crate::model::{Log, Report};
@@ -28,12 +28,12 @@ use crate::style::Style;
 const MANY_EVENTS: u64 = 10_000_000;
 
 fn draw<C: Canvas>(log: &Log, canvas: C, report: &mut Report) -> Result<C> {
-    let cast = Cast::of(log)?;
-    let mut painter = Painter::new(log, Threads::new(canvas, cast.is_some()));
+    let participants = Participants::of(log)?;
+    let mut painter = Painter::new(log, Threads::new(canvas, participants.is_some()));
     walk(log, &survey(log)?, &mut painter)?;
     let mut threads = painter.finish(report);
-    if let Some(cast) = &cast {
-        scheduler::draw(log, cast, &mut threads)?;
+    if let Some(participants) = &participants {
+        scheduler::draw(log, participants, &mut threads)?;
     }
     let shifted = "traces whose times are missing or go backwards; a timeline keeps their order";
     report.note_count(log.variants.out_of_order, shifted);

@@ -4,7 +4,7 @@ use hashbrown::HashMap;
 
 use super::canvas::{Arrow, Canvas, Details, Label, Track};
 use super::threads::{Part, Threads};
-use crate::analysis::{Actor, Cast, MessageEnd, Moment, Place, schedule};
+use crate::analysis::{Actor, MessageEnd, Moment, Participants, Place, schedule};
 use crate::error::Result;
 use crate::model::Log;
 
@@ -26,7 +26,7 @@ struct Drawn {
 }
 
 struct Painter<'a, C> {
-    cast: &'a Cast,
+    participants: &'a Participants,
     threads: &'a mut Threads<C>,
     rows: HashMap<Place, HashMap<Row, Drawn>>,
     arrows: u64,
@@ -34,7 +34,7 @@ struct Painter<'a, C> {
 
 impl<C: Canvas> Painter<'_, C> {
     fn row(&mut self, place: &Place, row: Row) -> &mut Drawn {
-        let Self { cast, threads, .. } = self;
+        let Self { participants, threads, .. } = self;
         let add = || {
             let group = threads.group(&place.run);
             let core = &place.stream;
@@ -43,14 +43,15 @@ impl<C: Canvas> Painter<'_, C> {
                     threads.add_to_group(group, &format!("core {core} tasks"), TASKS_RANK)
                 }
                 Row::Interrupt(actor) => {
-                    let title = format!("core {core} interrupt {}", cast.name(place, actor));
+                    let title =
+                        format!("core {core} interrupt {}", participants.name(place, actor));
                     threads.add_to_group(group, &title, INTERRUPTS_RANK)
                 }
                 Row::Waits(actor) => match actor.trace.and_then(|trace| threads.of_trace(trace)) {
                     Some(thread) => threads.add_to_thread(thread, Part::Waits, " waits"),
                     None => threads.add_to_group(
                         group,
-                        &format!("{} waits", cast.name(place, actor)),
+                        &format!("{} waits", participants.name(place, actor)),
                         WAITS_RANK,
                     ),
                 },
@@ -90,15 +91,21 @@ impl<C: Canvas> Painter<'_, C> {
         match moment {
             Moment::Ran { task, start, end, is_interrupt, .. } if task.id != 0 => {
                 let row = if is_interrupt { Row::Interrupt(task) } else { Row::Tasks };
-                self.slice(place, row, [start, end], &self.cast.name(place, task));
+                self.slice(place, row, [start, end], &self.participants.name(place, task));
             }
             Moment::Waited { task, nanos, end } => self.wait(place, task, end, nanos, "ready"),
             Moment::Blocked { task, object, holder, nanos, end, .. } => {
-                self.wait(place, task, end, nanos, &self.cast.blocked_on(place, object, holder));
+                self.wait(
+                    place,
+                    task,
+                    end,
+                    nanos,
+                    &self.participants.blocked_on(place, object, holder),
+                );
             }
             Moment::Missed { task, deadline } => {
                 let track = self.row(place, Row::Waits(task)).track;
-                let label = format!("{} misses its budget", self.cast.name(place, task));
+                let label = format!("{} misses its budget", self.participants.name(place, task));
                 self.threads.canvas.mark(
                     track,
                     deadline,
@@ -125,9 +132,13 @@ impl<C: Canvas> Painter<'_, C> {
     }
 }
 
-pub(super) fn draw<C: Canvas>(log: &Log, cast: &Cast, threads: &mut Threads<C>) -> Result<()> {
-    let mut painter = Painter { cast, threads, rows: HashMap::new(), arrows: 0 };
-    schedule(log, cast, |place, moment| {
+pub(super) fn draw<C: Canvas>(
+    log: &Log,
+    participants: &Participants,
+    threads: &mut Threads<C>,
+) -> Result<()> {
+    let mut painter = Painter { participants, threads, rows: HashMap::new(), arrows: 0 };
+    schedule(log, participants, |place, moment| {
         painter.moment(place, moment);
         painter.threads.canvas.spill()
     })

@@ -9,7 +9,7 @@ use super::assumed::EventClass;
 use super::custom::TypeWriter;
 use super::layout::{Block, TRACE, TaskOfFile, put_counted, put_longs, put_words};
 use super::write_artifacts::{Machine, States};
-use crate::analysis::{Cast, MessageEnd, Moment, Place, schedule};
+use crate::analysis::{MessageEnd, Moment, Participants, Place, schedule};
 use crate::error::Result;
 use crate::model::{Event, LIFECYCLE_KEY, Log, Value};
 
@@ -31,8 +31,8 @@ pub(super) struct Derived {
 impl Derived {
     pub(super) fn new(log: &Log, files: &BTreeMap<Place, u32>) -> Result<Self> {
         let mut derived = Self::default();
-        let Some(cast) = Cast::of(log)? else { return Ok(derived) };
-        schedule(log, &cast, |place, moment| {
+        let Some(participants) = Participants::of(log)? else { return Ok(derived) };
+        schedule(log, &participants, |place, moment| {
             derived.add(files[place], &moment);
             Ok(())
         })?;

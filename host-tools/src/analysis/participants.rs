@@ -48,7 +48,7 @@ struct Task {
 type Firsts = HashMap<u64, usize>;
 
 #[derive(Default)]
-pub(crate) struct Cast {
+pub(crate) struct Participants {
     pub(super) places: Vec<Place>,
     /// The index of each trace's place.
     place_of: Vec<u32>,
@@ -59,35 +59,38 @@ pub(crate) struct Cast {
     in_run: HashMap<String, Firsts>,
 }
 
-impl Cast {
+impl Participants {
     /// `None` for a log without a scheduler's events.
     pub(crate) fn of(log: &Log) -> Result<Option<Self>> {
         let names = [rtos::SWITCH, rtos::RELEASE, rtos::SEND, rtos::INTERRUPT_ENTER];
         if !names.iter().any(|name| log.has_event(name)) {
             return Ok(None);
         }
-        let mut cast = Self::default();
+        let mut participants = Self::default();
         let mut indices = HashMap::new();
         for trace in log.variants.iter() {
             let trace = trace?;
             let attributes = log.attributes(&trace);
             let place = *indices.entry(Place::of(attributes.clone())).or_insert_with_key(|place| {
-                cast.places.push(place.clone());
-                cast.in_place.push(Firsts::new());
-                cast.places.len() - 1
+                participants.places.push(place.clone());
+                participants.in_place.push(Firsts::new());
+                participants.places.len() - 1
             });
-            cast.place_of.push(place as u32);
+            participants.place_of.push(place as u32);
             if let Some(id) = attributes.number(rtos::TASK) {
-                cast.tasks.insert(trace.index, Task { id, name: attributes.text(keys::NAME) });
-                cast.in_place[place].entry(id).or_insert(trace.index);
-                cast.in_run
-                    .entry(cast.places[place].run.clone())
+                participants
+                    .tasks
+                    .insert(trace.index, Task { id, name: attributes.text(keys::NAME) });
+                participants.in_place[place].entry(id).or_insert(trace.index);
+                participants
+                    .in_run
+                    .entry(participants.places[place].run.clone())
                     .or_default()
                     .entry(id)
                     .or_insert(trace.index);
             }
         }
-        Ok(Some(cast))
+        Ok(Some(participants))
     }
 
     pub(super) fn place_of(&self, trace: usize) -> usize {

@@ -24,9 +24,9 @@ struct Waiting {
 }
 
 #[derive(Default)]
-pub(super) struct Mail(BTreeMap<Channel, Waiting>);
+pub(super) struct PendingMessages(BTreeMap<Channel, Waiting>);
 
-impl Mail {
+impl PendingMessages {
     /// After a gap or at the end, no end that waits will get its other.
     pub(super) fn forget(&mut self, run: &str, tell: &mut impl FnMut(Moment)) {
         self.0.retain(|channel, waiting| {

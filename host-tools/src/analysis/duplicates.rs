@@ -1,8 +1,8 @@
 //! Traces that two inputs both hold, such as a log that was saved beside its captures.
 //!
-//! Run ids may be used again, so it goes by content. A log's trace is a double if its first and its
-//! last event are both in a better input, in the same run or else under the same case name. Captures
-//! are best, and then the logs with more events.
+//! Run ids may be used again, so it goes by content. A log's trace is a duplicate if its first and
+//! its last event are both in a better input, in the same run or else under the same case name.
+//! Captures are best, and then the logs with more events.
 
 use std::cmp::Reverse;
 use std::hash::BuildHasher;
@@ -26,7 +26,7 @@ pub(crate) struct Origin {
     pub(crate) is_capture: bool,
 }
 
-/// What a trace must have in common with another to be its double.
+/// What a trace must have in common with another to be its duplicate.
 #[derive(Hash)]
 enum Identity {
     Run(String),
@@ -89,7 +89,7 @@ enum Verdict {
     /// It has no event to know it by, and goes the way of its input.
     Blank,
     /// Of a trace in this input.
-    Double(u32),
+    Duplicate(u32),
     /// Only one of its ends is in a better input.
     Unsure,
 }
@@ -199,7 +199,7 @@ impl<'a> Finder<'a> {
             match ends
                 .map(|probe| self.best.get(&self.key(identity, probe)).copied().filter(is_better))
             {
-                [Some(input), Some(_)] => return Ok(Verdict::Double(input)),
+                [Some(input), Some(_)] => return Ok(Verdict::Duplicate(input)),
                 [Some(_), None] | [None, Some(_)] if has_run => return Ok(Verdict::Unsure),
                 _ => {}
             }
@@ -212,15 +212,15 @@ impl<'a> Finder<'a> {
 #[derive(Clone, Default)]
 struct Tally {
     own: u64,
-    doubles: u64,
+    duplicates: u64,
     unsure: u64,
-    /// An input that has some of its doubles.
+    /// An input that has some of its duplicates.
     holder: usize,
 }
 
 impl Tally {
     fn is_passed_over(&self) -> bool {
-        self.doubles > 0 && self.own + self.unsure == 0
+        self.duplicates > 0 && self.own + self.unsure == 0
     }
 }
 
@@ -234,7 +234,7 @@ fn tell(log: &mut Log, origin: &Origin, holder: &Origin, tally: &Tally) {
         ));
     } else {
         log.report.note_count(
-            tally.doubles,
+            tally.duplicates,
             format_args!("{path}: traces that are in {holder} too, and are read once"),
         );
     }
@@ -243,26 +243,26 @@ fn tell(log: &mut Log, origin: &Origin, holder: &Origin, tally: &Tally) {
     log.report.warn_count(tally.unsure, format_args!("{path}: {unsure}"));
 }
 
-/// Leaves the doubles out of `log`. Returns for each input whether all of it is left out.
-pub(crate) fn drop_doubles(log: &mut Log, origins: &[&Origin]) -> Result<Vec<bool>> {
+/// Leaves the duplicates out of `log`. Returns for each input whether all of it is left out.
+pub(crate) fn drop_duplicates(log: &mut Log, origins: &[&Origin]) -> Result<Vec<bool>> {
     let Some(mut finder) = Finder::new(log, origins)? else {
         return Ok(vec![false; origins.len()]);
     };
     finder.find_unit()?;
     finder.search()?;
     let mut tallies = vec![Tally::default(); origins.len()];
-    let mut is_double = Vec::new();
+    let mut is_duplicate = Vec::new();
     for trace in log.variants.iter() {
         let trace = trace?;
         let tally = &mut tallies[trace.input as usize];
         let verdict = finder.verdict(&trace)?;
-        is_double.push(matches!(verdict, Verdict::Double(_)));
+        is_duplicate.push(matches!(verdict, Verdict::Duplicate(_)));
         match verdict {
             Verdict::Blank => {}
             Verdict::Own => tally.own += 1,
             Verdict::Unsure => tally.unsure += 1,
-            Verdict::Double(holder) => {
-                tally.doubles += 1;
+            Verdict::Duplicate(holder) => {
+                tally.duplicates += 1;
                 tally.holder = holder as usize;
             }
         }
@@ -270,7 +270,7 @@ pub(crate) fn drop_doubles(log: &mut Log, origins: &[&Origin]) -> Result<Vec<boo
     let mut kept = VariantShelf::default();
     for trace in log.variants.iter() {
         let trace = trace?;
-        if !is_double[trace.index] && !tallies[trace.input as usize].is_passed_over() {
+        if !is_duplicate[trace.index] && !tallies[trace.input as usize].is_passed_over() {
             kept.push(&trace)?;
         }
     }
