@@ -9,6 +9,41 @@ use crate::{
     Trace, Value, keys,
 };
 
+/// Events with attributes, traces, and calls that end with a guard.
+impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
+    /// Enters a call that exits when the guard drops. Go on recording through the guard.
+    pub fn scope<'a>(&'a mut self, name: impl Into<Name<'a>>) -> Scope<'a, O, C, T> {
+        Scope::enter(self, name.into())
+    }
+
+    /// Starts an event, which [`EventBuilder::record`] completes.
+    pub fn event<'a>(&mut self, name: impl Into<Name<'a>>) -> EventBuilder<'_, O, C, T> {
+        EventBuilder::new(self, name.into())
+    }
+
+    /// Records an event with these attributes. It makes less code than [`event`](Self::event).
+    #[inline(never)]
+    pub fn record(&mut self, name: &'static str, attributes: &[(&'static str, Value)]) -> Status {
+        attributes
+            .iter()
+            .fold(self.event(name), |event, &(key, value)| event.attr(key, value))
+            .record()
+    }
+
+    /// Starts a trace, which [`TraceBuilder::begin`] opens.
+    ///
+    /// With [`Parts`](crate::Parts) this ends the open trace. With [`Frames`] that one stays
+    /// open, and can be switched back to.
+    pub fn trace(&mut self) -> TraceBuilder<'_, O, C, T> {
+        TraceBuilder::new(self)
+    }
+
+    /// Opens a trace with a name and nothing else.
+    pub fn begin_trace(&mut self, name: &str) -> Trace {
+        self.trace().name(name).begin()
+    }
+}
+
 /// An event that is being described. It is recorded whole by [`record`](Self::record), or not
 /// at all.
 #[must_use = "nothing is recorded until `record` is called"]
@@ -19,7 +54,7 @@ pub struct EventBuilder<'a, O: Output, C: Clock, T: Tables = Fixed> {
 }
 
 impl<'a, O: Output, C: Clock, T: Tables> EventBuilder<'a, O, C, T> {
-    pub(crate) fn new(log: &'a mut Encoder<O, C, T>, name: Name) -> Self {
+    fn new(log: &'a mut Encoder<O, C, T>, name: Name) -> Self {
         let name = log.output.begin_event(&mut log.stream, name);
         let draft = name.map(|name| Draft { name, lifecycle: Lifecycle::NONE, attributes: 0 });
         Self { log, draft, at: None }
@@ -82,7 +117,7 @@ pub struct TraceBuilder<'a, O: Output, C: Clock, T: Tables = Fixed> {
 }
 
 impl<'a, O: Output, C: Clock, T: Tables> TraceBuilder<'a, O, C, T> {
-    pub(crate) fn new(log: &'a mut Encoder<O, C, T>) -> Self {
+    fn new(log: &'a mut Encoder<O, C, T>) -> Self {
         let (id, step) = log.output.draft_trace(&mut log.stream);
         log.settle_note(step);
         Self { log, trace: Trace(id), occurrences: 1, attributes: 0 }
@@ -127,7 +162,7 @@ pub struct Scope<'a, O: Output, C: Clock, T: Tables = Fixed> {
 }
 
 impl<'a, O: Output, C: Clock, T: Tables> Scope<'a, O, C, T> {
-    pub(crate) fn enter(log: &'a mut Encoder<O, C, T>, name: Name<'a>) -> Self {
+    fn enter(log: &'a mut Encoder<O, C, T>, name: Name<'a>) -> Self {
         log.enter(name);
         Self { log, name }
     }

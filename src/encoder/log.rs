@@ -10,8 +10,8 @@ use crate::event::name::NameKey;
 use crate::event::status::Step;
 use crate::wire::warnings::Trouble;
 use crate::{
-    Clock, Counters, Error, EventBuilder, Fixed, Frames, Module, Name, Origin, Output, Scope,
-    Status, Tables, Timestamp, Trace, TraceBuilder, Value,
+    Clock, Counters, Error, Fixed, Frames, Module, Name, Origin, Output, Status, Tables, Timestamp,
+    Trace, Value,
 };
 
 /// Records one stream of events. Dropping it flushes, and ignores any error in doing so.
@@ -57,38 +57,6 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
     #[inline(always)]
     pub fn exit<'a>(&mut self, name: impl Into<Name<'a>>) -> Status {
         self.call(Edge::Exit, name.into())
-    }
-
-    /// Enters a call that exits when the guard drops. Go on recording through the guard.
-    pub fn scope<'a>(&'a mut self, name: impl Into<Name<'a>>) -> Scope<'a, O, C, T> {
-        Scope::enter(self, name.into())
-    }
-
-    /// Starts an event, which [`EventBuilder::record`] completes.
-    pub fn event<'a>(&mut self, name: impl Into<Name<'a>>) -> EventBuilder<'_, O, C, T> {
-        EventBuilder::new(self, name.into())
-    }
-
-    /// Records an event with these attributes. It makes less code than [`event`](Self::event).
-    #[inline(never)]
-    pub fn record(&mut self, name: &'static str, attributes: &[(&'static str, Value)]) -> Status {
-        attributes
-            .iter()
-            .fold(self.event(name), |event, &(key, value)| event.attr(key, value))
-            .record()
-    }
-
-    /// Starts a trace, which [`TraceBuilder::begin`] opens.
-    ///
-    /// With [`Parts`](crate::Parts) this ends the open trace. With [`Frames`] that one stays
-    /// open, and can be switched back to.
-    pub fn trace(&mut self) -> TraceBuilder<'_, O, C, T> {
-        TraceBuilder::new(self)
-    }
-
-    /// Opens a trace with a name and nothing else.
-    pub fn begin_trace(&mut self, name: &str) -> Trace {
-        self.trace().name(name).begin()
     }
 
     /// Ends the current trace. Later events go to the running task's, or else to the stream's own.

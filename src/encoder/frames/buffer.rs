@@ -20,7 +20,7 @@ use crate::wire::send;
 use crate::wire::short::{CallPrefix, Later, Named, NearEntry, Return, Short, Soon, Update, pad};
 use crate::wire::tag;
 use crate::wire::untimed::Untimed;
-use crate::wire::warnings::Warnings;
+use crate::wire::warnings::{Trouble, Warnings};
 use crate::{Error, Status};
 
 /// The id that a call was entered with.
@@ -344,6 +344,11 @@ impl<W: Write, const N: usize> Buffer<W, N> {
         if core::mem::replace(&mut self.warnings, warnings) != warnings {
             self.restate();
         }
+    }
+
+    #[cold]
+    pub(super) fn warn_of(&mut self, trouble: Trouble) {
+        self.warn(self.warnings.with(trouble));
     }
 
     /// Makes a frame with a new header follow.
