@@ -2,9 +2,10 @@
 
 use embedded_io::Write;
 
-use crate::encoder::output::Record;
+use crate::encoder::output::{Record, Stream};
+use crate::event::name::NameKey;
 use crate::event::status::Step;
-use crate::recorder::site::{EventSite, Types};
+use crate::recorder::site::{EventSite, Site, Types};
 use crate::wire::staging::Row;
 use crate::wire::untimed::{self, Head, Tail};
 use crate::{Clock, Encoder, Frames, Status, Tables};
@@ -72,5 +73,32 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Encoder<Frames<W, N>, C, T> 
         }
         self.stream.tables.abandon();
         self.output.restate();
+    }
+}
+
+impl<W: Write, const N: usize> Frames<W, N> {
+    /// Returns the id of a macro's site in this stream, after defining it if need be.
+    fn define_site<T: Tables>(&mut self, s: &mut Stream<T>, site: &'static Site) -> Step<u32> {
+        self.prepare(s)?;
+        let key = NameKey::site(core::ptr::from_ref(site).addr());
+        let known = s.tables.name(key);
+        if let Some(known) = known.filter(|known| !known.stale) {
+            return Ok(known.id);
+        }
+        let id = self.id_for(known);
+        site.define(id, |long| self.buffer.put_long(&s.setting, long, &mut 0))?;
+        if known.is_some() || s.tables.admits_name() {
+            s.tables.put_name(key, id, known);
+        }
+        Ok(id)
+    }
+
+    /// Goes on in `interrupt`, or with 0 in the running task, where a record of that was lost.
+    pub(super) fn force_interrupt(&mut self, interrupt: u16) {
+        if self.buffer.context.interrupt != interrupt {
+            self.buffer.seal();
+            self.buffer.context.handle_interrupt(interrupt);
+            self.resume_case();
+        }
     }
 }

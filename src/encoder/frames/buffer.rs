@@ -54,7 +54,7 @@ impl<const N: usize> FrameLen<N> {
 /// The hot fields come early, where short instructions reach them.
 #[derive(Debug)]
 #[repr(C)]
-pub(super) struct Buffer<W, const N: usize> {
+pub(crate) struct Buffer<W, const N: usize> {
     /// The id of the next definition.
     pub(super) next_id: u32,
     pub(super) traces: TraceIds,
@@ -65,7 +65,7 @@ pub(super) struct Buffer<W, const N: usize> {
     /// The name that this frame entered last, if it has a key.
     pub(super) entered: NameKey,
     pub(super) framer: Framer,
-    pub(super) context: Context,
+    pub(crate) context: Context,
     /// How often the ids began anew.
     pub(super) generation: u32,
     warnings: Warnings,
@@ -379,7 +379,7 @@ impl<W: Write, const N: usize> Buffer<W, N> {
 
     /// Writes a long record from byte `*done` of its body on, over as many frames as it takes.
     #[inline(never)]
-    pub(super) fn put_long(&mut self, setting: &Setting, long: Long, done: &mut usize) -> Step {
+    pub(crate) fn put_long(&mut self, setting: &Setting, long: Long, done: &mut usize) -> Step {
         // One that fits a frame easily is not split.
         let len = long.len().saturating_sub(*done) + Framer::LONG_HEAD + 1;
         if len < N / 2 && !self.has_room(len) {
@@ -408,7 +408,7 @@ impl<W: Write, const N: usize> Buffer<W, N> {
 
     /// Ends the open frame, if there is one, and offers it to the sink.
     #[inline(never)]
-    pub(super) fn seal(&mut self) {
+    pub(crate) fn seal(&mut self) {
         if self.framer.is_open() {
             self.reviewed = false;
             self.framer.seal(&mut self.bytes);

@@ -85,7 +85,7 @@ impl<W: Write, const N: usize> Frames<W, N> {
 
     /// The id that a value had before, or else a new one.
     #[inline(always)]
-    pub(super) fn id_for(&mut self, known: Option<Cached>) -> u32 {
+    pub(crate) fn id_for(&mut self, known: Option<Cached>) -> u32 {
         known.map(|known| known.id).unwrap_or_else(|| {
             let id = self.buffer.next_id;
             self.buffer.next_id = id.wrapping_add(1);

@@ -30,7 +30,7 @@ use crate::wire::warnings::Trouble;
 #[derive(Debug)]
 #[repr(C)]
 pub struct Frames<W, const N: usize = 256> {
-    buffer: Buffer<W, N>,
+    pub(crate) buffer: Buffer<W, N>,
     /// The number of the module map.
     map: u32,
     repeat: Repeat,

@@ -116,35 +116,3 @@ impl<W: Write, const N: usize> Frames<W, N> {
         }
     }
 }
-
-#[cfg(feature = "recorder")]
-impl<W: Write, const N: usize> Frames<W, N> {
-    /// Returns the id of a macro's site in this stream, after defining it if need be.
-    pub(crate) fn define_site<T: Tables>(
-        &mut self,
-        s: &mut Stream<T>,
-        site: &'static crate::recorder::site::Site,
-    ) -> Step<u32> {
-        self.prepare(s)?;
-        let key = crate::event::name::NameKey::site(core::ptr::from_ref(site).addr());
-        let known = s.tables.name(key);
-        if let Some(known) = known.filter(|known| !known.stale) {
-            return Ok(known.id);
-        }
-        let id = self.id_for(known);
-        site.define(id, |long| self.buffer.put_long(&s.setting, long, &mut 0))?;
-        if known.is_some() || s.tables.admits_name() {
-            s.tables.put_name(key, id, known);
-        }
-        Ok(id)
-    }
-
-    /// Goes on in `interrupt`, or with 0 in the running task, where a record of that was lost.
-    pub(crate) fn force_interrupt(&mut self, interrupt: u16) {
-        if self.buffer.context.interrupt != interrupt {
-            self.buffer.seal();
-            self.buffer.context.handle_interrupt(interrupt);
-            self.resume_case();
-        }
-    }
-}

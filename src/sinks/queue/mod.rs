@@ -40,7 +40,7 @@ struct Frame<const N: usize> {
 pub struct Queue<const SLOTS: usize, const N: usize = 256> {
     indices: Indices,
     #[cfg(feature = "recorder")]
-    taken: crate::recorder::internal::Once,
+    is_taken: critical_section::Mutex<core::cell::Cell<bool>>,
     slots: [Slot<Frame<N>>; SLOTS],
 }
 
@@ -51,7 +51,7 @@ impl<const SLOTS: usize, const N: usize> Queue<SLOTS, N> {
         Self {
             indices: Indices { written: AtomicUsize::new(0), read: AtomicUsize::new(0) },
             #[cfg(feature = "recorder")]
-            taken: crate::recorder::internal::Once::new(),
+            is_taken: critical_section::Mutex::new(core::cell::Cell::new(false)),
             slots: [const { Slot(UnsafeCell::new(Frame { bytes: [0; N], len: 0 })) }; SLOTS],
         }
     }
@@ -67,7 +67,7 @@ impl<const SLOTS: usize, const N: usize> Queue<SLOTS, N> {
     #[cfg(feature = "recorder")]
     #[allow(unsafe_code)]
     pub fn take(&self) -> Option<(Producer<'_, N>, Consumer<'_, N>)> {
-        if !self.taken.first() {
+        if critical_section::with(|section| self.is_taken.borrow(section).replace(true)) {
             return None;
         }
         // SAFETY: this passes only once, and `split` cannot overlap with a shared borrow.
