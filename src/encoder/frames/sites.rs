@@ -10,6 +10,7 @@ use crate::event::context::trace_of;
 use crate::event::status;
 use crate::event::status::Step;
 use crate::rtos::Task;
+use crate::wire::builtin::Builtin;
 use crate::wire::definition;
 use crate::wire::staging::{self, Outlet, Row, Typing};
 use crate::wire::untimed::{Head, Sets, Tail, Untimed};
@@ -40,7 +41,7 @@ impl<W: Write, const N: usize, T: Tables> Outlet for Staged<'_, W, N, T> {
 
 impl<W: Write, const N: usize> Frames<W, N> {
     /// Writes a record that needs no definition. The context changes even if it is refused.
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn untimed<T: Tables>(
         &mut self,
         s: &mut Stream<T>,
@@ -82,6 +83,9 @@ impl<W: Write, const N: usize> Frames<W, N> {
 
     /// Describes a task, in place of any description before.
     pub(crate) fn declare<T: Tables>(&mut self, s: &mut Stream<T>, task: &Task) -> Step {
+        if task.id == 0 {
+            return Ok(());
+        }
         status::limited(task.name)?;
         if self.declared.add(task.id) {
             self.warn(Trouble::TaskIdsReused);
@@ -93,8 +97,70 @@ impl<W: Write, const N: usize> Frames<W, N> {
 
     /// Stops repeating the description of a task that has ended.
     pub(crate) fn retire<T: Tables>(&mut self, s: &mut Stream<T>, task: u16) -> Step {
+        if task == 0 {
+            return Ok(());
+        }
         self.cases.set(task, trace_of(task));
         self.withdraw(s, trace_of(task))
+    }
+
+    pub(crate) fn switch_task<T: Tables>(
+        &mut self,
+        s: &mut Stream<T>,
+        task: u16,
+        priority: u32,
+        ticks: u64,
+    ) -> Step {
+        let mut tail = Tail::new();
+        tail.set_numbers(&[priority]);
+        let step = self.untimed(s, Head::SWITCH_WITH_PRIORITY.and(task.into(), &tail), ticks);
+        self.resume_case();
+        step
+    }
+
+    pub(crate) fn release_task<T: Tables>(
+        &mut self,
+        s: &mut Stream<T>,
+        task: u16,
+        ticks: u64,
+    ) -> Step {
+        self.untimed(s, Head::RELEASE.of(task.into()), ticks)
+    }
+
+    pub(crate) fn complete_task<T: Tables>(
+        &mut self,
+        s: &mut Stream<T>,
+        task: u16,
+        ticks: u64,
+    ) -> Step {
+        let head = Head::builtin(Builtin::Complete as u8, 1).numbered();
+        self.untimed(s, head.of(task.into()), ticks)
+    }
+
+    pub(crate) fn enter_interrupt<T: Tables>(
+        &mut self,
+        s: &mut Stream<T>,
+        interrupt: u16,
+        ticks: u64,
+    ) -> Step {
+        self.untimed(s, Head::INTERRUPT_ENTER.of(interrupt.into()), ticks)
+    }
+
+    /// Goes back to the interrupt `outer`, or with 0 to the running task.
+    pub(crate) fn exit_interrupt<T: Tables>(
+        &mut self,
+        s: &mut Stream<T>,
+        outer: u32,
+        ticks: u64,
+    ) -> Step {
+        // An interrupt's choice of trace ends with it.
+        let interrupt = self.buffer.context.interrupt;
+        if !self.cases.is_empty() && interrupt != 0 {
+            self.cases.set(interrupt, trace_of(interrupt));
+        }
+        let step = self.untimed(s, Head::interrupt_exit(outer).of(outer), ticks);
+        self.resume_case();
+        step
     }
 
     /// Goes back to the trace that the task or interrupt which now runs had chosen, if any.
@@ -104,15 +170,6 @@ impl<W: Write, const N: usize> Frames<W, N> {
             && let Some(trace) = self.cases.get(self.buffer.context.actor())
         {
             self.go_to(trace);
-        }
-    }
-
-    /// An interrupt's choice of trace ends with it.
-    #[inline(always)]
-    pub(crate) fn end_interrupts_case(&mut self) {
-        let interrupt = self.buffer.context.interrupt;
-        if !self.cases.is_empty() && interrupt != 0 {
-            self.cases.set(interrupt, trace_of(interrupt));
         }
     }
 }
