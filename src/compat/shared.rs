@@ -1,28 +1,26 @@
 //! An encoder behind the lock, as [`global_recorder!`](crate::global_recorder) declares it.
 #![allow(unsafe_code)]
 
-use core::cell::{Cell, UnsafeCell};
-use core::mem::MaybeUninit;
+use core::cell::Cell;
+use core::mem::ManuallyDrop;
 
 use embedded_io::Write;
 
-use super::gate::{Gate, Phase};
-use crate::encoder::output::Record;
+use super::cell::{Access, Activity, EncoderCell, Log};
+use crate::encoder::output::{Record, Stream};
 use crate::event::lifecycle::Edge;
 use crate::event::status::Step;
-use crate::queue::Producer;
 use crate::recorder::ENABLED;
 use crate::recorder::aside::Calls;
 use crate::recorder::internal::Target;
-use crate::recorder::lock::{CriticalSection, Held, for_good};
+use crate::recorder::lock::{CriticalSection, Held};
 use crate::recorder::pending::Pending;
 use crate::recorder::site::{EventSite, Site};
-use crate::rtos::{Interrupted, Task, TaskKind};
-use crate::wire::send::Patient;
+use crate::rtos::{Interrupted, Task};
 use crate::wire::staging::{self, Outlet, Row, Typing};
 use crate::wire::untimed::Tail;
 use crate::wire::warnings::Trouble;
-use crate::{Clock, Encoder, Frames, Status, Tables, Value};
+use crate::{Clock, Frames, Status, Tables, Value};
 
 /// Declares a [`Recorder`](crate::recorder::Recorder) in place of [`recorder!`](crate::recorder!):
 /// `global_recorder!(RECORDER: Encoder<Frames<Sink>, Timer>);`
@@ -42,28 +40,27 @@ macro_rules! global_recorder {
 /// at times. [`recorder!`](crate::recorder!) does not, and is the one for new firmware.
 #[repr(C)]
 pub struct Recorder<E> {
-    gate: Gate,
-    pending: Pending,
-    encoder: UnsafeCell<MaybeUninit<E>>,
-    aside: Calls,
+    pub(super) pending: Pending,
+    pub(super) encoder: EncoderCell<E>,
+    pub(super) aside: Calls,
+    /// The encoder's producer passes its frames to the sink of a `salvage_to`.
+    pub(super) is_diverted: Cell<bool>,
     /// The interrupt that was being handled when a replay of the aside began.
     interrupt_before_replay: Cell<u16>,
 }
 
-// SAFETY: the cells are used only in a critical section, and the encoder also takes the gate.
+// SAFETY: the cells are used only in a critical section, and one caller at a time has the encoder.
 unsafe impl<E: Send> Sync for Recorder<E> {}
-
-type Log<W, const N: usize, C, T> = Encoder<Frames<W, N>, C, T>;
 
 impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     #[doc(hidden)]
     #[allow(clippy::new_without_default)]
     pub const fn new() -> Self {
         Self {
-            gate: Gate::new(),
             pending: Pending::new(),
-            encoder: UnsafeCell::new(MaybeUninit::uninit()),
+            encoder: EncoderCell::new(),
             aside: Calls::new(),
+            is_diverted: Cell::new(false),
             interrupt_before_replay: Cell::new(0),
         }
     }
@@ -79,18 +76,11 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     /// Returns false, and forgets `encoder`, if the recorder has one or is compiled out.
     #[inline(always)]
     pub fn start(&self, encoder: Log<W, N, C, T>) -> bool {
-        let encoder = MaybeUninit::new(encoder);
-        if !ENABLED
-            || !critical_section::with(|_| self.gate.pass(Phase::UNSTARTED, Phase::STARTING))
-        {
+        let encoder = ManuallyDrop::new(encoder);
+        if !ENABLED || !self.encoder.fill(encoder) {
             return false;
         }
-        // SAFETY: the gate keeps all others out. The long copy runs with interrupts on.
-        unsafe { self.encoder.get().write(encoder) };
-        critical_section::with(|_| {
-            self.gate.set(Phase::READY);
-            self.catch_up();
-        });
+        critical_section::with(|_| self.catch_up());
         crate::recorder::startup::started();
         true
     }
@@ -98,11 +88,11 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     /// Runs `record` on the encoder, in a critical section: for metadata, RTOS events, counters
     /// and all else that has no macro.
     ///
-    /// Returns `None` before [`start`](Self::start), and in a handler that broke into a record. The
-    /// host then warns, and in the second case counts an event as lost.
+    /// Returns `None` before [`start`](Self::start), and in or after a handler that broke into a
+    /// record. The host then warns, or counts an event as lost.
     #[inline(always)]
     pub fn with<R>(&self, record: impl FnOnce(&mut Log<W, N, C, T>) -> R) -> Option<R> {
-        let result = self.lock(Phase::UNKNOWN, record);
+        let result = self.locked(|held| self.encoder.lend(held, Activity::Lent, record));
         if ENABLED && result.is_none() {
             self.miss_unknown();
         }
@@ -112,38 +102,43 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     #[cold]
     #[inline(never)]
     fn miss_unknown(&self) {
-        let _held = Held::take(&CriticalSection);
-        if self.gate.phase().is_busy() {
+        let held = Held::take(&CriticalSection);
+        if self.encoder.activity(&held).is_busy() {
             self.pending.miss_events(1);
         } else {
             self.pending.miss_step();
         }
     }
 
+    /// Runs `run` under the lock, and if that got the encoder, records what handlers left meanwhile.
     #[inline(always)]
-    fn lock<R>(&self, phase: Phase, record: impl FnOnce(&mut Log<W, N, C, T>) -> R) -> Option<R> {
+    fn locked<R>(&self, run: impl FnOnce(&Held<CriticalSection>) -> Option<R>) -> Option<R> {
         if !ENABLED {
             return None;
         }
-        let _held = Held::take(&CriticalSection);
-        if !self.gate.pass(Phase::READY, phase) {
-            return None;
-        }
-        // SAFETY: the gate first opens after the encoder is written, and lets one in at a time.
-        let result = record(unsafe { (*self.encoder.get()).assume_init_mut() });
-        self.gate.set(Phase::READY);
+        let held = Held::take(&CriticalSection);
+        let result = run(&held)?;
         if self.pending.needs_attention() {
             self.catch_up();
         }
         Some(result)
     }
 
+    #[inline(always)]
+    pub(super) fn access<R>(
+        &self,
+        activity: Activity,
+        run: impl FnOnce(Access<W, N, C, T>) -> R,
+    ) -> Option<R> {
+        self.locked(|held| self.encoder.access(held, activity, run))
+    }
+
     /// Has `call` run once the record ends that the caller broke into. Returns whether it will.
     #[inline(always)]
     fn try_defer(&self, call: impl FnOnce(&Self) + Copy + 'static) -> bool {
-        let _held = Held::take(&CriticalSection);
+        let held = Held::take(&CriticalSection);
         self.pending.raise();
-        self.gate.phase().is_busy() && self.aside.keep_call(call)
+        self.encoder.activity(&held).is_busy() && self.aside.keep_call(call)
     }
 
     #[inline(always)]
@@ -159,18 +154,35 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
         critical_section::with(|_| self.pending.miss_events(1));
     }
 
-    /// Records one event, now or as soon as the gate opens.
+    /// Records one event, now or as soon as the encoder is idle.
     #[inline(never)]
-    fn event(&self, record: impl FnOnce(&mut Log<W, N, C, T>) -> Status + Copy + 'static) {
-        if self.lock(Phase::EVENT, record).is_none() {
+    fn event(
+        &self,
+        record: impl FnOnce(&mut Frames<W, N>, &mut Stream<T>, u64) -> Step + Copy + 'static,
+    ) {
+        if self.access(Activity::Recording, |access| access.event(record)).is_none() {
             self.defer(move |recorder| recorder.event(record));
+        }
+    }
+
+    /// Records a call's edge without a copy of the hot path.
+    #[cold]
+    fn call_slowly(&self, name: &'static str, edge: Edge) {
+        self.event(move |frames, s, ticks| frames.call(s, edge, name.into(), ticks));
+    }
+
+    /// Runs what is no event and cannot wait, or else has the host told that something is missing.
+    #[inline(always)]
+    fn maintain(&self, run: impl FnOnce(Access<W, N, C, T>)) {
+        if ENABLED && self.access(Activity::Maintaining, run).is_none() {
+            self.miss_unknown();
         }
     }
 
     /// Records what handlers left aside, and counts what they could not. The lock is held.
     #[cold]
     #[inline(never)]
-    fn catch_up(&self) {
+    pub(super) fn catch_up(&self) {
         if self.aside.hold(true) {
             return;
         }
@@ -189,100 +201,27 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     /// Marks the events that were missed. Returns the current interrupt, after making it `resumed`.
     #[inline(never)]
     fn count_missed(&self, resumed: Option<u16>) -> u16 {
-        let count = |log: &mut Log<W, N, C, T>| {
-            let interrupt = resumed.unwrap_or(log.output.context().interrupt);
-            log.output.force_interrupt(interrupt);
-            log.lose_events(self.pending.take_missed());
+        let count = |mut access: Access<W, N, C, T>| {
+            let interrupt = resumed.unwrap_or(access.frames().context().interrupt);
+            access.frames().force_interrupt(interrupt);
+            access.lose_events(self.pending.take_missed());
             if self.pending.has_missed_step() {
-                log.output.warn(Trouble::StepLost);
+                access.frames().warn(Trouble::StepLost);
             }
             interrupt
         };
-        self.lock(Phase::CHORE, count).unwrap_or(0)
+        self.access(Activity::Maintaining, count).unwrap_or(0)
     }
 
     /// Hands the open frame to the sink, and returns whether the sink now has everything.
     #[inline(never)]
     pub fn flush(&self) -> bool {
-        let flush = |log: &mut Log<W, N, C, T>| log.flush().err();
-        match self.lock(Phase::CHORE, flush) {
-            Some(error) => matches!(error, None | Some(crate::Error::Refused(_))),
-            None => !ENABLED,
-        }
+        self.access(Activity::Maintaining, |access| access.flush()).unwrap_or(!ENABLED)
     }
 
     /// Marks an interrupt handler, from now until the guard drops.
     pub fn interrupt(&self, interrupt: &Task) -> InterruptGuard<'_, W, N, C, T> {
         InterruptGuard { recorder: self, interrupted: self.enter_interrupt(interrupt.id) }
-    }
-
-    /// For fault and panic handlers: hands the sink every whole record, the handler's own too, and
-    /// then runs `then`, which resets or halts.
-    ///
-    /// The handler may have broken into a record, so that code must never go on: if `then` unwinds
-    /// in that case, the program aborts.
-    pub fn salvage(&self, then: fn() -> !) -> ! {
-        self.take_over(|_| {}, || {}, then)
-    }
-
-    /// Counts what the code was doing that a fault has broken into for good, and opens the gate.
-    fn force_gate(&self) {
-        match self.gate.phase() {
-            Phase::EVENT => self.pending.miss_events(1),
-            Phase::UNKNOWN => self.pending.miss_step(),
-            _ => {}
-        }
-        self.gate.set(Phase::READY);
-    }
-
-    /// `prepare` gets the sink first, and `finish` runs when that has everything.
-    #[inline(always)]
-    fn take_over(&self, prepare: impl FnOnce(&mut W), finish: impl FnOnce(), then: fn() -> !) -> ! {
-        let held = Held::take(&CriticalSection);
-        let broke_in = ENABLED && self.gate.phase().is_busy();
-        let last = || {
-            self.aside.hold(true);
-            if broke_in {
-                // The section keeps other cores out, so the borrower is the code that was broken
-                // into. It never goes on.
-                self.force_gate();
-            }
-            self.lock(Phase::CHORE, |log| {
-                prepare(log.sink_mut());
-                if broke_in {
-                    log.recover();
-                }
-            });
-            self.aside.hold(false);
-            self.catch_up();
-            self.flush();
-            finish();
-            drop(held);
-        };
-        if ENABLED { for_good(broke_in, last, then) } else { then() }
-    }
-}
-
-impl<const SLOT: usize, const N: usize, C: Clock, T: Tables>
-    Recorder<Log<Producer<'_, SLOT>, N, C, T>>
-{
-    /// Like [`salvage`](Self::salvage), but it sends the frames that wait in the queue, and all
-    /// the rest, straight to `sink`. `then` must not unwind.
-    pub fn salvage_to<S: Write>(&self, sink: &mut S, then: fn() -> !) -> ! {
-        let mut sink = Patient::new(sink);
-        let place = (&raw mut sink).expose_provenance();
-        let send = |place: usize, bytes: &[u8]| {
-            // SAFETY: this function never returns, and an unwinding aborts, so the sink stays
-            // there. The producer calls this only behind the gate.
-            unsafe { &mut *core::ptr::with_exposed_provenance_mut::<Patient<S>>(place) }
-                .send(bytes);
-        };
-        let finish = || {
-            // SAFETY: as above, and the critical section is still held.
-            unsafe { &mut *core::ptr::with_exposed_provenance_mut::<Patient<S>>(place) }.flush();
-        };
-        let last = || self.take_over(|producer| producer.divert(send, place), finish, then);
-        for_good(true, last, then)
     }
 }
 
@@ -304,14 +243,13 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Outlet for &Recorder<Log<W, 
     fn piece(&mut self, chunk: &Tail) -> Step {
         let chunk = *chunk;
         let put = move |recorder: &Recorder<Log<W, N, C, T>>| {
-            recorder.lock(Phase::CHORE, |log| log.piece(&chunk));
+            recorder.access(Activity::Maintaining, |mut access| {
+                let (frames, s) = access.split();
+                frames.piece(s, &chunk);
+            });
         };
         if self.try_defer(put) { Ok(()) } else { Err(Status::SinkBusy) }
     }
-}
-
-const fn numbered(task: u16, priority: u32) -> Task<'static> {
-    Task::new(task, "", TaskKind::Task, priority)
 }
 
 impl<W: Write, const N: usize, C: Clock, T: Tables> Target for Recorder<Log<W, N, C, T>> {
@@ -322,15 +260,19 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Target for Recorder<Log<W, N
 
     #[inline(always)]
     fn call_by_name(&self, name: &'static str, edge: Edge) {
-        let recorded = self.lock(
-            Phase::EVENT,
+        let recorded = self.locked(
             #[inline(always)]
-            |log| if edge == Edge::Enter { log.enter(name) } else { log.exit(name) },
+            |held| {
+                self.encoder.lend(
+                    held,
+                    Activity::Recording,
+                    #[inline(always)]
+                    |log| if edge == Edge::Enter { log.enter(name) } else { log.exit(name) },
+                )
+            },
         );
-        if recorded.is_none() {
-            self.defer(move |recorder| {
-                recorder.lock(Phase::EVENT, |log| log.call_slowly(edge, name.into()));
-            });
+        if ENABLED && recorded.is_none() {
+            self.call_slowly(name, edge);
         }
     }
 
@@ -347,66 +289,75 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Target for Recorder<Log<W, N
     #[inline(never)]
     fn any_row(&self, site: &'static EventSite, types: u32, words: &[u32]) {
         let words = [0, 1, 2].map(|index| words.get(index).copied().unwrap_or(0));
-        self.event(move |log| log.words(site, types, words));
+        self.event(move |frames, s, ticks| frames.words(s, site, types, words, ticks));
     }
 
     #[inline(always)]
     fn values(&self, site: &'static EventSite, name: Option<&'static str>, values: &[Value]) {
         let row = Row { name, values };
-        if !ENABLED || self.lock(Phase::EVENT, |log| log.row(site, row)).is_some() {
+        let record = |access: Access<W, N, C, T>| {
+            access.event(|frames, s, ticks| frames.values(s, site, row, ticks))
+        };
+        if !ENABLED || self.access(Activity::Recording, record).is_some() {
             return;
         }
         let mut chunk = Tail::new();
         match staging::stage(&mut &*self, row, Typing::Stated, &mut chunk) {
-            Ok(()) => self.event(move |log| log.staged(site, &chunk)),
+            Ok(()) => self.event(move |frames, s, ticks| frames.staged(s, site, &chunk, ticks)),
             Err(_) => self.miss_event(),
         }
     }
 
     fn is_ready(&self) -> bool {
-        self.lock(Phase::CHORE, |_| ()).is_some()
+        self.access(Activity::Maintaining, |_| ()).is_some()
     }
 
     fn declare(&self, task: &Task) {
-        self.with(|log| log.declare_task(task));
+        self.maintain(|access| access.note(|frames, s| frames.declare(s, task)));
     }
 
     fn retire(&self, task: u16) {
-        self.lock(Phase::CHORE, |log| log.retire_task(&numbered(task, 0)));
+        self.access(Activity::Maintaining, |access| {
+            access.note(|frames, s| frames.retire(s, task))
+        });
     }
 
     fn switch(&self, task: u16, priority: u32) {
-        self.event(move |log| log.task_switch(&numbered(task, priority)));
+        self.event(move |frames, s, ticks| frames.switch_task(s, task, priority, ticks));
     }
 
     fn release(&self, task: u16) {
-        self.event(move |log| log.task_release(&numbered(task, 0), None));
+        self.event(move |frames, s, ticks| frames.release_task(s, task, ticks));
     }
 
     fn complete(&self, task: u16) {
-        self.event(move |log| log.task_complete(&numbered(task, 0)));
+        self.event(move |frames, s, ticks| frames.complete_task(s, task, ticks));
     }
 
     fn enter_interrupt(&self, interrupt: u16) -> Interrupted {
-        let entered = self.lock(Phase::EVENT, |log| log.interrupt_enter(&numbered(interrupt, 0)));
+        let entered = self.access(Activity::Recording, |mut access| {
+            let outer = access.frames().context().interrupt.into();
+            access.event(|frames, s, ticks| frames.enter_interrupt(s, interrupt, ticks));
+            Interrupted { outer }
+        });
         entered.unwrap_or_else(|| {
             self.defer(move |recorder| _ = recorder.enter_interrupt(interrupt));
             Interrupted::UNSEEN
         })
     }
 
-    fn exit_interrupt(&self, interrupted: Interrupted) {
-        if interrupted.outer != Interrupted::UNSEEN.outer {
-            return self.event(move |log| log.interrupt_exit(interrupted));
+    fn exit_interrupt(&self, Interrupted { outer }: Interrupted) {
+        if outer != Interrupted::UNSEEN.outer {
+            return self.event(move |frames, s, ticks| frames.exit_interrupt(s, outer, ticks));
         }
         self.defer(|recorder| {
-            let outer = recorder.interrupt_before_replay.get();
-            recorder.event(move |log| log.interrupt_exit(Interrupted { outer: outer.into() }));
+            let outer = recorder.interrupt_before_replay.get().into();
+            recorder.event(move |frames, s, ticks| frames.exit_interrupt(s, outer, ticks));
         });
     }
 
     fn warn(&self, trouble: Trouble) {
-        self.with(|log| log.output.warn(trouble));
+        self.maintain(|mut access| access.frames().warn(trouble));
     }
 }
 

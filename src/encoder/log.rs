@@ -168,13 +168,6 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
         }
     }
 
-    /// The same without a copy of the hot path.
-    #[cfg(feature = "recorder")]
-    pub(crate) fn call_slowly(&mut self, edge: Edge, name: Name) -> Status {
-        let elapsed = self.elapsed();
-        self.slow_call(edge, name, elapsed)
-    }
-
     #[cold]
     #[inline(never)]
     fn slow_call(&mut self, edge: Edge, name: Name, elapsed: u64) -> Status {

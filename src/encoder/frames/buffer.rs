@@ -4,6 +4,8 @@
 #![allow(unsafe_code)]
 
 use core::ptr;
+use core::sync::atomic::Ordering::SeqCst;
+use core::sync::atomic::compiler_fence;
 
 use embedded_io::Write;
 
@@ -60,6 +62,8 @@ pub(crate) struct Buffer<W, const N: usize> {
     pub(super) traces: TraceIds,
     /// No frame has ended and no note was kept since the last look at what is due.
     pub(super) reviewed: bool,
+    /// One of the sink's methods is running. Only a handler that broke into it can see this set.
+    pub(crate) is_in_sink: bool,
     /// The clock's last reading, which the next delta counts from.
     pub(super) ticks: u64,
     /// The name that this frame entered last, if it has a key.
@@ -82,6 +86,7 @@ impl<W: Write, const N: usize> Buffer<W, N> {
             next_id: 0,
             traces: TraceIds::new(),
             reviewed: false,
+            is_in_sink: false,
             ticks: 0,
             entered: NameKey::NONE,
             framer: Framer::new(),
@@ -421,7 +426,8 @@ impl<W: Write, const N: usize> Buffer<W, N> {
     #[inline(never)]
     pub(super) fn send(&mut self) -> Result<(), Error<W::Error>> {
         while let Some(rest) = self.framer.unsent(&self.bytes) {
-            self.framer.advance(send::write(&mut self.sink, rest)?);
+            let count = marked(&mut self.is_in_sink, || send::write(&mut self.sink, rest))?;
+            self.framer.advance(count);
             self.reviewed = false;
         }
         Ok(())
@@ -438,6 +444,23 @@ impl<W: Write, const N: usize> Buffer<W, N> {
             self.seal();
         }
         self.send()?;
-        send::flush(&mut self.sink)
+        marked(&mut self.is_in_sink, || send::flush(&mut self.sink))
     }
+}
+
+/// Sets `mark` while `call` runs, in a program that can share an encoder with a fault handler.
+#[inline(always)]
+fn marked<R>(mark: &mut bool, call: impl FnOnce() -> R) -> R {
+    let mut set = |value| {
+        if cfg!(feature = "recorder") {
+            compiler_fence(SeqCst);
+            // SAFETY: it is a reference. The compiler, which sees no reader, must keep the store.
+            unsafe { ptr::write_volatile(mark, value) };
+            compiler_fence(SeqCst);
+        }
+    };
+    set(true);
+    let result = call();
+    set(false);
+    result
 }

@@ -153,6 +153,12 @@ impl<const N: usize> Producer<'_, N> {
         });
         self.when_full = WhenFull::Divert { send, context };
     }
+
+    /// Later frames go to the queue again. It never waits for room, as the consumer may never run.
+    #[cfg(feature = "recorder")]
+    pub(crate) fn stop_diverting(&mut self) {
+        self.when_full = WhenFull::Refuse;
+    }
 }
 
 impl<const N: usize> ErrorType for Producer<'_, N> {
