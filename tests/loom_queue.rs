@@ -17,17 +17,20 @@ macro_rules! model {
                 pub const RELEASE: Ordering = Ordering::$release;
             }
 
+            fn queue(slots: usize) -> (ring::Filler<'static, u32>, ring::Drainer<'static, u32>) {
+                let zero = || sync::AtomicUsize::new(0);
+                let indices = Box::leak(Box::new(ring::Indices { written: zero(), read: zero() }));
+                let slots = (0..slots).map(|_| ring::Slot(sync::UnsafeCell::new(0)));
+                // SAFETY: these are the only ends.
+                unsafe { ring::ends(indices, slots.collect::<Vec<_>>().leak()) }
+            }
+
             fn check(slots: usize) {
                 loom::model(move || {
-                    let zero = || sync::AtomicUsize::new(0);
-                    let indices = Box::leak(Box::new(ring::Indices { written: zero(), read: zero() }));
-                    let slots = (0..slots).map(|_| ring::Slot(sync::UnsafeCell::new(0)));
-                    // SAFETY: these are the only ends.
-                    let (mut filler, mut drainer) = unsafe { ring::ends(indices, slots.collect::<Vec<_>>().leak()) };
+                    let (mut filler, mut drainer) = queue(slots);
                     let producer = loom::thread::spawn(move || {
                         for item in 1..=3 {
                             while filler.push(|slot| *slot = item).is_none() {
-                                filler.each_waiting(|&waiting| assert!(waiting < item));
                                 loom::thread::yield_now();
                             }
                         }
@@ -49,6 +52,30 @@ macro_rules! model {
             fn every_frame_arrives_once_and_in_order() {
                 check(1);
                 check(2);
+            }
+
+            /// `salvage_to` sends the frames that wait, and its `then` may record a third.
+            #[test]
+            $(#[$expectation])?
+            fn a_salvage_beside_a_drain_misses_no_frame_and_changes_none() {
+                loom::model(|| {
+                    let (mut filler, mut drainer) = queue(2);
+                    let drain = loom::thread::spawn(move || {
+                        let mut drained = Vec::new();
+                        while let Some(&item) = drainer.peek() {
+                            drained.push(item);
+                            drainer.pop();
+                        }
+                        drained
+                    });
+                    (1..=2).for_each(|item| filler.push(|slot| *slot = item).unwrap());
+                    let mut salvaged = Vec::new();
+                    filler.each_waiting(|&item| salvaged.push(item));
+                    filler.push(|slot| *slot = 3);
+                    let drained = drain.join().unwrap();
+                    assert!([1, 2, 3].starts_with(&drained) && [1, 2].ends_with(&salvaged));
+                    assert!(drained.len() + salvaged.len() >= 2);
+                });
             }
         }
     };

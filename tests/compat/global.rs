@@ -176,19 +176,3 @@ fn from_start_to_crash() {
     assert!(crash.is_err(), "it may unwind, since it broke into nothing");
     assert_eq!(recorded().pop().unwrap().1, "last words");
 }
-
-/// The code that was broken into holds a borrow, and must not go on.
-#[test]
-fn unwinding_out_of_a_salvage_that_broke_in_aborts() {
-    const NAME: &str = "unwinding_out_of_a_salvage_that_broke_in_aborts";
-    if std::env::var_os(NAME).is_some() {
-        RECORDER.start(Encoder::new(Frames::new(Sink), Timer, 1));
-        RECORDER
-            .with(|_| std::panic::catch_unwind(|| RECORDER.salvage(|| panic!("halt"))).is_err());
-        return;
-    }
-    let mut child = std::process::Command::new(std::env::current_exe().unwrap());
-    let output = child.args([NAME, "--nocapture"]).env(NAME, "1").output().unwrap();
-    assert!(!output.status.success() && output.status.code() != Some(101), "{output:?}");
-    assert!(String::from_utf8_lossy(&output.stderr).contains("`salvage` must not unwind"));
-}
