@@ -1,9 +1,42 @@
 //! Records method calls as [bxes](https://github.com/PM-IDE/bxes) process-mining logs.
 //!
-//! Firmware uses the `recorder` module, whose macros any task or interrupt can call. Where one thread
-//! owns the log, an [`Encoder`] joins three things: an output ([`Frames`] or [`Parts`]), a [`Clock`], and
-//! [`Tables`] that remember which names and values were sent already. `host-tools assemble`
-//! turns what the output wrote into a complete log.
+//! | Who records | Start with |
+//! |---|---|
+//! | Firmware, from any task or interrupt | [`recorder!`], or [`flight_recorder!`] where there is no link |
+//! | One thread that owns its log | [`Encoder`] |
+//!
+//! `host-tools assemble` turns what either wrote into a complete log.
+//!
+//! # Firmware
+//!
+//! With the feature `recorder`, [`scope!`], [`event!`] and [`value!`] append to a ring in RAM, which
+//! the idle loop drains to any [`embedded_io::Write`]. The module [`mod@recorder`] has the rest.
+//!
+//! ```
+//! use bxes_encoder::{recorder, scope, value};
+//! # use bxes_encoder::SystemClock as Timer;
+//!
+//! recorder!(RECORDER: Timer, 2048); // the type of the clock, and the ring's bytes
+//!
+//! fn control_step() {
+//!     scope!();
+//!     value!("kpa", 101.3f32);
+//! }
+//!
+//! fn main() {
+//! #   let (mut memory, timer, run_id) = ([0; 512], Timer::new(), 1);
+//! #   let mut uart = &mut memory[..];
+//!     RECORDER.start(timer, run_id);
+//!     control_step();
+//!     let _ = RECORDER.drain(&mut uart);
+//! #   assert_eq!(RECORDER.counters().written, 3);
+//! }
+//! ```
+//!
+//! # One owner
+//!
+//! An [`Encoder`] needs no lock. It joins an output ([`Frames`] or [`Parts`]), a [`Clock`], and
+//! [`Tables`] that remember which names and values were sent already.
 //!
 //! ```
 //! use bxes_encoder::{Counter, Encoder, Frames};
@@ -21,6 +54,8 @@
 //! # Ok::<(), bxes_encoder::Error<embedded_io::SliceWriteError>>(())
 //! ```
 //!
+//! # Limits and features
+//!
 //! Recording never panics, and allocates only with `Growable` tables. Its limits are
 //! [`MAX_TEXT_LEN`] and [`MAX_ATTRIBUTES`]; past one, the call returns a [`Status`] that says so
 //! and the stream stays valid.
@@ -30,13 +65,14 @@
 //! | `alloc` | `Growable` tables |
 //! | `std` | `alloc`, `SystemClock`, `Frames::create`, `Parts::create`, `fresh_run_id` |
 //! | `defmt` | `defmt::Format` for the public types, and `DefmtSink` |
-//! | `recorder` | the interrupt-safe `recorder` over `critical-section`, and its macros |
+//! | `recorder` | `recorder!`, `flight_recorder!` and the macros that record to them, over `critical-section` |
 //! | `embassy` | `recorder`, and `embassy_hooks!`, which traces Embassy's executors |
 //! | `rtos-trace` | `recorder`, and `rtos_trace_hooks!`, for whatever calls the `rtos-trace` crate |
 //! | `rtt` | `RttSink`, over a channel of `rtt-target` |
 //! | `tracing` | `std`, and a layer for the `tracing` crate |
 //! | `async` | draining a recorder or a [`queue`] into an `embedded-io-async` sink |
 #![no_std]
+#![cfg_attr(not(feature = "recorder"), allow(rustdoc::broken_intra_doc_links))]
 
 #[cfg(target_pointer_width = "16")]
 compile_error!("bxes-encoder needs a target with 32 or 64 bits");
@@ -60,6 +96,9 @@ pub mod wire;
 pub use clock::{Clock, Counter, Periodic};
 #[cfg(feature = "std")]
 pub use clock::{SystemClock, fresh_run_id};
+#[cfg(feature = "recorder")]
+pub use compat::flight::FlightMemoryClaim;
+#[allow(deprecated)]
 pub use compat::flight::FlightRecorder;
 pub use embedded_io;
 #[cfg(feature = "alloc")]

@@ -16,6 +16,8 @@ use crate::wire::dump::frames::{self, HEAD_LEN, MARK_LEN, Mark};
 /// Give it memory that start-up code leaves alone, from `flight_memory!`,
 /// and it goes on after a warm reset. The open frame is not in it yet, so a fault handler should
 /// flush or [salvage](crate::Encoder::salvage) the encoder.
+#[deprecated(note = "use `flight_recorder!`")]
+#[doc(hidden)]
 #[derive(Debug)]
 pub struct FlightRecorder<'a> {
     memory: &'a mut [u8],
@@ -114,9 +116,28 @@ impl Write for FlightRecorder<'_> {
 impl<'a, const N: usize> Frames<FlightRecorder<'a>, N> {
     /// Frames into `ring`, with the definitions repeated three times in each turn of it, so that
     /// a dump has the names of its events.
+    #[deprecated(note = "use `flight_recorder!`")]
+    #[doc(hidden)]
     pub fn flight(ring: FlightRecorder<'a>) -> Self {
         let third = ring.memory.len() / 3;
         Self::sized(ring).repeat_every(third)
+    }
+}
+
+/// Lets [`flight_memory!`](crate::flight_memory) give its memory out once.
+#[cfg(feature = "recorder")]
+#[doc(hidden)]
+pub struct FlightMemoryClaim(critical_section::Mutex<core::cell::Cell<bool>>);
+
+#[cfg(feature = "recorder")]
+impl FlightMemoryClaim {
+    #[allow(clippy::new_without_default)]
+    pub const fn new() -> Self {
+        Self(critical_section::Mutex::new(core::cell::Cell::new(false)))
+    }
+
+    pub fn is_first(&self) -> bool {
+        !critical_section::with(|section| self.0.borrow(section).replace(true))
     }
 }
 
@@ -125,6 +146,8 @@ impl<'a, const N: usize> Frames<FlightRecorder<'a>, N> {
 ///
 /// They lie in the section `.uninit.bxes`, which `cortex-m-rt` leaves alone. Name another section
 /// as a second argument.
+#[deprecated(note = "use `flight_recorder!`")]
+#[doc(hidden)]
 #[cfg(feature = "recorder")]
 #[macro_export]
 macro_rules! flight_memory {
@@ -134,10 +157,10 @@ macro_rules! flight_memory {
     ($len:expr, $section:literal) => {{
         #[unsafe(link_section = $section)]
         static mut MEMORY: ::core::mem::MaybeUninit<[u8; $len]> = ::core::mem::MaybeUninit::uninit();
-        static TAKEN: $crate::recorder::internal::Once = $crate::recorder::internal::Once::new();
+        static TAKEN: $crate::FlightMemoryClaim = $crate::FlightMemoryClaim::new();
         // SAFETY: this passes once, so the borrow is the only one. RAM holds some value in every
         // byte, and the compiler must assume that the empty assembly put it there.
-        TAKEN.first().then(|| unsafe {
+        TAKEN.is_first().then(|| unsafe {
             let start = (&raw mut MEMORY).cast::<u8>();
             ::core::arch::asm!("/* {0} */", in(reg) start, options(nostack, preserves_flags));
             ::core::slice::from_raw_parts_mut::<'static>(start, ::core::mem::size_of::<[u8; $len]>())

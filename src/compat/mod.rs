@@ -1,4 +1,7 @@
 //! The set-up before `recorder!` and `flight_recorder!`, which released programs still use.
+//!
+//! All of it is deprecated and hidden from the API's pages. No other module uses it.
+#![allow(deprecated)]
 
 #[cfg(feature = "recorder")]
 mod cell;

@@ -24,9 +24,12 @@ use crate::{Clock, Frames, Status, Tables, Value};
 
 /// Declares a [`Recorder`](crate::recorder::Recorder) in place of [`recorder!`](crate::recorder!):
 /// `global_recorder!(RECORDER: Encoder<Frames<Sink>, Timer>);`
+#[deprecated(note = "use `recorder!`, and give the sink to its `drain`")]
+#[doc(hidden)]
 #[macro_export]
 macro_rules! global_recorder {
     ($visibility:vis $name:ident: $encoder:ty) => {
+        #[allow(deprecated)]
         $visibility static $name: $crate::recorder::Recorder<$encoder> =
             $crate::recorder::Recorder::<$encoder>::new();
         $crate::__macro_target!(&$name);
@@ -38,6 +41,8 @@ macro_rules! global_recorder {
 ///
 /// It does a drain's work with interrupts off, and holds them off for thousands of instructions
 /// at times. [`recorder!`](crate::recorder!) does not, and is the one for new firmware.
+#[deprecated(note = "use the `RingRecorder` that `recorder!` declares")]
+#[doc(hidden)]
 #[repr(C)]
 pub struct Recorder<E> {
     pub(super) pending: Pending,
@@ -362,6 +367,8 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Target for Recorder<Log<W, N
 }
 
 /// An interrupt handler that is running. See [`Recorder::interrupt`].
+#[deprecated(note = "use the `Interrupt` of `recorder!`")]
+#[doc(hidden)]
 #[must_use = "the interrupt ends as soon as the guard drops"]
 pub struct InterruptGuard<'a, W: Write, const N: usize, C: Clock, T: Tables> {
     recorder: &'a Recorder<Log<W, N, C, T>>,

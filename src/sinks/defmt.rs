@@ -6,8 +6,7 @@ use embedded_io::{ErrorType, Write};
 
 /// A sink that sends its bytes as defmt messages, between the firmware's own.
 ///
-/// `host-tools assemble CAPTURE --elf FIRMWARE` takes them out again. defmt does I/O, so with
-/// `global_recorder!` drain a [`Queue`](crate::queue::Queue) into this.
+/// `host-tools assemble CAPTURE --elf FIRMWARE` takes them out again.
 #[derive(Clone, Copy, Debug, Default, defmt::Format)]
 #[non_exhaustive]
 pub struct DefmtSink;

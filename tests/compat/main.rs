@@ -1,5 +1,7 @@
 //! The deprecated set-up, which released programs still use.
+#![allow(deprecated)]
 
+mod flight;
 mod global;
 mod salvage;
 #[path = "../stack/support.rs"]

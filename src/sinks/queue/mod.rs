@@ -136,8 +136,8 @@ enum WhenFull {
 impl<const N: usize> Producer<'_, N> {
     /// Drops nothing: while the queue is full, calls `wait` and tries again.
     ///
-    /// The global recorder waits with interrupts off. There `wait` must drain the queue itself,
-    /// unless another core does.
+    /// Where the encoder runs with interrupts off, `wait` must drain the queue itself, unless another
+    /// core does.
     #[must_use]
     pub fn waiting(self, wait: fn()) -> Self {
         Self { when_full: WhenFull::Wait(wait), ..self }
