@@ -35,6 +35,7 @@ class Module:
     globs: list[RustPath] = field(default_factory=list)
     used: set[RustPath] = field(default_factory=set)
     re_exported: set[RustPath] = field(default_factory=set)
+    macros: set[str] = field(default_factory=set)
 
     def walk(self) -> "Iterator[Module]":
         yield self
@@ -119,6 +120,8 @@ def read_module(tokens: list[str], module: Module, folder: Path) -> Module:
             for name, path in use_tree(deque(tokens[at + 1 : end])):
                 (module.globs if name == "*" else module.imported[name]).append(path)
                 (module.re_exported if is_re_export else module.used).add((*path, "*") if name == "*" else path)
+        elif token == "macro_rules":
+            module.macros.add(tokens[at + 2])
         elif token in DEFINERS and depth == 0 and before not in ("'", "*"):
             module.defined.add(after)
         elif token.isidentifier() and before not in (".", "::", "fn"):
@@ -162,8 +165,10 @@ def resolve(
         for found in resolve(module, glob + path, seen=seen)
         if found.defined.intersection(path)
     ]
-    # What a module has without a visible definition, a macro made there.
-    return globbed or [module] * is_inside
+    if globbed or not is_inside:
+        return globbed
+    # An exported macro has its path at the crate's root. Anything else without a visible definition, a macro made.
+    return [inner for inner in module.walk() if name in inner.macros and not module.parent] or [module]
 
 
 def uses(root: Path) -> list[Use]:

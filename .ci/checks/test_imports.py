@@ -1,4 +1,4 @@
-"""No files use each other in a circle, and the host's layers keep apart."""
+"""No files use each other in a circle, and the layers of the core and of the host keep apart."""
 
 from pathlib import Path
 
@@ -6,9 +6,12 @@ import pytest
 from imports import Use, circles, describe, uses
 
 ROOT = Path(__file__).resolve().parents[2]
+CORE = "src/lib.rs"
 HOST = "host-tools/src/lib.rs"
 # The root file of each crate that is checked for circles.
-CRATES = [HOST, "host-tools/src/cli/main.rs", "agent-example/profiler/src/lib.rs"]
+CRATES = [CORE, HOST, "host-tools/src/cli/main.rs", "agent-example/profiler/src/lib.rs"]
+# The core's folders. Each may use only those before it, so there is no circle between them.
+ROOMS = ["event", "wire", "clock", "encoder", "sinks", "recorder", "ports", "compat", "lib.rs"]
 
 
 def format_of(file: Path) -> str | None:
@@ -26,6 +29,18 @@ def crossings(root: Path) -> list[str]:
     return sorted({describe(use) for use in uses(root) if crosses_layers(use)})
 
 
+def uses_a_later_room(use: Use) -> bool:
+    user, definer = use.user.parts[0], use.definer.parts[0]
+    # The old recorder was released under the path `recorder::`.
+    if use.is_re_export and (use.user, definer) == (Path("recorder/mod.rs"), "compat"):
+        return False
+    return ROOMS.index(definer) > ROOMS.index(user)
+
+
+def uses_of_later_rooms(root: Path) -> list[str]:
+    return sorted({describe(use) for use in uses(root) if uses_a_later_room(use)})
+
+
 @pytest.mark.parametrize("crate", CRATES)
 def test_no_files_use_each_other_in_a_circle(crate: str) -> None:
     found = uses(ROOT / crate)
@@ -35,6 +50,11 @@ def test_no_files_use_each_other_in_a_circle(crate: str) -> None:
 
 def test_no_format_uses_another_and_the_model_and_input_use_none() -> None:
     found = crossings(ROOT / HOST)
+    assert not found, "\n".join(found)
+
+
+def test_each_room_of_the_core_uses_only_those_before_it() -> None:
+    found = uses_of_later_rooms(ROOT / CORE)
     assert not found, "\n".join(found)
 
 
@@ -128,4 +148,22 @@ def test_crossed_layers_are_found(tmp_path: Path) -> None:
         "formats/two/mod.rs uses export/mod.rs (csv)",
         "input/mod.rs uses formats/table.rs (Format)",
         "model/mod.rs uses formats/two/mod.rs (Two)",
+    ]
+
+
+def test_uses_of_later_rooms_are_found(tmp_path: Path) -> None:
+    files = {
+        "lib.rs": "mod clock; mod compat; mod event; mod recorder; mod sinks; mod wire; pub use compat::Old;",
+        "event/mod.rs": "pub struct Value;",
+        "wire/mod.rs": "use crate::event::Value; use crate::clock::Clock;",
+        "clock/mod.rs": "pub trait Clock {}",
+        "sinks/mod.rs": "fn f() { crate::scope!(); }",
+        "recorder/mod.rs": "mod ring; pub use crate::compat::Old; #[macro_export] macro_rules! scope { () => {} }",
+        "recorder/ring.rs": "use super::Old;",
+        "compat/mod.rs": "use crate::clock::Clock; pub struct Old;",
+    }
+    assert uses_of_later_rooms(made_up(tmp_path, files)) == [
+        "recorder/ring.rs uses compat/mod.rs (Old)",
+        "sinks/mod.rs uses recorder/mod.rs (scope)",
+        "wire/mod.rs uses clock/mod.rs (Clock)",
     ]
