@@ -111,7 +111,7 @@ pub use encoder::{FrameLen, Ticket};
 pub use event::lifecycle::{Braf, Lifecycle, Standard};
 pub use event::name::{Module, Name};
 pub use event::origin::{Origin, Trace};
-pub use event::status::{Counters, Error, MAX_ATTRIBUTES, MAX_TEXT_LEN, Status};
+pub use event::status::{Counters, Error, MAX_ATTRIBUTES, MAX_TEXT_LEN, NoRoom, Status};
 pub use event::value::{Timestamp, Value};
 pub use event::{keys, rtos};
 #[cfg(feature = "embassy")]
