@@ -11,7 +11,7 @@ pub enum Hook {
     Spawn(u32),
     Ready(u32),
     Run(u32),
-    Stop,
+    Stop(u32),
     End(u32),
 }
 
@@ -50,7 +50,7 @@ pub fn record(target: &impl Target, hook: Hook, start: fn()) {
         }
         Hook::Ready(task) => TASKS.release(target, task),
         Hook::Run(task) => TASKS.run(target, task),
-        Hook::Stop => TASKS.stop(target),
+        Hook::Stop(task) => TASKS.stop_task(target, task),
         Hook::End(task) => TASKS.complete(target, task),
     }
 }
@@ -60,6 +60,9 @@ pub fn record(target: &impl Target, hook: Hook, start: fn()) {
 ///
 /// It covers thread and interrupt executors on one core, and the recorder may start inside a task.
 /// Up to 64 tasks get a trace each, with the ids from 64 up. `assemble --elf` names them.
+///
+/// Executors on a second core call the same hooks, and their tasks then get each other's events. The
+/// log warns as soon as a task stops while one that began later still runs.
 #[macro_export]
 macro_rules! embassy_hooks {
     ($recorder:path) => {
@@ -87,8 +90,8 @@ macro_rules! embassy_hooks {
             }
 
             #[unsafe(no_mangle)]
-            fn _embassy_trace_task_exec_end(_executor: u32, _task: u32) {
-                forward(Hook::Stop);
+            fn _embassy_trace_task_exec_end(_executor: u32, task: u32) {
+                forward(Hook::Stop(task));
             }
 
             #[unsafe(no_mangle)]

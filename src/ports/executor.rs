@@ -72,6 +72,7 @@ struct Entry<D> {
 /// A task that runs or was preempted. The id 0 is none.
 #[derive(Clone, Copy, Default)]
 struct Turn {
+    key: u32,
     id: u16,
     priority: u32,
 }
@@ -117,7 +118,7 @@ impl<D: Description> Executors<D> {
                 PLACES],
             count: Cell::new(0),
             has_overflowed: Cell::new(false),
-            turns: [const { Cell::new(Turn { id: 0, priority: 0 }) }; LEVELS],
+            turns: [const { Cell::new(Turn { key: 0, id: 0, priority: 0 }) }; LEVELS],
             depth: Cell::new(0),
         };
         Self { shared: Mutex::new(shared) }
@@ -241,7 +242,11 @@ impl<D: Description> Executors<D> {
         let Entry { id, description, .. } = self.entry(target, key);
         self.switch(target, |shared| {
             let depth = if description.nests() { shared.depth.get() } else { 0 };
-            shared.turns[depth.min(LEVELS - 1)].set(Turn { id, priority: description.priority() });
+            shared.turns[depth.min(LEVELS - 1)].set(Turn {
+                key,
+                id,
+                priority: description.priority(),
+            });
             shared.depth.set(depth.saturating_add(1));
         });
     }
@@ -249,6 +254,15 @@ impl<D: Description> Executors<D> {
     /// The task that runs stops.
     pub(super) fn stop(&self, target: &impl Target) {
         self.switch(target, |shared| shared.depth.set(shared.depth.get().saturating_sub(1)));
+    }
+
+    /// The same, from hooks that say which task it is. On one core that is the last to have begun.
+    #[cfg(feature = "embassy")]
+    pub(super) fn stop_task(&self, target: &impl Target, key: u32) {
+        if self.with(|shared| shared.running().key) != key && has_started() {
+            target.warn(Trouble::TooManyTasks);
+        }
+        self.stop(target);
     }
 
     /// A task has ended, and may be spawned again in the same place.
