@@ -33,6 +33,9 @@
 //! }
 //! ```
 //!
+//! A Cortex-M has its clock ready-made: [`SysTickClock`], [`SharedSysTickClock`] where SysTick gives
+//! the system's tick, or [`CycleClock`]. For any other timer, implement [`Clock`].
+//!
 //! # One owner
 //!
 //! An [`Encoder`] needs no lock. It joins an output ([`Frames`] or [`Parts`]), a [`Clock`], and
@@ -93,6 +96,10 @@ mod sinks;
 #[doc(hidden)]
 pub mod wire;
 
+#[cfg(any(all(target_arch = "arm", target_os = "none", target_has_atomic = "32"), doc, test))]
+pub use clock::cortex_m::CycleClock;
+#[cfg(any(all(target_arch = "arm", target_os = "none"), doc, test))]
+pub use clock::cortex_m::{SharedSysTickClock, SysTickClock};
 pub use clock::{Clock, Counter, Periodic};
 #[cfg(feature = "std")]
 pub use clock::{SystemClock, fresh_run_id};

@@ -37,6 +37,14 @@ def test_control_loop(core):
 
 
 @pytest.mark.parametrize("core", CORES)
+def test_a_shared_systick_times_delays_that_wait_for_its_flag(core):
+    folder = firmware("tick", core)
+    times = [event["unix_ns"] for event in dump(folder / "uart.bin", "--strict") if event["name"] == "delay"]
+    millis = [(end - start) / 1e6 for start, end in zip(times[::2], times[1::2], strict=True)]
+    assert millis == pytest.approx([1, 10, 100, 2000], abs=0.2)
+
+
+@pytest.mark.parametrize("core", CORES)
 def test_the_flight_recorder_has_the_calls_before_the_fault(core):
     folder = firmware("crash", core)
     host("verify", folder / "uart.bin")

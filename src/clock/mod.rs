@@ -1,5 +1,7 @@
 //! Where time comes from: the [`Clock`] trait, its ready-made kinds, and the rule for wraps.
 
+#[cfg(any(all(target_arch = "arm", target_os = "none"), doc, test))]
+pub(crate) mod cortex_m;
 mod counter;
 mod source;
 #[cfg(feature = "std")]

@@ -2,7 +2,6 @@
 
 use core::convert::Infallible;
 
-use bxes_encoder::Clock;
 use bxes_encoder::embedded_io::{ErrorType, Write};
 // It provides the critical section.
 use cortex_m as _;
@@ -77,7 +76,7 @@ mod chip {
     }
 }
 
-pub use chip::acknowledge_timer;
+pub use chip::{HZ, acknowledge_timer};
 
 /// Raises the timer's interrupt, which goes to `DefaultHandler`, every `micros` microseconds.
 pub fn start_timer(micros: u32) {
@@ -96,37 +95,6 @@ pub fn sleep_unless(has_work: impl FnOnce() -> bool) {
             cortex_m::asm::wfi();
         }
     });
-}
-
-/// SysTick as the trace's clock: 24 bits that count down, and wrap about once a second.
-pub struct SysTick(());
-
-impl SysTick {
-    pub fn start() -> Self {
-        set(0xe000_e014, 0xff_ffff);
-        set(0xe000_e018, 0);
-        set(0xe000_e010, 5); // run, on the processor's clock
-        while get(0xe000_e018) == 0 {}
-        Self(())
-    }
-}
-
-impl Clock for SysTick {
-    fn now(&mut self) -> u64 {
-        get(0xe000_e018).into()
-    }
-
-    fn hz(&self) -> u64 {
-        chip::HZ.into()
-    }
-
-    fn bits(&self) -> u32 {
-        24
-    }
-
-    fn counts_down(&self) -> bool {
-        true
-    }
 }
 
 pub struct Uart(());

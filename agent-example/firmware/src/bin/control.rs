@@ -6,9 +6,9 @@ use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use core::time::Duration;
 
 use bxes_encoder::rtos::{Task, TaskKind};
-use bxes_encoder::{event, recorder, scope};
+use bxes_encoder::{SysTickClock, event, recorder, scope};
 use cortex_m_rt::{ExceptionFrame, entry, exception};
-use firmware_example::board::{self, SysTick, Uart};
+use firmware_example::board::{self, Uart};
 use firmware_example::plant::Tank;
 
 const STEPS: u32 = 200;
@@ -17,7 +17,7 @@ const CONTROL: Task = Task::new(2, "control", TaskKind::Task, 2);
 
 firmware_example::fail_on_panic!();
 
-recorder!(RECORDER: SysTick, 2048);
+recorder!(RECORDER: SysTickClock, 2048);
 
 static RELEASED: AtomicU32 = AtomicU32::new(0);
 
@@ -45,7 +45,7 @@ fn main() -> ! {
     let mut uart = Uart::start();
     uart.send(b"pump controller 1.0\r\n");
     // A real device takes its run id from a random source or a boot counter.
-    RECORDER.start(SysTick::start(), 1);
+    RECORDER.start(SysTickClock::start(board::HZ), 1);
     RECORDER.metadata("firmware", "pump controller 1.0");
     RECORDER.declare_task(&TIMER);
     RECORDER.declare_task(&CONTROL);

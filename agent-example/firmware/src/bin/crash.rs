@@ -3,15 +3,15 @@
 #![no_std]
 #![no_main]
 
-use bxes_encoder::{event, flight_recorder, scope};
+use bxes_encoder::{SysTickClock, event, flight_recorder, scope};
 use cortex_m::peripheral::SCB;
 use cortex_m_rt::{ExceptionFrame, entry, exception};
-use firmware_example::board::{self, SysTick, Uart};
+use firmware_example::board::{self, Uart};
 use firmware_example::plant::Tank;
 
 firmware_example::fail_on_panic!();
 
-flight_recorder!(RECORDER: SysTick, 4096);
+flight_recorder!(RECORDER: SysTickClock, 4096);
 
 #[exception]
 unsafe fn HardFault(frame: &ExceptionFrame) -> ! {
@@ -30,7 +30,7 @@ fn main() -> ! {
     if RECORDER.with_previous(|_ring| Uart::start().dump_ram()).is_some() {
         board::exit(true);
     }
-    RECORDER.start(SysTick::start(), 1);
+    RECORDER.start(SysTickClock::start(board::HZ), 1);
     RECORDER.metadata("firmware", "pump controller 1.0");
     let mut tank = Tank::default();
     (0..2000).for_each(|_| tank.control_step());

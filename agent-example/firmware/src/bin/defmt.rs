@@ -4,19 +4,19 @@
 
 use core::cell::RefCell;
 
-use bxes_encoder::{DefmtSink, recorder};
+use bxes_encoder::{DefmtSink, SysTickClock, recorder};
 use cortex_m::interrupt::{self, Mutex};
 use cortex_m_rt::entry;
-use firmware_example::board::{self, SysTick, Uart};
+use firmware_example::board::{self, Uart};
 use firmware_example::plant::Tank;
 
 firmware_example::fail_on_panic!();
 
-recorder!(RECORDER: SysTick, 2048);
+recorder!(RECORDER: SysTickClock, 2048);
 
 #[entry]
 fn main() -> ! {
-    RECORDER.start(SysTick::start(), 1);
+    RECORDER.start(SysTickClock::start(board::HZ), 1);
     let mut tank = Tank::default();
     for step in 0..200 {
         tank.control_step();

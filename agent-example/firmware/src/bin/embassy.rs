@@ -5,19 +5,19 @@
 
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use bxes_encoder::{event, recorder, scope};
+use bxes_encoder::{SysTickClock, event, recorder, scope};
 use cortex_m::interrupt::InterruptNumber;
 use cortex_m_rt::exception;
 use embassy_executor::{InterruptExecutor, Spawner};
 use embassy_futures::yield_now;
 use embassy_sync::blocking_mutex::raw::CriticalSectionRawMutex;
 use embassy_sync::signal::Signal;
-use firmware_example::board::{self, SysTick, Uart};
+use firmware_example::board::{self, Uart};
 use firmware_example::plant::Tank;
 
 firmware_example::fail_on_panic!();
 
-recorder!(RECORDER: SysTick, 4096);
+recorder!(RECORDER: SysTickClock, 4096);
 #[cfg(feature = "embassy")]
 bxes_encoder::embassy_hooks!(RECORDER);
 #[cfg(feature = "rtos-trace")]
@@ -78,7 +78,7 @@ async fn blink() {
 
 #[embassy_executor::main]
 async fn main(spawner: Spawner) {
-    RECORDER.start(SysTick::start(), 1);
+    RECORDER.start(SysTickClock::start(board::HZ), 1);
     event!("booted");
     URGENT.start(Spare).spawn(alarm().unwrap());
     spawner.spawn(control().unwrap());

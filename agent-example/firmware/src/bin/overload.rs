@@ -5,13 +5,13 @@
 
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use bxes_encoder::{recorder, value};
+use bxes_encoder::{SysTickClock, recorder, value};
 use cortex_m_rt::{entry, exception};
-use firmware_example::board::{self, SysTick, Uart};
+use firmware_example::board::{self, Uart};
 
 firmware_example::fail_on_panic!();
 
-recorder!(RECORDER: SysTick, 1024);
+recorder!(RECORDER: SysTickClock, 1024);
 
 static INTERRUPTS: AtomicU32 = AtomicU32::new(0);
 
@@ -25,7 +25,7 @@ unsafe fn DefaultHandler(_: i16) {
 #[entry]
 fn main() -> ! {
     let mut uart = Uart::start();
-    RECORDER.start(SysTick::start(), 1);
+    RECORDER.start(SysTickClock::start(board::HZ), 1);
     board::start_timer(301);
     for turn in 1..=20_000u32 {
         value!("turn", turn);

@@ -5,12 +5,12 @@
 use core::convert::Infallible;
 
 use bxes_encoder::embedded_io::{ErrorType, Write};
-use bxes_encoder::{event, recorder, scope, value};
+use bxes_encoder::{SysTickClock, event, recorder, scope, value};
 use cortex_m::peripheral::SCB;
 use cortex_m_rt::{entry, exception};
-use firmware_example::board::{self, SysTick, Uart};
+use firmware_example::board::{self, Uart};
 
-recorder!(RECORDER: SysTick, 2048);
+recorder!(RECORDER: SysTickClock, 2048);
 
 #[panic_handler]
 fn panic(info: &core::panic::PanicInfo) -> ! {
@@ -51,7 +51,7 @@ impl Write for Unlucky {
 #[entry]
 fn main() -> ! {
     let mut uart = Unlucky(Uart::start(), 0);
-    RECORDER.start(SysTick::start(), 1);
+    RECORDER.start(SysTickClock::start(board::HZ), 1);
     for turn in 0..10_000u32 {
         value!("turn", turn);
         if turn % 100 == 99 {

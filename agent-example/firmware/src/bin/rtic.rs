@@ -5,13 +5,12 @@
 use core::future::poll_fn;
 use core::pin::pin;
 
-use bxes_encoder::recorder;
 use bxes_encoder::rtos::{Task, TaskKind};
-use firmware_example::board::SysTick;
+use bxes_encoder::{SysTickClock, recorder};
 
 firmware_example::fail_on_panic!();
 
-recorder!(RECORDER: SysTick, 2048);
+recorder!(RECORDER: SysTickClock, 2048);
 
 const BUTTON: Task = Task::new(1, "button", TaskKind::Interrupt, 2);
 const CONTROL: Task = Task::new(2, "control", TaskKind::Task, 1);
@@ -28,8 +27,8 @@ async fn traced<T>(task: &Task<'_>, body: impl Future<Output = T>) -> T {
 
 #[rtic::app(device = lm3s6965, dispatchers = [SSI0])]
 mod app {
-    use bxes_encoder::scope;
-    use firmware_example::board::{self, SysTick, Uart};
+    use bxes_encoder::{SysTickClock, scope};
+    use firmware_example::board::{self, Uart};
     use firmware_example::plant::Tank;
     use lm3s6965::Interrupt;
 
@@ -45,7 +44,7 @@ mod app {
 
     #[init]
     fn init(_: init::Context) -> (Shared, Local) {
-        RECORDER.start(SysTick::start(), 1);
+        RECORDER.start(SysTickClock::start(board::HZ), 1);
         RECORDER.declare_task(&BUTTON);
         RECORDER.declare_task(&CONTROL);
         (Shared {}, Local { tank: Tank::default() })
