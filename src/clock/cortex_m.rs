@@ -58,8 +58,9 @@ impl Clock for SysTickClock {
 
 /// A Cortex-M's SysTick that an RTOS or a HAL runs for its own tick. This only reads it.
 ///
-/// It wraps at every tick, so SysTick's handler should call `keep_time`, as [`Clock`] describes. The
-/// reload value must stay as it is once the tick runs, which rules out a tickless idle.
+/// It wraps at every tick, so SysTick's handler should call `keep_time`, as [`Clock`] describes. Start
+/// recording once the tick runs. The reload value must then stay as it is, which rules out a tickless
+/// idle.
 #[derive(Clone, Copy, Debug)]
 pub struct SharedSysTickClock {
     hz: u32,
@@ -90,7 +91,6 @@ impl Clock for SharedSysTickClock {
         SYSTICK_BITS
     }
 
-    /// It is read each time, since the owner may set SysTick up after the recording starts.
     #[inline(always)]
     fn period(&self) -> Option<u64> {
         Some(u64::from(read(SYSTICK_RELOAD) % (1 << SYSTICK_BITS)) + 1)

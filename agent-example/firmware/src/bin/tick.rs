@@ -2,7 +2,7 @@
 #![no_std]
 #![no_main]
 
-use bxes_encoder::{SharedSysTickClock, event, recorder, scope};
+use bxes_encoder::{SharedSysTickClock, recorder, scope};
 use cortex_m::peripheral::SYST;
 use cortex_m::peripheral::syst::SystClkSource;
 use cortex_m_rt::{entry, exception};
@@ -33,15 +33,15 @@ fn main() -> ! {
     else {
         board::exit(false)
     };
-    let mut uart = Uart::start();
-    RECORDER.start(SharedSysTickClock::new(board::HZ), 1);
-    event!("booted");
-
     systick.set_clock_source(SystClkSource::Core);
     systick.set_reload(board::HZ / 1000 - 1);
     systick.clear_current();
     systick.enable_interrupt();
     systick.enable_counter();
+    while !systick.has_wrapped() {}
+
+    let mut uart = Uart::start();
+    RECORDER.start(SharedSysTickClock::new(board::HZ), 1);
     for ticks in [1, 10, 100, 2000] {
         delay(&mut systick, ticks, &mut uart);
     }
