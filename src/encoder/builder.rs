@@ -32,8 +32,8 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
 
     /// Starts a trace, which [`TraceBuilder::begin`] opens.
     ///
-    /// With [`Parts`](crate::Parts) this ends the open trace. With [`Frames`] that one stays
-    /// open, and can be switched back to.
+    /// With [`Parts`](crate::Parts) this ends the open trace. With [`Frames`](crate::Frames)
+    /// that one stays open, and can be switched back to.
     pub fn trace(&mut self) -> TraceBuilder<'_, O, C, T> {
         TraceBuilder::new(self)
     }

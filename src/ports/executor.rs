@@ -72,6 +72,7 @@ struct Entry<D> {
 /// A task that runs or was preempted. The id 0 is none.
 #[derive(Clone, Copy, Default)]
 struct Turn {
+    #[cfg_attr(not(feature = "embassy"), expect(dead_code))]
     key: u32,
     id: u16,
     priority: u32,

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use bxes_encoder::queue::Queue;
 use bxes_encoder::rtos::{Task, TaskKind};
-use bxes_encoder::{Counter, Encoder, Fixed, Frames, Status};
+use bxes_encoder::{Encoder, Fixed, Frames, Status};
 
 use crate::support::*;
 
