@@ -8,7 +8,7 @@ mod support;
 use std::cell::Cell;
 
 use bxes_encoder::recorder::RingRecorder;
-use bxes_encoder::recorder::internal::{Choices, CriticalSection, Memory, Ring};
+use bxes_encoder::recorder::internal::{CriticalSection, Memory, Ring, TraceMemory};
 use bxes_encoder::rtos::{Task, TaskKind};
 use bxes_encoder::{Clock, Origin, event, flight_recorder, recorder::Flight, scope, value};
 
@@ -125,13 +125,25 @@ fn from_start_to_reset() {
     let found = events(&assemble(&[earlier, dump(&CORE0)].concat()));
     assert!(found.len() >= 900 && all.ends_with(&found), "two dumps give each event once");
 
-    let other_core = std::thread::spawn(|| {
-        CORE.set(1);
-        start(&CORE1, 1);
-        fly(&CORE1, 100, 1)
-    });
-    let theirs = other_core.join().unwrap();
+    // Keeping time for two seconds takes no room.
+    let before = events(&assemble(&dump(&CORE0)));
+    for _ in 0..20_000 {
+        NOW.set(NOW.get() + 100_000);
+        CORE0.keep_time();
+    }
+    assert_eq!(events(&assemble(&dump(&CORE0))), before);
+
+    // Core 0 is the first to use each site, before or after the other starts.
+    start(&CORE1, 1);
+    let shared = || event!("shared");
+    shared();
+    CORE.set(1);
+    let mut theirs = fly(&CORE1, 100, 1);
+    shared();
+    theirs.push(("shared".into(), NOW.get().into()));
+    theirs.sort_by(|a, b| (a.1, &a.0).cmp(&(b.1, &b.0)));
     assert_eq!(events(&assemble(&dump(&CORE1))), theirs);
+    CORE.set(0);
 
     event!("hard_fault");
     assert!(
@@ -158,15 +170,14 @@ fn from_start_to_reset() {
 
     // A warm reset clears all but the ring's memory.
     let memory: &Memory<LEN> = Box::leak(Box::new(Memory::new()));
-    let next = RingRecorder::<Timer, Flight>::new(
-        Box::leak(Box::new(Ring::new(CriticalSection))),
-        Box::leak(Box::new(Choices::new())),
-        memory,
-    );
-    // SAFETY: nothing uses the memory yet.
+    let (new_ring, traces) = (Box::new(Ring::new(CriticalSection)), Box::new(TraceMemory::new()));
+    // SAFETY: all three are new, and nothing uses the memory yet.
     #[allow(unsafe_code)]
-    unsafe {
-        next.memory().copy_from(ring.as_ptr(), LEN)
+    let next = unsafe {
+        let next =
+            RingRecorder::<Timer, Flight>::new(Box::leak(new_ring), Box::leak(traces), memory);
+        next.memory().copy_from(ring.as_ptr(), LEN);
+        next
     };
     assert_eq!(next.with_previous(|previous| events(&assemble(previous))), Some(whole));
     assert!(next.start(Timer, 10) && next.with_previous(|_| ()).is_none());

@@ -3,10 +3,13 @@
 #![allow(unsafe_code)]
 
 use std::collections::HashMap;
+use std::convert::Infallible;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
-use bxes_encoder::recorder::internal::{CriticalSection, Lock, Ring, Target};
+use bxes_encoder::embedded_io::{ErrorType, Write};
+use bxes_encoder::recorder::internal::{Access, CriticalSection, Lock, Ring, Target};
 use bxes_encoder::rtos::{Task, TaskKind};
 use bxes_encoder::{Clock, Origin};
 use bxes_host_tools::{Log, ReadOptions};
@@ -62,9 +65,13 @@ unsafe impl Lock for ModelLock {
         }
     }
 
-    fn touch(&self, address: *const u8) {
+    fn touch(&self, address: *const u8, access: Access) {
         let mut cells = self.cells.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
-        cells.entry(address.addr()).or_insert_with(|| UnsafeCell::new(())).with_mut(|_| ());
+        let cell = cells.entry(address.addr()).or_insert_with(|| UnsafeCell::new(()));
+        match access {
+            Access::Read => cell.with(|_| ()),
+            Access::Write => cell.with_mut(|_| ()),
+        }
     }
 }
 
@@ -80,9 +87,14 @@ impl Clock for Ticks {
     }
 }
 
-/// Two threads record, one of them a task's description too, while a third drains. The ring has had
-/// `earlier` events.
-fn check(excludes: bool, earlier: u64) {
+type ModelRing = Ring<ModelLock, Ticks>;
+
+/// Runs `threads` in every order, on a ring that has had `earlier` events. Returns what each run gives.
+fn explore<R: Send + 'static>(
+    excludes: bool,
+    earlier: u64,
+    threads: fn(&'static ModelRing) -> R,
+) -> Vec<R> {
     let mut model = loom::model::Builder::new();
     model.preemption_bound = Some(2);
     model.max_branches = 100_000;
@@ -98,32 +110,37 @@ fn check(excludes: bool, earlier: u64) {
             holder: Mutex::default(),
             cells: Mutex::default(),
         };
-        let ring: &'static Ring<_, _> = Box::leak(Box::new(Ring::new(lock)));
+        let ring: &'static ModelRing = Box::leak(Box::new(Ring::new(lock)));
         let mut memory = vec![0u64; MEMORY / 8];
         // SAFETY: the memory is aligned, and outlives the threads.
         unsafe {
             ring.start(memory.as_mut_ptr().cast(), MEMORY, Ticks(0.into()), Origin::new(1, 0))
         };
         (0..earlier).for_each(|_| ring.switch(0, 0));
+        let outcome = threads(ring);
+        found.lock().unwrap().push(outcome);
+    });
+    let outcomes = std::mem::take(&mut *outcomes.lock().unwrap());
+    assert!(outcomes.len() > 1, "loom tried one order only");
+    outcomes
+}
 
+/// Two threads record, one of them a task's description too, while a third drains.
+fn check(excludes: bool, earlier: u64) {
+    let outcomes = explore(excludes, earlier, |ring| {
         let interrupt = loom::thread::spawn(|| ring.switch(0, 0));
         let task = loom::thread::spawn(|| {
             ring.declare(&Task::new(1, "task", TaskKind::Task, 1));
             ring.release(1);
         });
         let mut capture = Vec::new();
-        // SAFETY: the ring is no flight recorder.
-        let mut flush = || unsafe { ring.flush(&mut capture) };
+        let mut flush = || ring.flush(&mut capture);
         flush().unwrap();
         interrupt.join().unwrap();
         task.join().unwrap();
         flush().unwrap();
-        let counters = ring.counters();
-        found.lock().unwrap().push((capture, counters));
+        (capture, ring.counters())
     });
-
-    let outcomes = outcomes.lock().unwrap();
-    assert!(outcomes.len() > 1, "loom tried one order only");
     for (capture, counters) in outcomes.iter() {
         let log = Log::read(&capture[..], &ReadOptions::default()).unwrap();
         let report = log.report();
@@ -158,4 +175,51 @@ fn a_note_takes_a_page_of_a_full_ring() {
 #[should_panic(expected = "Causality violation")]
 fn the_check_fails_without_the_lock() {
     check(false, page());
+}
+
+/// A sink that finds out if the bytes that it is given change while another thread runs.
+struct Watchful(Vec<u8>, Arc<AtomicUsize>);
+
+impl ErrorType for Watchful {
+    type Error = Infallible;
+}
+
+impl Write for Watchful {
+    fn write(&mut self, bytes: &[u8]) -> Result<usize, Infallible> {
+        let before = bytes.to_vec();
+        self.1.fetch_add(1, Ordering::Relaxed);
+        assert_eq!(before, std::hint::black_box(bytes));
+        self.0.extend(before);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> Result<(), Infallible> {
+        Ok(())
+    }
+}
+
+/// The drain may be anywhere when the handler comes, and goes on after it.
+#[test]
+fn a_salvage_beside_a_drain_races_with_nothing_and_all_events_arrive() {
+    let earlier = 3 * page();
+    let outcomes = explore(true, earlier, |ring| {
+        ring.declare(&Task::new(1, "task", TaskKind::Task, 1));
+        let step = Arc::new(AtomicUsize::new(0));
+        let mut sink = Watchful(Vec::new(), step.clone());
+        let drain = loom::thread::spawn(move || (ring.flush(&mut sink), sink.0).1);
+        ring.release(1);
+        let mut rest = Watchful(Vec::new(), step);
+        let salvage = || ring.salvage(&mut rest, || resume_unwind(Box::new(())));
+        assert!(catch_unwind(AssertUnwindSafe(salvage)).is_err());
+        let has_retired = !ring.is_ready();
+        ([drain.join().unwrap(), rest.0].concat(), has_retired)
+    });
+    for (capture, _) in &outcomes {
+        let log = Log::read(&capture[..], &ReadOptions::default()).unwrap();
+        let report = log.report();
+        assert_eq!((report.events, report.lost_events, report.unknown_names), (earlier + 1, 0, 0));
+    }
+    for met_the_drain in [false, true] {
+        assert!(outcomes.iter().any(|outcome| outcome.1 == met_the_drain));
+    }
 }

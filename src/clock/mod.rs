@@ -3,6 +3,7 @@
 #[cfg(any(all(target_arch = "arm", target_os = "none"), doc, test))]
 pub(crate) mod cortex_m;
 mod counter;
+mod reloads;
 mod source;
 #[cfg(feature = "std")]
 mod system;

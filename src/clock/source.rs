@@ -4,9 +4,14 @@ use crate::Timestamp;
 
 /// A source of raw ticks.
 ///
-/// The encoder extends a narrow counter past its wraps. For that it must read the counter at
-/// least once in every wrap: by an event, or by
-/// [`Encoder::keep_time`](crate::Encoder::keep_time).
+/// **The clock must be read at least once in every wrap.** Each event reads it, and so does each
+/// call of `drain` and of `keep_time`, and a drain after each write to its sink.
+///
+/// - A reading up to 1/64 s before the last one, or 1/32 of a wrap if that is less, may be a step
+///   back, and the log warns. With 32 bits or more, time then holds still. A narrower counter is
+///   taken to have wrapped.
+/// - For a counter with a [`period`](Self::period), its own interrupt may call `keep_time`, up to
+///   half a period late. Nothing else may call it then.
 pub trait Clock {
     /// The counter's value. Bits above [`bits`](Self::bits) are ignored.
     fn now(&mut self) -> u64;
@@ -15,8 +20,6 @@ pub trait Clock {
     fn hz(&self) -> u64;
 
     /// The counter's width, from 1 to 64. A 64-bit counter is taken never to wrap.
-    ///
-    /// With 32 bits or more, a step backwards holds time still, and the host says so.
     fn bits(&self) -> u32 {
         64
     }

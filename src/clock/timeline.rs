@@ -1,11 +1,10 @@
 //! From the readings of a counter to a count of ticks that never wraps or runs backwards.
+//! [`Clock`] states the rule that this follows.
 
+use super::reloads::{Call, Reloads};
 use crate::wire::frame::Source;
 use crate::wire::warnings::Trouble;
 use crate::{Clock, Origin, Timestamp};
-
-/// The last 1/65,536 of a wrap is where a counter lands that steps back a little.
-const DOUBT_SHIFT: u32 = 16;
 
 /// The mask of the bits that the counter has.
 #[inline(always)]
@@ -16,75 +15,135 @@ fn mask(clock: &impl Clock) -> u64 {
     }
 }
 
-/// The greatest value of the counter.
-#[inline(always)]
-pub(crate) fn top(clock: &impl Clock) -> u64 {
-    clock.period().map_or(mask(clock), |period| period.saturating_sub(1))
+/// The values that a counter runs through. For most clocks it is a constant.
+#[derive(Clone, Copy)]
+pub(crate) struct Span {
+    /// The greatest.
+    top: u64,
+    has_period: bool,
 }
 
-/// Whether the counter ever starts over.
-#[inline(always)]
-pub(crate) fn wraps(clock: &impl Clock) -> bool {
-    top(clock) != u64::MAX
+impl Span {
+    #[inline(always)]
+    pub(crate) fn of(clock: &impl Clock) -> Self {
+        let period = clock.period();
+        let top = period.map_or(mask(clock), |period| period.saturating_sub(1));
+        Self { top, has_period: period.is_some() }
+    }
+
+    /// Whether the counter ever starts over.
+    #[inline(always)]
+    pub(crate) fn wraps(self) -> bool {
+        self.top != u64::MAX
+    }
+
+    /// The fewest elapsed ticks that are more likely a step back of at most `step` ticks.
+    #[inline(always)]
+    fn doubtful(self, step: u64) -> u64 {
+        // A counter with a period is a bare register, and has no late tick to step back by.
+        let step = if self.has_period { 0 } else { step.min(self.top / 32) };
+        self.top.saturating_add(1) - step.max(self.top >> 16)
+    }
+
+    /// Fewer elapsed ticks than this are beyond doubt at any rate, and fit a word.
+    #[inline(always)]
+    pub(crate) fn ordinary(self) -> u64 {
+        self.doubtful(u64::MAX).min(u32::MAX.into())
+    }
+
+    /// Of the ticks that seem to have `elapsed` since the time `last`, returns those that count,
+    /// and what the host should hear of.
+    #[inline(always)]
+    pub(crate) fn vet(self, hz: u64, last: u64, elapsed: u64) -> (u64, Option<Trouble>) {
+        if !self.wraps() {
+            let is_back = last.checked_add(elapsed).is_none();
+            return if is_back { (0, Some(Trouble::WideClockBack)) } else { (elapsed, None) };
+        }
+        if elapsed < self.doubtful(hz / 64) {
+            (elapsed, None)
+        } else if self.top >= u32::MAX.into() && !self.has_period {
+            (0, Some(Trouble::ClockHeld))
+        } else {
+            // A narrow counter may well be left alone for almost a whole wrap.
+            (elapsed, Some(Trouble::ClockDoubtful))
+        }
+    }
 }
 
-/// The fewest elapsed ticks that are more likely a step back.
-#[inline(always)]
-fn doubtful(clock: &impl Clock) -> u64 {
-    let period = top(clock).saturating_add(1);
-    period - (top(clock) >> DOUBT_SHIFT)
+/// All that a clock says at one moment.
+#[derive(Clone, Copy)]
+pub(crate) struct Reading {
+    /// As if the counter counted up.
+    value: u64,
+    pub(crate) span: Span,
 }
 
-/// Fewer elapsed ticks than this are beyond doubt, and fit a word.
-#[inline(always)]
-pub(crate) fn ordinary(clock: &impl Clock) -> u64 {
-    doubtful(clock).min(u32::MAX.into())
+impl Reading {
+    #[inline(always)]
+    pub(crate) fn of(clock: &mut impl Clock) -> Self {
+        let (raw, span) = (clock.now(), Span::of(clock));
+        let value = match (span.has_period, clock.counts_down()) {
+            (false, false) => raw,
+            (false, true) => !raw,
+            (true, false) => (raw & mask(clock)).min(span.top),
+            (true, true) => span.top.saturating_sub(raw & mask(clock)),
+        };
+        Self { value, span }
+    }
 }
 
-/// What it takes to follow a counter, beside the last count of ticks.
+/// What it takes to follow a counter that has a period, beside the last count of ticks.
 #[derive(Debug)]
 pub(crate) struct Wraps {
-    /// For a counter with a period: the count of ticks at its last wrap.
+    /// The count of ticks at its last wrap.
     base: u64,
+    reloads: Reloads,
 }
 
 impl Wraps {
     pub(crate) const fn new() -> Self {
-        Self { base: 0 }
+        Self { base: 0, reloads: Reloads::new() }
     }
 
-    /// Reads `clock`, and returns the fewest ticks from `last` on after which it shows that value.
+    /// The fewest ticks from `last` on after which the counter gives `reading`.
     #[inline(always)]
-    pub(crate) fn elapsed(&mut self, clock: &mut impl Clock, last: u64) -> u64 {
-        let raw = clock.now();
-        let Some(period) = clock.period() else {
-            let rising = if clock.counts_down() { !raw } else { raw };
-            return rising.wrapping_sub(last) & mask(clock);
-        };
-        let raw = (raw & mask(clock)).min(top(clock));
-        let phase = if clock.counts_down() { top(clock) - raw } else { raw };
-        if self.base.wrapping_add(phase) < last {
-            self.base = self.base.wrapping_add(period);
+    pub(crate) fn elapsed(&mut self, reading: Reading, last: u64) -> u64 {
+        if !reading.span.has_period {
+            return reading.value.wrapping_sub(last) & reading.span.top;
         }
-        self.base.wrapping_add(phase).saturating_sub(last)
+        if self.base.wrapping_add(reading.value) < last {
+            self.base = self.base.wrapping_add(reading.span.top).wrapping_add(1);
+        }
+        self.base.wrapping_add(reading.value).saturating_sub(last)
     }
-}
 
-/// Of the ticks that seem to have `elapsed` since the reading `last`, returns those that count, and
-/// what the host should hear of.
-#[inline(always)]
-pub(crate) fn vet(clock: &impl Clock, last: u64, elapsed: u64) -> (u64, Option<Trouble>) {
-    if !wraps(clock) && last.checked_add(elapsed).is_none() {
-        return (0, Some(Trouble::WideClockBack));
-    }
-    if !wraps(clock) || elapsed < doubtful(clock) {
-        return (elapsed, None);
-    }
-    // A narrow counter may well be left alone for almost a whole wrap.
-    if clock.bits() >= 32 && clock.period().is_none() {
-        (0, Some(Trouble::ClockHeld))
-    } else {
-        (elapsed, Some(Trouble::ClockDoubtful))
+    /// [`elapsed`](Self::elapsed) and [`Span::vet`] for `keep_time`, which also counts the
+    /// reloads that no reading shows. `position` is the count of events so far.
+    #[inline(always)]
+    pub(crate) fn keep_time(
+        &mut self,
+        reading: Reading,
+        hz: u64,
+        last: u64,
+        position: u64,
+    ) -> (u64, Option<Trouble>) {
+        let elapsed = self.elapsed(reading, last);
+        let period = u32::try_from(reading.span.top.saturating_add(1));
+        let (true, Ok(period)) = (reading.span.has_period, period) else {
+            return reading.span.vet(hz, last, elapsed);
+        };
+        // SysTick raises its interrupt one count before it reloads.
+        let is_early = reading.value == reading.span.top;
+        let unseen = self.reloads.count(Call {
+            ticks: last.wrapping_add(elapsed) as u32,
+            lateness: if is_early { 0 } else { reading.value as u32 + 1 },
+            period,
+            has_reloaded: self.base > 0 || is_early,
+            position: position as u16,
+        });
+        let ticks = u64::from(unseen.reloads) * u64::from(period);
+        self.base = self.base.wrapping_add(ticks);
+        (elapsed + ticks, unseen.is_doubtful.then_some(Trouble::ClockDoubtful))
     }
 }
 
@@ -121,38 +180,43 @@ mod tests {
     fn follow<const N: usize>(mut clock: impl Clock) -> [(u64, Option<Trouble>); N] {
         let (mut wraps, mut ticks) = (Wraps::new(), 0);
         core::array::from_fn(|index| {
-            let elapsed = wraps.elapsed(&mut clock, ticks);
-            let (elapsed, trouble) =
-                if index == 0 { (elapsed, None) } else { vet(&clock, ticks, elapsed) };
+            let reading = Reading::of(&mut clock);
+            let elapsed = wraps.elapsed(reading, ticks);
+            let (elapsed, trouble) = if index == 0 {
+                (elapsed, None)
+            } else {
+                reading.span.vet(clock.hz(), ticks, elapsed)
+            };
             ticks += elapsed;
             (ticks, trouble)
         })
     }
 
-    fn counter<const BITS: u32>(values: &[u64]) -> Counter<BITS, impl FnMut() -> u64> {
+    fn counter<const BITS: u32>(hz: u64, values: &[u64]) -> Counter<BITS, impl FnMut() -> u64> {
         let mut values = values.iter();
-        Counter::new(1, move || *values.next().unwrap())
+        Counter::new(hz, move || *values.next().unwrap())
     }
 
     #[test]
     fn a_period_need_not_be_a_power_of_two() {
-        let systick = counter::<24>(&[990, 10, 10, 999, 0, 500]).counting_down().with_period(1000);
-        assert_eq!(follow(systick).map(|(ticks, _)| ticks), [9, 989, 989, 1000, 1999, 2499]);
+        let systick = counter::<24>(1, &[990, 10, 10, 999, 0, 500]);
+        let found = follow(systick.counting_down().with_period(1000));
+        assert_eq!(found.map(|(ticks, _)| ticks), [9, 989, 989, 1000, 1999, 2499]);
     }
 
     #[test]
-    fn a_step_back_holds_time_still() {
+    fn a_step_back_of_10_ms_holds_time_still_at_any_rate() {
         let top = u64::from(u32::MAX);
-        let held = Some(Trouble::ClockHeld);
-        let found = follow(counter::<32>(&[top, top - 1, 3]));
-        assert_eq!(found, [(top, None), (top, held), (top + 4, None)]);
+        for hz in [100, 32_768, 168_000_000, top] {
+            let found = follow(counter::<32>(hz, &[top, top - hz / 100, 3]));
+            assert_eq!(found, [(top, None), (top, Some(Trouble::ClockHeld)), (top + 4, None)]);
+        }
     }
 
     #[test]
     fn a_narrow_counter_takes_it_for_a_wrap_and_warns() {
-        let found = follow(counter::<24>(&[5, 4]));
-        assert_eq!(found, [(5, None), (4 + (1 << 24), Some(Trouble::ClockDoubtful))]);
-        assert_eq!(follow(counter::<16>(&[5, 4])), [(5, None), (4 + (1 << 16), None)]);
+        let found = follow(counter::<24>(64_000_000, &[70_000, 6000]));
+        assert_eq!(found, [(70_000, None), (6000 + (1 << 24), Some(Trouble::ClockDoubtful))]);
     }
 
     #[test]

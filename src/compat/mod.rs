@@ -6,6 +6,8 @@
 #[cfg(feature = "recorder")]
 mod cell;
 #[cfg(feature = "recorder")]
+mod deferred;
+#[cfg(feature = "recorder")]
 mod encoder_sites;
 pub(crate) mod flight;
 #[cfg(feature = "recorder")]

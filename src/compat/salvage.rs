@@ -79,7 +79,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
             if activity == Activity::Recording {
                 self.pending.miss_events(1);
             }
-            self.aside.hold(true);
+            self.deferred.is_held.set(true);
             self.access(Activity::Maintaining, |mut access| {
                 let (frames, stream) = access.split();
                 prepare(frames.sink_mut());
@@ -88,7 +88,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
                     self.pending.miss_step();
                 }
             });
-            self.aside.hold(false);
+            self.deferred.is_held.set(false);
             self.catch_up();
             self.flush();
             finish();

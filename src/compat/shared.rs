@@ -7,11 +7,11 @@ use core::mem::ManuallyDrop;
 use embedded_io::Write;
 
 use super::cell::{Access, Activity, EncoderCell, Log};
+use super::deferred::DeferredCalls;
 use crate::encoder::output::{Record, Stream};
 use crate::event::lifecycle::Edge;
 use crate::event::status::Step;
 use crate::recorder::ENABLED;
-use crate::recorder::aside::Calls;
 use crate::recorder::internal::Target;
 use crate::recorder::lock::{CriticalSection, Held};
 use crate::recorder::pending::Pending;
@@ -47,10 +47,10 @@ macro_rules! global_recorder {
 pub struct Recorder<E> {
     pub(super) pending: Pending,
     pub(super) encoder: EncoderCell<E>,
-    pub(super) aside: Calls,
+    pub(super) deferred: DeferredCalls,
     /// The encoder's producer passes its frames to the sink of a `salvage_to`.
     pub(super) is_diverted: Cell<bool>,
-    /// The interrupt that was being handled when a replay of the aside began.
+    /// The interrupt that was being handled when a replay of deferred calls began.
     interrupt_before_replay: Cell<u16>,
 }
 
@@ -64,7 +64,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
         Self {
             pending: Pending::new(),
             encoder: EncoderCell::new(),
-            aside: Calls::new(),
+            deferred: DeferredCalls::new(),
             is_diverted: Cell::new(false),
             interrupt_before_replay: Cell::new(0),
         }
@@ -143,7 +143,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     fn try_defer(&self, call: impl FnOnce(&Self) + Copy + 'static) -> bool {
         let held = Held::take(&CriticalSection);
         self.pending.raise();
-        self.encoder.activity(&held).is_busy() && self.aside.keep_call(call)
+        self.encoder.activity(&held).is_busy() && self.deferred.push(call)
     }
 
     #[inline(always)]
@@ -184,11 +184,11 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
         }
     }
 
-    /// Records what handlers left aside, and counts what they could not. The lock is held.
+    /// Records what handlers have left, and counts what they could not. The lock is held.
     #[cold]
     #[inline(never)]
     pub(super) fn catch_up(&self) {
-        if self.aside.hold(true) {
+        if self.deferred.is_held.replace(true) {
             return;
         }
         self.pending.set_attention(false);
@@ -196,11 +196,11 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
             let before = self.count_missed(None);
             self.interrupt_before_replay.set(before);
             // SAFETY: only `try_defer` keeps calls there, and the hold is ours.
-            unsafe { self.aside.replay_calls(self) };
+            unsafe { self.deferred.replay(self) };
             // The exit of a handler's interrupt may be among what had no room.
             self.count_missed(Some(before));
         }
-        self.aside.hold(false);
+        self.deferred.is_held.set(false);
     }
 
     /// Marks the events that were missed. Returns the current interrupt, after making it `resumed`.

@@ -2,7 +2,7 @@
 
 use embedded_io::Write;
 
-use crate::clock::timeline::{self, Wraps};
+use crate::clock::timeline::{self, Reading, Span, Wraps};
 use crate::encoder::frames::{FrameLen, Ticket};
 use crate::encoder::output::{Gap, Record, Setting, Stream};
 use crate::event::lifecycle::Edge;
@@ -72,8 +72,14 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
     }
 
     /// Reads the clock without recording, so that a silence can outlast the counter's wrap.
+    /// [`Clock`] has the rule.
     pub fn keep_time(&mut self) {
-        let ticks = self.now();
+        if !self.has_read_clock {
+            return self.advance();
+        }
+        let (reading, hz) = (Reading::of(&mut self.clock), self.stream.setting.source.hz);
+        let passed = self.wraps.keep_time(reading, hz, self.output.ticks(), self.output.position());
+        let ticks = self.after_vetted(passed);
         self.output.advance(ticks);
     }
 
@@ -81,7 +87,7 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
     ///
     /// With [`Frames`], the first anchor also dates the events before it.
     pub fn set_time(&mut self, now: Timestamp) {
-        self.keep_time();
+        self.advance();
         self.output.restate();
         let Setting { source, shift } = &mut self.stream.setting;
         let ticks = self.output.ticks().wrapping_add(*shift);
@@ -90,7 +96,7 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
 
     /// Says that the clock counts `hz` times a second from now on. Call it as the rate changes.
     pub fn set_clock_rate(&mut self, hz: u64) {
-        self.keep_time();
+        self.advance();
         self.output.restate();
         let Setting { source, shift } = &mut self.stream.setting;
         *shift = timeline::shift_for_rate(self.output.ticks(), *shift, source.hz, hz);
@@ -126,7 +132,7 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
 
     #[inline(always)]
     fn elapsed(&mut self) -> u64 {
-        self.wraps.elapsed(&mut self.clock, self.output.ticks())
+        self.wraps.elapsed(Reading::of(&mut self.clock), self.output.ticks())
     }
 
     /// Reads the clock.
@@ -142,24 +148,34 @@ impl<O: Output, C: Clock, T: Tables> Encoder<O, C, T> {
         if !core::mem::replace(&mut self.has_read_clock, true) {
             return elapsed;
         }
-        let (elapsed, trouble) = timeline::vet(&self.clock, last, elapsed);
+        self.after_vetted(Span::of(&self.clock).vet(self.stream.setting.source.hz, last, elapsed))
+    }
+
+    #[inline(always)]
+    fn after_vetted(&mut self, (elapsed, trouble): (u64, Option<Trouble>)) -> u64 {
         if let Some(trouble) = trouble {
             self.output.warn(trouble);
         }
-        last.wrapping_add(elapsed)
+        self.output.ticks().wrapping_add(elapsed)
+    }
+
+    /// Moves on to the clock's time without an event.
+    fn advance(&mut self) {
+        let ticks = self.now();
+        self.output.advance(ticks);
     }
 
     /// For an event with a time of its own: reads the clock if it could wrap unnoticed.
     pub(crate) fn keep_wraps(&mut self) -> u64 {
-        if timeline::wraps(&self.clock) {
-            self.keep_time();
+        if Span::of(&self.clock).wraps() {
+            self.advance();
         }
         self.output.ticks()
     }
 
     #[inline(always)]
     fn call(&mut self, edge: Edge, name: Name) -> Status {
-        let gap = Gap { ticks: self.elapsed(), ordinary: timeline::ordinary(&self.clock) };
+        let gap = Gap { ticks: self.elapsed(), ordinary: Span::of(&self.clock).ordinary() };
         match name.key() {
             Some(key) if self.output.try_call(&self.stream.tables, edge, key, gap) => {
                 Status::Recorded

@@ -52,8 +52,9 @@ macro_rules! __ring_recorder {
             static BXES_MEMORY: bxes_internal::Memory<{ $len }> = bxes_internal::Memory::new();
             static BXES_RING: bxes_internal::Ring<bxes_internal::CriticalSection, $clock> =
                 bxes_internal::Ring::new(bxes_internal::CriticalSection);
-            static BXES_CHOICES: bxes_internal::Choices = bxes_internal::Choices::new();
-            $crate::recorder::RingRecorder::new(&BXES_RING, &BXES_CHOICES, &BXES_MEMORY)
+            static BXES_TRACES: bxes_internal::TraceMemory = bxes_internal::TraceMemory::new();
+            // SAFETY: nothing else can name these three.
+            unsafe { $crate::recorder::RingRecorder::new(&BXES_RING, &BXES_TRACES, &BXES_MEMORY) }
         };
     };
 }

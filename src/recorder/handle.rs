@@ -10,9 +10,9 @@ use core::time::Duration;
 use embedded_io::Write;
 
 use super::ENABLED;
-use super::internal::Target;
 use super::lock::CriticalSection;
-use super::ring::{Choices, MIN_MEMORY, Ring};
+use super::ring::{MIN_MEMORY, Ring, TraceMemory};
+use super::target::Target;
 use crate::rtos::{self, Interrupted, Task};
 use crate::wire::builtin::Builtin;
 use crate::{Clock, Counters, Error, Origin, Status, Timestamp, Trace, Value};
@@ -45,9 +45,10 @@ pub enum Flight {}
 ///
 /// What cannot be recorded is counted, and the host reports it. That includes all that comes before
 /// `start`.
+#[doc(alias("Recorder", "FlightRecorder"))]
 pub struct RingRecorder<C: 'static, M = Drained> {
     ring: &'static Ring<CriticalSection, C>,
-    choices: &'static Choices,
+    traces: &'static TraceMemory,
     memory: *mut u8,
     len: usize,
     mode: PhantomData<M>,
@@ -57,14 +58,15 @@ pub struct RingRecorder<C: 'static, M = Drained> {
 unsafe impl<C: Send, M> Sync for RingRecorder<C, M> {}
 
 impl<C: Clock, M> RingRecorder<C, M> {
-    /// Only the macros call this, with statics that nothing else can name.
+    /// # Safety
+    /// No other recorder is made with any of the three, and nothing else starts the ring.
     #[doc(hidden)]
-    pub const fn new<const LEN: usize>(
+    pub const unsafe fn new<const LEN: usize>(
         ring: &'static Ring<CriticalSection, C>,
-        choices: &'static Choices,
+        traces: &'static TraceMemory,
         memory: &'static Memory<LEN>,
     ) -> Self {
-        Self { ring, choices, memory: memory.0.get().cast(), len: LEN, mode: PhantomData }
+        Self { ring, traces, memory: memory.0.get().cast(), len: LEN, mode: PhantomData }
     }
 
     #[doc(hidden)]
@@ -160,19 +162,19 @@ impl<C: Clock, M> RingRecorder<C, M> {
     /// Process-mining tools take the name as the case id.
     #[inline(always)]
     pub fn begin_trace(&self, name: &str, attributes: &[(&str, Value)]) -> Trace {
-        self.enabled(|ring| ring.begin_trace(self.choices, name, attributes)).unwrap_or(Trace::OWN)
+        self.enabled(|ring| ring.begin_trace(self.traces, name, attributes)).unwrap_or(Trace::OWN)
     }
 
     /// Sends the caller's later events to `trace`, and returns the trace that they went to.
     #[inline(always)]
     pub fn switch_trace(&self, trace: Trace) -> Trace {
-        self.enabled(|ring| ring.switch_trace(self.choices, trace)).unwrap_or(Trace::OWN)
+        self.enabled(|ring| ring.switch_trace(self.traces, trace)).unwrap_or(Trace::OWN)
     }
 
     /// Ends the caller's current trace. Its later events go to its own.
     #[inline(always)]
     pub fn end_trace(&self) {
-        self.enabled(|ring| ring.end_trace(self.choices));
+        self.enabled(|ring| ring.end_trace(self.traces));
     }
 
     /// Reads the clock without recording, so that a silence can outlast the counter's wrap. A drain
@@ -195,8 +197,7 @@ impl<C: Clock, M> RingRecorder<C, M> {
         self.enabled(|ring| ring.set_clock_rate(hz));
     }
 
-    /// The totals so far. What a flight recorder overwrites counts as written. `bytes` is 0 while
-    /// a drain is at work.
+    /// The totals so far. What a flight recorder overwrites counts as written.
     #[inline(always)]
     pub fn counters(&self) -> Counters {
         self.enabled(Ring::counters).unwrap_or_default()
@@ -222,8 +223,14 @@ impl<C: Clock> RingRecorder<C, Drained> {
     /// If the sink fails or takes nothing. The next call goes on from there.
     #[inline(always)]
     pub fn drain<W: Write>(&self, sink: &mut W) -> Result<(), Error<W::Error>> {
-        // SAFETY: the mode says that it is no flight recorder.
-        self.enabled(|ring| unsafe { ring.drain(sink) }).unwrap_or(Ok(()))
+        self.enabled(|ring| ring.drain(sink)).unwrap_or(Ok(()))
+    }
+
+    /// Sets the most bytes a second that the drain spends on sending names again, for a host that
+    /// comes late or misses a frame. It starts as 1,000, and with 0 each name is sent only once.
+    #[inline]
+    pub fn set_repeat_rate(&self, bytes_a_second: u32) {
+        self.enabled(|ring| ring.set_repeat_rate(bytes_a_second));
     }
 
     /// Sends all that was recorded until now: before a long sleep, say.
@@ -233,8 +240,7 @@ impl<C: Clock> RingRecorder<C, Drained> {
     /// another call is draining.
     #[inline(always)]
     pub fn flush<W: Write>(&self, sink: &mut W) -> Result<(), Error<W::Error>> {
-        // SAFETY: as in `drain`.
-        self.enabled(|ring| unsafe { ring.flush(sink) }).unwrap_or(Ok(()))
+        self.enabled(|ring| ring.flush(sink)).unwrap_or(Ok(()))
     }
 
     /// Like [`flush`](Self::flush), for a task: `loop { wait().await; drain_async(sink).await }`.
@@ -247,8 +253,7 @@ impl<C: Clock> RingRecorder<C, Drained> {
         &self,
         sink: &mut W,
     ) -> Result<(), Error<W::Error>> {
-        // SAFETY: as in `drain`.
-        if ENABLED { unsafe { self.ring.drain_async(sink) }.await } else { Ok(()) }
+        if ENABLED { self.ring.drain_async(sink).await } else { Ok(()) }
     }
 
     /// Sleeps until there is something for [`drain_async`](Self::drain_async) to send. One task can.
@@ -267,8 +272,7 @@ impl<C: Clock> RingRecorder<C, Drained> {
     /// `then` unwinds in that case, the program aborts. No other core may be draining this recorder.
     #[inline(always)]
     pub fn salvage<W: Write>(&self, sink: &mut W, then: fn() -> !) -> ! {
-        // SAFETY: as in `drain`.
-        if ENABLED { unsafe { self.ring.salvage(sink, then) } } else { then() }
+        if ENABLED { self.ring.salvage(sink, then) } else { then() }
     }
 }
 
@@ -293,7 +297,7 @@ impl<C: Clock> RingRecorder<C, Flight> {
         self.ring.before_start(|| {
             // SAFETY: nothing writes to the memory until the ring starts, which it cannot now.
             let memory = unsafe { core::slice::from_raw_parts(self.settled_memory(), self.len) };
-            super::ring::earlier_mark(memory).map(|_| read(memory))
+            super::flight::earlier_mark(memory).map(|_| read(memory))
         })
     }
 
@@ -316,8 +320,7 @@ impl<C: Clock> RingRecorder<C, Flight> {
     /// may have broken into a record: if `then` unwinds in that case, the program aborts.
     #[inline(always)]
     pub fn salvage(&self, then: fn() -> !) -> ! {
-        // SAFETY: the mode says that it is a flight recorder.
-        if ENABLED { unsafe { self.ring.salvage_flight(then) } } else { then() }
+        if ENABLED { self.ring.salvage_flight(then) } else { then() }
     }
 }
 

@@ -4,55 +4,17 @@
 //! record without knowing its type, and the linker drops the code of unused kinds of record.
 #![allow(unsafe_code)]
 
-use core::cell::Cell;
-
-use critical_section::Mutex;
-
 use super::Category;
+pub use super::flight::earlier_mark;
 pub use super::handle::Memory;
-pub use super::lock::{CriticalSection, Lock};
-pub use super::ring::{Choices, MIN_MEMORY, Ring, earlier_mark};
+pub use super::lock::{Access, CriticalSection, Lock};
+pub use super::ring::{MIN_MEMORY, Ring, TraceMemory};
+use super::site::Types;
+pub use super::site::{EventSite, Site, Slot, enclosing_function, join, joined_len, type_words};
+pub use super::target::{SMALL_WORD, Target};
 use crate::Value;
 pub use crate::event::lifecycle::Edge;
-use crate::recorder::site::Types;
-pub use crate::recorder::site::{
-    EventSite, Site, Slot, enclosing_function, join, joined_len, type_words,
-};
-use crate::rtos::{Interrupted, Task};
-use crate::wire::untimed::Head;
 use crate::wire::value::{to_word, type_of};
-use crate::wire::warnings::Trouble;
-
-/// [`Target::row`] takes words below this.
-pub const SMALL_WORD: u32 = Head::SMALL;
-
-/// What the macros and the RTOS ports ask of a recorder.
-pub trait Target {
-    /// A call's edge.
-    fn call(&self, site: &'static Site, edge: Edge);
-    /// The same, where the name is known only at run time.
-    fn call_by_name(&self, name: &'static str, edge: Edge);
-    /// An event with one value, which is a word. `types` are marked ones.
-    fn reading(&self, site: &'static EventSite, types: u32, word: u32);
-    /// The same with up to three values, which are all [small](SMALL_WORD).
-    fn row(&self, site: &'static EventSite, types: u32, words: &[u32]);
-    /// The same with any words.
-    fn any_row(&self, site: &'static EventSite, types: u32, words: &[u32]);
-    /// Any event. `name` is for a site that has none.
-    fn values(&self, site: &'static EventSite, name: Option<&'static str>, values: &[Value]);
-
-    /// False before the start, and in a handler that broke into a record.
-    fn is_ready(&self) -> bool;
-    fn declare(&self, task: &Task);
-    fn retire(&self, task: u16);
-    /// `priority` is the one that the task was declared with.
-    fn switch(&self, task: u16, priority: u32);
-    fn release(&self, task: u16);
-    fn complete(&self, task: u16);
-    fn enter_interrupt(&self, interrupt: u16) -> Interrupted;
-    fn exit_interrupt(&self, interrupted: Interrupted);
-    fn warn(&self, trouble: Trouble);
-}
 
 unsafe extern "Rust" {
     safe fn _bxes_2_enter(site: &'static Site);
@@ -146,19 +108,5 @@ impl Drop for NamedScope {
         if let Some(name) = self.0 {
             _bxes_2_exit_by_name(name);
         }
-    }
-}
-
-pub struct Once(Mutex<Cell<bool>>);
-
-impl Once {
-    #[allow(clippy::new_without_default)]
-    pub const fn new() -> Self {
-        Self(Mutex::new(Cell::new(false)))
-    }
-
-    /// True for the first call only.
-    pub fn first(&self) -> bool {
-        !critical_section::with(|section| self.0.borrow(section).replace(true))
     }
 }

@@ -17,11 +17,20 @@ pub unsafe trait Lock {
     /// `token` is from the latest `acquire` that is not released.
     unsafe fn release(&self, token: Self::Token);
 
-    /// Told of each use of the page or note at `address`, for a model checker to find races.
+    /// Told of each use of the page, note or frame at `address`, for a model checker to find races.
     #[inline(always)]
-    fn touch(&self, address: *const u8) {
-        let _ = address;
+    fn touch(&self, address: *const u8, access: Access) {
+        let _ = (address, access);
     }
+}
+
+/// A kind of use.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    /// Several may read at once.
+    Read,
+    /// A write excludes all else.
+    Write,
 }
 
 /// The lock of the `critical-section` crate.
@@ -79,10 +88,8 @@ impl<L: Lock> Drop for Held<'_, L> {
     }
 }
 
-/// Runs `last` and then `then`, for a handler that took over what the code it broke into borrows.
-///
-/// That code must never go on, so with `broke_in` an unwinding ends the program.
-pub(crate) fn for_good(broke_in: bool, last: impl FnOnce(), then: fn() -> !) -> ! {
+/// Runs `run`. If it unwinds and `is_needed`, the program ends.
+pub(crate) fn abort_on_unwind<R>(is_needed: bool, run: impl FnOnce() -> R) -> R {
     struct NoReturn(bool);
 
     impl Drop for NoReturn {
@@ -92,7 +99,18 @@ pub(crate) fn for_good(broke_in: bool, last: impl FnOnce(), then: fn() -> !) -> 
         }
     }
 
-    let _guard = NoReturn(broke_in);
-    last();
-    then()
+    let mut guard = NoReturn(is_needed);
+    let result = run();
+    guard.0 = false;
+    result
+}
+
+/// Runs `last` and then `then`, for a handler that took over what the code it broke into borrows.
+///
+/// That code must never go on, so with `broke_in` an unwinding ends the program.
+pub(crate) fn for_good(broke_in: bool, last: impl FnOnce(), then: fn() -> !) -> ! {
+    abort_on_unwind(broke_in, || {
+        last();
+        then()
+    })
 }

@@ -31,20 +31,24 @@
 //! Building with `BXES_RECORDER=off` in the environment removes the macros' code, their names and
 //! the recorder's memory.
 
-pub(crate) mod aside;
 mod declare;
+mod drain;
+mod flight;
 mod handle;
 #[doc(hidden)]
 pub mod internal;
 pub(crate) mod lock;
 mod macros;
 pub(crate) mod pending;
+mod record;
 mod ring;
 pub(crate) mod site;
 pub(crate) mod startup;
 mod switches;
+mod target;
 
 pub use handle::{Drained, Flight, Interrupt, RingRecorder};
 pub use switches::{Category, ENABLED};
 
+#[allow(deprecated)]
 pub use crate::compat::shared::{InterruptGuard, Recorder};

@@ -11,6 +11,9 @@ pub(crate) struct Pending {
     /// There is something to do after the next event: a handler's records to append, or whatever
     /// the recorder adds.
     attention: AtomicBool,
+    /// The same after an event that may hand the processor over, and whether that always holds.
+    handover_attention: AtomicBool,
+    is_scheduler_watched: AtomicBool,
     raised: AtomicBool,
     /// Something was missed that may have been a note or an event.
     missed_step: AtomicBool,
@@ -23,6 +26,8 @@ impl Pending {
     pub(crate) const fn new() -> Self {
         Self {
             attention: AtomicBool::new(false),
+            handover_attention: AtomicBool::new(false),
+            is_scheduler_watched: AtomicBool::new(false),
             raised: AtomicBool::new(false),
             missed_step: AtomicBool::new(false),
             missed: AtomicU32::new(0),
@@ -36,8 +41,20 @@ impl Pending {
     }
 
     #[inline(always)]
+    pub(crate) fn needs_attention_after(&self, may_hand_over: bool) -> bool {
+        if may_hand_over { &self.handover_attention } else { &self.attention }.load(Relaxed)
+    }
+
+    pub(crate) fn watch_scheduler(&self, is_watched: bool) {
+        self.is_scheduler_watched.store(is_watched, Relaxed);
+        self.set_attention(self.needs_attention());
+    }
+
+    #[inline]
     pub(crate) fn set_attention(&self, is_needed: bool) {
         self.attention.store(is_needed, Relaxed);
+        self.handover_attention
+            .store(is_needed || self.is_scheduler_watched.load(Relaxed), Relaxed);
     }
 
     #[inline(always)]

@@ -2,6 +2,11 @@
 //!
 //! A site has a description in flash and a slot in RAM. Its first use gives it an id, fixes the
 //! types of its values and adds it to the program's list, from which a drain defines it.
+//!
+//! A site is also *marked* when it runs. Whoever wants to know which sites are in use takes the marks
+//! off, and sees which come back. That costs the usual event nothing, since the mark is the field that
+//! it loads anyway.
+//!
 //! The C library's header lays both out in the same way.
 #![allow(unsafe_code)]
 
@@ -54,7 +59,7 @@ impl Types {
 #[repr(C)]
 pub struct Slot<const WORDS: usize = 0> {
     next: AtomicPtr<Site>,
-    /// Its records' first bytes, or a call's exit's, if they hold its id. Else 0.
+    /// Its records' first bytes, or a call's exit's, or else [`UNMARKED`] or [`MARKED`].
     first: AtomicU16,
     /// 0 before the first use.
     id: AtomicU16,
@@ -67,12 +72,16 @@ impl<const WORDS: usize> Slot<WORDS> {
     pub const fn new() -> Self {
         Self {
             next: AtomicPtr::new(ptr::null_mut()),
-            first: AtomicU16::new(0),
+            first: AtomicU16::new(UNMARKED),
             id: AtomicU16::new(0),
             types: [const { AtomicU32::new(0) }; WORDS],
         }
     }
 }
+
+const UNMARKED: u16 = 0;
+/// It is marked, and no first bytes hold its id.
+const MARKED: u16 = 1;
 
 /// The `WORDS` of the slot of an event with this many values.
 pub const fn type_words(values: usize) -> usize {
@@ -205,10 +214,32 @@ impl Site {
         Some(self.slot().id.load(Acquire).into()).filter(|&id| id != 0)
     }
 
-    /// The first bytes of its records, once it has an id that they hold.
+    /// The first bytes of its records, if it is marked and has an id that they hold.
     #[inline(always)]
     pub(crate) fn first_bytes(&self) -> Option<u16> {
-        Some(self.slot().first.load(Relaxed)).filter(|&first| first != 0)
+        Some(self.slot().first.load(Relaxed)).filter(|&first| first > MARKED)
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_marked(&self) -> bool {
+        self.slot().first.load(Relaxed) != UNMARKED
+    }
+
+    /// `id` is its own.
+    #[inline(always)]
+    pub(crate) fn mark(&self, id: u32) {
+        let first = match self.type_slots().first() {
+            Some(types) => {
+                untimed::event_of(id, Types::count_of(u32::from_le(types.load(Relaxed))))
+            }
+            None => untimed::exit_of(id),
+        };
+        self.slot().first.store(first.unwrap_or(MARKED), Relaxed);
+    }
+
+    #[inline(always)]
+    pub(crate) fn unmark(&self) {
+        self.slot().first.store(UNMARKED, Relaxed);
     }
 
     /// The types that its first use fixed.
@@ -224,19 +255,12 @@ impl Site {
     pub(crate) fn enrol(&'static self, types: Types) -> Option<u32> {
         let is_event = self.type_words != 0;
         let add = |id: u16| {
-            let words = Types::count_of(types.0 as u32);
             let (slot, mut types) = (self.slot(), types.0);
             for word in self.type_slots() {
                 word.store((types as u32).to_le(), Relaxed);
                 types >>= 32;
             }
-            let first = if is_event {
-                untimed::event_of(id.into(), words)
-            } else {
-                untimed::exit_of(id.into())
-            };
             slot.id.store(id, Release);
-            slot.first.store(first.unwrap_or(0), Relaxed);
             // SAFETY: it is null or a static slot.
             let last = unsafe { REGISTRY.last.load(Relaxed).as_ref() }.unwrap_or(&REGISTRY.first);
             last.next.store(ptr::from_ref(self).cast_mut(), Release);
@@ -248,12 +272,12 @@ impl Site {
     /// Gives `take` the definition under `id` of a site that has been enrolled.
     #[inline(always)]
     pub(crate) fn define<R>(&self, id: u32, take: impl FnOnce(Long) -> R) -> R {
-        let mut bytes = [0; 12];
+        let mut bytes = [0; 16];
         let mut head = Writer::new(&mut bytes);
         head.varint(id.into());
         let len = 4 * self.type_words;
         if len > 0 {
-            head.byte(self.flags & NAMED_BY_VALUE).byte(len);
+            head.varint((self.flags & NAMED_BY_VALUE).into()).varint(len.into());
         }
         // SAFETY: the types never change once the site has an id.
         let types =
@@ -288,6 +312,12 @@ impl EventSite {
         }
     }
 
+    /// The first bytes of its event with these `types`, if that is the usual one.
+    #[inline(always)]
+    pub(crate) fn first_bytes(&self, types: u32) -> Option<u16> {
+        self.0.first_bytes().filter(|_| self.has_types(types))
+    }
+
     /// Whether the first use fixed these `types`, from [`Types::marked`]. Before that, none match.
     #[inline(always)]
     pub(crate) fn has_types(&self, types: u32) -> bool {
@@ -309,8 +339,17 @@ impl Sites {
         unsafe { self.0.map_or(&REGISTRY.first, Site::slot).next.load(Acquire).as_ref() }
     }
 
+    #[inline(always)]
     pub(crate) fn pass(&mut self, site: &'static Site) {
         self.0 = Some(site);
+    }
+}
+
+impl Iterator for Sites {
+    type Item = &'static Site;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.peek().inspect(|site| self.pass(site))
     }
 }
 

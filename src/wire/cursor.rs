@@ -16,7 +16,7 @@ pub const MOST_WIDE_VARINT: usize = 10;
 /// `number`, but the compiler cannot tell. That keeps it from making a short loop longer.
 #[inline(always)]
 #[allow(unused_mut)]
-fn opaque(mut number: u32) -> u32 {
+fn opaque(mut number: usize) -> usize {
     // SAFETY: the assembly is empty.
     #[cfg(any(target_arch = "arm", target_arch = "riscv32"))]
     unsafe {
@@ -141,12 +141,14 @@ impl Cursor {
         }
         while number >= 0x80 {
             self.byte(number as u8 | 0x80);
-            number = opaque(number >> 7);
+            number = opaque(number as usize >> 7) as u32;
+            self.at = self.at.map_addr(opaque);
         }
         self.byte(number as u8);
     }
 
     /// The same for a number below 2¹⁴. Of any other it writes only the low 15 bits.
+    #[cfg(feature = "recorder")]
     #[inline(always)]
     pub fn small_varint(&mut self, mut number: u32) {
         if number >= 0x80 {

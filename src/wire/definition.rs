@@ -1,5 +1,6 @@
 //! The bodies of long records, which define what short ones refer to.
 
+use super::frame::CHECK_LEN;
 use super::value::{Carried, Encoded, Strings};
 use super::{Reader, Writer, tag};
 use crate::rtos::Task;
@@ -16,8 +17,25 @@ pub(crate) struct Long<'a> {
 }
 
 impl Long<'_> {
+    #[cfg_attr(target_os = "none", inline(never))]
     pub(crate) fn len(&self) -> usize {
         self.pieces.iter().map(|piece| piece.len()).sum()
+    }
+
+    /// Appends as much of the record as fits before a frame's check, from byte `*done` of its body
+    /// on. There must be room for its tag and length, and a byte more.
+    ///
+    /// Returns whether it is whole. If not, the rest must be the next frame's first record.
+    #[inline(always)]
+    pub(crate) fn put(&self, frame: &mut Writer, done: &mut usize) -> bool {
+        let rest = self.len().saturating_sub(*done);
+        frame.byte(if *done == 0 { self.tag } else { tag::MORE });
+        // The length, and the body too, may touch the room of the check.
+        let body_at = frame.varint(rest as u64).len();
+        self.write(frame, *done);
+        let written = frame.leave_free(CHECK_LEN).len() - body_at;
+        *done += written;
+        written == rest
     }
 
     /// Writes as much of the body as fits, from byte `skip` on.
@@ -72,10 +90,12 @@ pub(crate) fn occurrences<R>(number: u64, count: u32, take: impl FnOnce(Long) ->
 /// Gives `take` the description of a task, which holds for the events from position `since` on.
 #[inline(always)]
 pub(crate) fn task<R>(task: &Task, since: u64, take: impl FnOnce(Long) -> R) -> R {
-    let mut head = [0; 20];
-    let mut head = Writer::new(&mut head);
-    head.varint(task.id.into()).byte(task.kind as u8).varint(task.priority.into()).varint(since);
-    take(Long { tag: tag::TASK, pieces: &[head.written(), task.name.as_bytes()] })
+    // To clear one longer array, the compiler would link `memset`.
+    let (mut head, mut position) = ([0; 16], [0; 12]);
+    let (mut head, mut position) = (Writer::new(&mut head), Writer::new(&mut position));
+    head.varint(task.id.into()).varint(task.kind as u64).varint(task.priority.into());
+    let pieces = [head.written(), position.varint(since).written(), task.name.as_bytes()];
+    take(Long { tag: tag::TASK, pieces: &pieces })
 }
 
 /// Gives `take` the description of a kernel's object. One with a name replaces any before it.

@@ -118,6 +118,16 @@ pub struct Status {
 }
 
 impl Status {
+    #[inline]
+    pub fn new(warnings: Warnings, anchor: Option<i64>) -> Self {
+        let (anchored, anchor) = (u16::from(anchor.is_some()), anchor.unwrap_or(0));
+        let mut checked = [0; size_of::<Self>() - 2];
+        let mut out = Writer::new(&mut checked);
+        out.bytes(&anchored.to_le_bytes()).bytes(&warnings.0.to_le_bytes());
+        out.bytes(&anchor.to_le_bytes());
+        Self { check: short_check(&checked), anchored, warnings, anchor }
+    }
+
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let bytes = bytes.get(..size_of::<Self>())?;
         let mut reader = Reader(bytes);
@@ -187,7 +197,7 @@ impl PageFill {
     #[must_use]
     #[inline(always)]
     pub const fn plus(self, len: usize, events: u32) -> Self {
-        Self(self.0 + len as u32 + (events << 16))
+        Self(self.0.wrapping_add(len as u32).wrapping_add(events << 16))
     }
 }
 

@@ -81,6 +81,16 @@ impl Chain {
     pub fn links(&self) -> [u8; 8] {
         (u64::from(self.boot) | u64::from(self.link) << 32).to_le_bytes()
     }
+
+    /// Moves on to the frame after the one with this `check`. It leaves the position.
+    #[inline(always)]
+    pub(crate) fn pass(&mut self, check: u32) {
+        if self.sequence == 0 {
+            self.boot = check;
+        }
+        self.link = check;
+        self.sequence += 1;
+    }
 }
 
 /// The state that a frame's records start from.

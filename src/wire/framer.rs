@@ -1,16 +1,16 @@
 //! The one frame that is being filled or sent: its header, its check and its place in the stream.
 //!
-//! An encoder fills it record by record, and a recorder's drain page by page. A frame that the sink
-//! refuses stays until the sink takes it, so none is ever lost or broken on the device.
+//! An encoder fills it record by record. A frame that the sink refuses stays until the sink takes it,
+//! so none is ever lost or broken on the device.
 //!
 //! A fault handler may break in anywhere and go on after [`Framer::recover`]. So each step first
 //! does what can be done twice, and then changes the state with one store.
 
 use core::sync::atomic::{Ordering, compiler_fence};
 
+use crate::wire::Writer;
 use crate::wire::definition::Long;
 use crate::wire::frame::{self, CHECK_LEN, Chain, PREFIX_LEN, SOURCE_AT, Source, Start};
-use crate::wire::{Writer, tag};
 
 /// The bytes and the events in a frame, in one word, so that one store commits a record.
 #[derive(Clone, Copy, Debug)]
@@ -171,14 +171,6 @@ impl Framer {
         self.enter(State::Open);
     }
 
-    /// Appends whole `records`, for which there must be room.
-    #[cfg(feature = "recorder")]
-    #[inline(always)]
-    pub(crate) fn put_records(&mut self, bytes: &mut [u8], records: &[u8], events: u32) {
-        let len = crate::wire::copy(bytes.get_mut(self.fill.len()..).unwrap_or_default(), records);
-        self.commit(self.fill, len, events);
-    }
-
     /// Appends as much of a long record as fits, from byte `*done` of its body on.
     ///
     /// Returns whether it is whole. If not, the rest must be the next frame's first record.
@@ -187,17 +179,11 @@ impl Framer {
         if self.room(bytes.len()) <= Self::LONG_HEAD {
             return false;
         }
-        let (end, total) = (bytes.len().saturating_sub(CHECK_LEN), long.len());
-        // The length may touch the room of the check.
-        let mut head = Writer::new(bytes).after(self.fill.len());
-        head.byte(if *done == 0 { long.tag } else { tag::MORE });
-        let body_at = head.varint(total.saturating_sub(*done) as u64).len();
-        let mut out = Writer::new(bytes.get_mut(..end).unwrap_or_default()).after(body_at);
-        long.write(&mut out, *done);
+        let mut out = Writer::new(bytes).after(self.fill.len());
+        let is_whole = long.put(&mut out, done);
         self.flags |= frame::DEFINES;
         self.commit(self.fill, out.len() - self.fill.len(), 0);
-        *done += out.len() - body_at;
-        *done >= total
+        is_whole
     }
 
     /// Ends the open frame, if there is one.
@@ -209,12 +195,8 @@ impl Framer {
         let len = self.fill.len() + CHECK_LEN;
         let link =
             frame::seal(bytes.get_mut(..len).unwrap_or_default(), frame::VERSION, self.flags);
-        self.next = Chain {
-            boot: if self.chain.sequence == 0 { link } else { self.chain.boot },
-            link,
-            sequence: self.chain.sequence + 1,
-            position: self.position(),
-        };
+        self.next = Chain { position: self.position(), ..self.chain };
+        self.next.pass(link);
         self.unflushed = self.flags & frame::FLUSHED == 0;
         self.sealed = len as u16;
         self.sent = 0;

@@ -12,6 +12,8 @@ pub mod definition;
 pub mod dump;
 pub mod dump_pages;
 pub mod frame;
+#[cfg(feature = "recorder")]
+pub(crate) mod frame_writer;
 pub(crate) mod framer;
 pub mod kernel;
 pub mod record;
@@ -21,6 +23,8 @@ pub(crate) mod staging;
 pub mod tag;
 #[cfg_attr(not(feature = "recorder"), allow(dead_code, reason = "macros use the rest"))]
 pub(crate) mod untimed;
+#[cfg(feature = "recorder")]
+pub(crate) mod usual;
 pub mod value;
 pub mod warnings;
 
@@ -82,6 +86,13 @@ impl<'a> Writer<'a> {
             out.wide_varint(number);
             self.len += out.distance_from(start);
         }
+        self
+    }
+
+    /// Takes back what was written into the last `len` bytes.
+    #[inline]
+    pub(crate) fn leave_free(&mut self, len: usize) -> &mut Self {
+        self.len = self.len.min(self.bytes.len().saturating_sub(len));
         self
     }
 

@@ -1,8 +1,10 @@
 //! Handing bytes to a sink, as `embedded-io` asks.
 
+use core::any::type_name;
+
 use embedded_io::{ErrorKind, Write};
 
-use crate::Error;
+use crate::{Error, NoRoom};
 
 /// A call that is interrupted is tried again, but only so often in a row, so that nothing spins.
 const RETRIES: u32 = 255;
@@ -27,9 +29,12 @@ impl Retries {
 /// How many of `offered` bytes a write took, which is at least one.
 #[inline(always)]
 fn taken<E>(written: Result<usize, E>, offered: usize) -> Result<usize, Error<E>> {
-    match written.map_err(Error::Sink)? {
-        0 => Err(Error::Stalled),
-        count => Ok(count.min(offered)),
+    match written {
+        Ok(0) => Err(Error::Stalled),
+        Ok(count) => Ok(count.min(offered)),
+        // A `TypeId` would need `E: 'static`, and a full slice's error has the same kind.
+        Err(_) if type_name::<E>() == type_name::<NoRoom>() => Err(Error::Stalled),
+        Err(error) => Err(Error::Sink(error)),
     }
 }
 
@@ -129,5 +134,24 @@ impl<'a, W: Write> Patient<'a, W> {
         while self.attempts > 0 && self.sink.flush().is_err() {
             self.attempts -= 1;
         }
+    }
+}
+
+#[cfg(feature = "recorder")]
+impl<W> embedded_io::ErrorType for Patient<'_, W> {
+    type Error = core::convert::Infallible;
+}
+
+/// What a dead sink refuses counts as taken, so that a drain ends.
+#[cfg(feature = "recorder")]
+impl<W: Write> Write for Patient<'_, W> {
+    fn write(&mut self, bytes: &[u8]) -> Result<usize, Self::Error> {
+        self.send(bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> Result<(), Self::Error> {
+        Patient::flush(self);
+        Ok(())
     }
 }

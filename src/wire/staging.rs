@@ -150,7 +150,6 @@ mod tests {
     use std::vec::Vec;
 
     use super::*;
-    use crate::wire::cursor::Cursor;
     use crate::wire::untimed::Head;
 
     /// Keeps the chunks. It knows the text "known" as 5, and every name as 2.
@@ -181,12 +180,9 @@ mod tests {
     }
 
     /// A tail shows its bytes only in a record, where they follow the tag.
-    #[allow(unsafe_code)]
     fn bytes_of(chunk: &Tail) -> Vec<u8> {
-        let head = Head::PIECE.with_tail(chunk);
-        let mut record = std::vec![0; head.most()];
-        // SAFETY: there is room for what the head states, and `chunk` is its tail.
-        unsafe { head.put(&mut Cursor::new(record.as_mut_ptr(), record.len()), 0, chunk, 0) };
+        let mut record = [0; 64];
+        Head::PIECE.and(0, chunk).write(&mut record, 0).unwrap();
         record[1..=chunk.len()].to_vec()
     }
 

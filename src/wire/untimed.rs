@@ -4,8 +4,7 @@
 //! one or two bytes, [a number], [a tail of bytes], the delta
 //! ```
 //!
-//! All but the delta is known before the clock is read. So a recorder has one routine for them, and
-//! it is all that runs with interrupts off.
+//! All but the delta is known before the clock is read, so one routine writes them all.
 #![allow(unsafe_code)]
 
 use core::mem::MaybeUninit;
@@ -35,9 +34,8 @@ pub const NOT_ENTERED: u32 = u32::MAX;
 /// |---|---|
 /// | 0 to 15 | The first byte, and the second unless that is 0 |
 /// | 16 | It is an event, where a count of events starts |
-/// | 17 to 19, 22 | Flags |
+/// | 17, 18 | Flags |
 /// | 20, 21 | What it [sets](Sets) to its number |
-/// | 24 to 31 | The most bytes that it touches |
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(transparent)]
 pub struct Head(u32);
@@ -45,20 +43,15 @@ pub struct Head(u32);
 impl Head {
     const EVENT: u32 = 1 << 16;
     const NUMBER: u32 = 1 << 17;
-    const TAIL: u32 = 1 << 18;
-    /// It is nothing that should wake a drain, whose own task causes such records.
-    const QUIET: u32 = 1 << 19;
-    /// It is the exit of a call, and its first bytes are those that the entry has set.
-    const EXIT: u32 = 1 << 22;
+    /// It is the scheduler's, and so nothing that should wake a drain, whose own task causes such.
+    const QUIET: u32 = 1 << 18;
     const SETS_AT: u32 = 20;
-    const MOST_AT: u32 = 24;
 
     /// A word below this takes at most two bytes.
     pub const SMALL: u32 = 1 << 14;
-    /// For a record that has a number or words, and not both.
-    pub const MOST_WITH_WORDS: usize = 2 + 3 * 2 + MOST_VARINT;
+    /// The most bytes that a record touches beside its tail, or with three small words for a number.
+    pub const MOST: usize = 2 + 3 * 2 + MOST_VARINT;
 
-    pub const ADVANCE: Self = Self::new(tag::ADVANCE as u16).with(Self::QUIET).no_event();
     pub const PIECE: Self = Self::new(tag::PIECE as u16).no_event();
     pub const VALUES: Self = Self::new(tag::VALUES as u16).numbered();
     pub const RELEASE: Self = Self::new(tag::RELEASE as u16).numbered().with(Self::QUIET);
@@ -72,7 +65,7 @@ impl Head {
     /// An event of these first bytes and a delta.
     #[inline(always)]
     pub const fn new(first: u16) -> Self {
-        Self(first as u32 | Self::EVENT | (2 + MOST_VARINT as u32) << Self::MOST_AT)
+        Self(first as u32 | Self::EVENT)
     }
 
     #[inline(always)]
@@ -93,23 +86,17 @@ impl Head {
     #[must_use]
     #[inline(always)]
     pub const fn numbered(self) -> Self {
-        Self(self.0 + (Self::NUMBER | (MOST_VARINT as u32) << Self::MOST_AT))
+        self.with(Self::NUMBER)
     }
 
-    /// The same numbered record with `number` in its second byte, if that is free and holds it.
+    /// The same numbered record with `number` in its second byte, if that holds it. The second
+    /// byte must be free.
     #[inline(always)]
-    pub const fn folded(self, number: u32) -> Option<Self> {
+    pub const fn folded(self, number: u32) -> Self {
         match number {
-            1..0x80 if self.first() <= 0xff => Some(Self(self.0 & !Self::NUMBER | number << 8)),
-            _ => None,
+            1..0x80 => Self(self.0 & !Self::NUMBER | number << 8),
+            _ => self,
         }
-    }
-
-    /// The same, with `tail` behind the number.
-    #[must_use]
-    #[inline(always)]
-    pub(crate) const fn with_tail(self, tail: &Tail) -> Self {
-        Self(self.0 + (Self::TAIL | tail.len << Self::MOST_AT))
     }
 
     #[must_use]
@@ -143,7 +130,7 @@ impl Head {
     pub const fn call(exit: u16, edge: Edge) -> Self {
         match edge {
             Edge::Enter => Self::new(exit ^ tag::EXIT as u16).setting(Sets::Entered),
-            Edge::Exit => Self::new(exit).with(Self::EXIT),
+            Edge::Exit => Self::new(exit),
         }
     }
 
@@ -173,6 +160,17 @@ impl Head {
         self.0 as u16
     }
 
+    /// For a switch or the end of an interrupt, after which another's code runs: whether it is the
+    /// second.
+    #[inline(always)]
+    pub const fn hands_over(self) -> Option<bool> {
+        match self.sets() {
+            Sets::RunningTask => Some(false),
+            Sets::Interrupt if self.0 as u8 != tag::INTERRUPT_ENTER => Some(true),
+            _ => None,
+        }
+    }
+
     /// 1 for an event, and else 0.
     #[inline(always)]
     pub const fn events(self) -> u32 {
@@ -180,13 +178,8 @@ impl Head {
     }
 
     #[inline(always)]
-    pub const fn has_tail(self) -> bool {
-        self.0 & Self::TAIL != 0
-    }
-
-    #[inline(always)]
-    pub const fn is_exit(self) -> bool {
-        self.0 & Self::EXIT != 0
+    pub const fn is_numbered(self) -> bool {
+        self.0 & Self::NUMBER != 0
     }
 
     #[inline(always)]
@@ -203,54 +196,41 @@ impl Head {
             _ => Sets::Interrupt,
         }
     }
-
-    #[inline(always)]
-    pub const fn most(self) -> usize {
-        (self.0 >> Self::MOST_AT) as usize
-    }
-
-    /// Writes a record that has no tail, with up to three [small](Self::SMALL) `words` in its place.
-    /// It touches at most [`MOST_WITH_WORDS`](Self::MOST_WITH_WORDS) bytes.
-    #[inline(always)]
-    pub fn put_with_words(self, out: &mut Cursor, number: u32, words: &[u32], delta: u32) {
-        out.one_or_two(self.first());
-        if self.0 & Self::NUMBER != 0 {
-            out.varint(number);
-        }
-        for &word in words.iter().take(3) {
-            out.small_varint(word);
-        }
-        out.varint(delta);
-    }
-
-    /// Writes the record.
-    ///
-    /// # Safety
-    /// `out` has room for [`most`](Self::most) bytes. If the head has a tail, it is `tail`.
-    #[inline(always)]
-    pub unsafe fn put(self, out: &mut Cursor, number: u32, tail: *const Tail, delta: u32) {
-        out.one_or_two(self.first());
-        if self.0 & (Self::NUMBER | Self::TAIL) != 0 {
-            if self.0 & Self::NUMBER != 0 {
-                out.varint(number);
-            }
-            if self.has_tail() {
-                // SAFETY: the caller promises this. What the last word touches beyond the tail is
-                // within the room of the delta.
-                unsafe { out.words((&raw const (*tail).bytes).cast(), (*tail).len as usize) };
-            }
-        }
-        out.varint(delta);
-    }
 }
 
 /// A whole record, but for its delta.
 #[derive(Clone, Copy)]
 pub struct Untimed<'a> {
-    /// It is not yet [`with_tail`](Head::with_tail).
     pub head: Head,
     pub number: u32,
     pub tail: Option<&'a Tail>,
+}
+
+impl Untimed<'_> {
+    /// The most bytes that it touches.
+    #[inline(always)]
+    pub fn most(self) -> usize {
+        Head::MOST + self.tail.map_or(0, Tail::len)
+    }
+
+    /// Writes it at the start of `room` and returns its length, unless it may not fit.
+    #[inline(never)]
+    pub fn write(&self, room: &mut [u8], delta: u32) -> Option<usize> {
+        let start = room.get_mut(..self.most())?.as_mut_ptr();
+        // SAFETY: there is room for two bytes, two varints and the tail.
+        let mut out = unsafe { Cursor::new(start, self.most()) };
+        out.one_or_two(self.head.first());
+        if self.head.is_numbered() {
+            out.varint(self.number);
+        }
+        if let Some(tail) = self.tail {
+            // SAFETY: a tail is aligned, and has whole words. What the last one touches beyond the
+            // tail is within the room of the delta.
+            unsafe { out.words(tail.bytes.as_ptr().cast(), tail.len()) };
+        }
+        out.varint(delta);
+        Some(out.distance_from(start))
+    }
 }
 
 impl Head {
@@ -328,16 +308,6 @@ impl Tail {
     #[inline(always)]
     pub const fn len(&self) -> usize {
         self.len as usize
-    }
-
-    /// The same for one of which only the used words are there.
-    ///
-    /// # Safety
-    /// `tail` points to those.
-    #[inline(always)]
-    pub const unsafe fn len_at(tail: *const Self) -> usize {
-        // SAFETY: the caller promises this.
-        unsafe { (*tail).len as usize }
     }
 
     /// A varint of `number`.

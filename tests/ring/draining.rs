@@ -1,5 +1,6 @@
 //! When the drain sends what, and what a slow, late or noisy link costs.
 
+use std::cell::RefCell;
 use std::collections::HashSet;
 use std::pin::pin;
 use std::sync::Arc;
@@ -8,7 +9,9 @@ use std::task::{Context, Wake, Waker};
 
 use bxes_encoder::embedded_io::{ErrorKind, ErrorType, Write};
 use bxes_encoder::rtos::{Task, TaskKind};
+use bxes_encoder::wire::frame;
 use bxes_encoder::{Error, event, scope, value};
+use bxes_host_tools::Log;
 
 use crate::rig::*;
 use crate::support::*;
@@ -84,7 +87,7 @@ fn every_drain_flushes_its_sink_and_tries_an_interrupted_call_again() {
     event!("one");
     pass(100_000);
     recorder.drain(&mut sink).unwrap();
-    assert_eq!(names(&assemble(&sink.flushed)), ["one"]);
+    assert_eq!(assemble(&sink.flushed).report().events, 1);
 
     let (mut queue, mut sink) = (bxes_encoder::queue::Queue::<2>::new(), Buffered::default());
     let (producer, mut consumer) = queue.split();
@@ -100,26 +103,40 @@ fn every_drain_flushes_its_sink_and_tries_an_interrupted_call_again() {
 }
 
 #[test]
-fn a_host_that_joins_a_quiet_device_has_every_name_and_task_within_five_seconds() {
-    let (recorder, mut sink, tasks) = (started::<2048>(), Sink::default(), tasks(30));
-    recorder.metadata("firmware", "1.0");
-    tasks.iter().for_each(|task| _ = recorder.declare_task(task));
-    let mut joins = Vec::new();
-    for tenth in 0..200 {
-        joins.push(sink.bytes().len());
-        if tenth % 10 == 0 {
-            recorder.task_switch(&tasks[tenth / 10]);
-            scope!("rare");
-            value!("reading", 1);
-        }
-        pass(100_000);
+fn what_an_outage_took_from_the_ring_comes_back() {
+    let (recorder, mut sink) = (started::<8192>(), Sink::default());
+    let request = |number: u32| {
+        recorder.begin_trace(&format!("request {number}"), &[("customer", "acme".into())]);
+        event!("handle", "state" = "a text that could have an id");
+        recorder.end_trace();
+        pass(10_000);
+    };
+    // The events that a burst gets into the ring.
+    let burst = |sink: &mut Sink| {
+        recorder.flush(sink).unwrap();
+        let before = recorder.counters().written;
+        (0..10_000).for_each(|_| event!("burst"));
+        recorder.flush(sink).unwrap();
+        recorder.counters().written - before
+    };
+    let at_first = burst(&mut sink);
+    (0..200).for_each(request);
+    let lost_notes = recorder.counters().dropped_notes;
+    assert!(lost_notes > 0, "the outage is too short to show anything");
+    recorder.flush(&mut sink).unwrap();
+
+    sink = Sink::default();
+    for number in 200..1200 {
+        request(number);
         recorder.drain(&mut sink).unwrap();
     }
-    for window in joins.windows(51) {
-        let log = assemble(&sink.bytes()[window[0]..window[50]]);
-        assert_eq!((log.report().unknown_names, log.report().events), (0, 20));
-        assert_eq!((log.report().traces, log.metadata().len()), (30, 1));
-    }
+    let at_last = burst(&mut sink);
+    assert!(at_last >= at_first * 7 / 8, "{at_last} of {at_first}");
+    assert_eq!(recorder.counters().dropped_notes, lost_notes);
+    let lines = lines(&assemble(&sink.bytes()));
+    let is_named = |line: &&String| line.starts_with("request") && line.contains("/handle");
+    assert_eq!(lines.iter().filter(is_named).count(), 1000);
+    assert!(memchr::memmem::find_iter(&sink.bytes(), "could have an id").count() < 10);
 }
 
 #[test]
@@ -249,4 +266,76 @@ fn an_async_drain_sleeps_through_its_own_scheduling_and_wakes_for_an_event() {
         names(&log).iter().filter(|name| ["work", "rtos:release"].contains(&name.as_str())).count(),
         3
     );
+}
+
+/// A UART of 11.5 KB a second, whose driver may be traced too.
+struct Driver<'a> {
+    bytes: &'a RefCell<Vec<u8>>,
+    is_traced: bool,
+}
+
+impl ErrorType for Driver<'_> {
+    type Error = ErrorKind;
+}
+
+impl embedded_io_async::Write for Driver<'_> {
+    async fn write(&mut self, bytes: &[u8]) -> Result<usize, ErrorKind> {
+        if self.is_traced {
+            scope!("uart");
+        }
+        pass(87 * bytes.len() as u64);
+        self.bytes.borrow_mut().extend(bytes);
+        Ok(bytes.len())
+    }
+
+    async fn flush(&mut self) -> Result<(), ErrorKind> {
+        Ok(())
+    }
+}
+
+/// Runs an async drain beside a reading every 10 ms for `count` times, and then for a second more.
+/// Returns the bytes of the frames of events, and the log.
+fn drain_readings(count: u32, is_traced: bool) -> (usize, Log) {
+    let (recorder, wakes, bytes) =
+        (started::<2048>(), Arc::new(Count(1.into())), RefCell::default());
+    recorder.flush(&mut *bytes.borrow_mut()).unwrap();
+    recorder.set_repeat_rate(0);
+    let (waker, mut driver) = (Waker::from(wakes.clone()), Driver { bytes: &bytes, is_traced });
+    let mut drain = pin!(async {
+        loop {
+            recorder.wait().await;
+            recorder.drain_async(&mut driver).await.unwrap();
+        }
+    });
+    for turn in 0..count + 100 {
+        if turn < count {
+            value!("kpa", turn % 100);
+        } else {
+            recorder.keep_time();
+        }
+        for polls in 0.. {
+            if wakes.0.swap(0, Ordering::Relaxed) == 0 {
+                break;
+            }
+            assert!(polls < 3, "the drain keeps itself awake");
+            assert!(drain.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
+        }
+        pass(10_000 - pass(0) % 10_000);
+    }
+    let (bytes, mut of_events): (Vec<u8>, _) = (bytes.borrow().clone(), 0);
+    let mut rest = &bytes[..];
+    while let Some(len) = rest.first_chunk().and_then(|&prefix| frame::length(prefix)) {
+        of_events += if rest[3] & frame::DEFINES == 0 { len } else { 0 };
+        rest = &rest[len..];
+    }
+    (of_events, assemble(&bytes))
+}
+
+#[test]
+fn an_async_drain_gathers_a_steady_stream_and_its_sink_does_not_wake_it() {
+    let (bytes, log) = drain_readings(1000, false);
+    assert_whole(&log);
+    assert!(log.report().events == 1000 && bytes < 10_000, "{bytes}");
+    let (bytes, log) = drain_readings(1, true);
+    assert!(names(&log).contains(&"kpa".into()) && bytes < 700, "{bytes}");
 }

@@ -1,6 +1,6 @@
 //! The sink fails, an interrupt breaks in, or a fault ends the program, at every step of a mixed
 //! workload. Nothing that arrives may be wrong, and whatever is missing must be reported.
-#![allow(unsafe_code)]
+#![allow(unsafe_code, deprecated)]
 
 use std::cell::{Cell, RefCell};
 use std::sync::mpsc;
@@ -30,12 +30,22 @@ enum Mishap {
     Fault,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Part {
+    Clock,
+    Sink,
+}
+
 /// What the workload asks of a recorder, beside the macros.
 trait Subject: Target {
     fn metadata(&self, key: &str, value: &str);
     fn drain(&self);
     fn flush(&self);
     fn salvage(&self, then: fn() -> !) -> !;
+    /// Whether a fault in `part` costs it that part.
+    fn loses(&self, _part: Part) -> bool {
+        false
+    }
 }
 
 /// What a run should have recorded, and what its sink got.
@@ -46,6 +56,8 @@ struct Outcome {
     metadata: Vec<(String, String)>,
     /// How many of the events and of the metadata had been recorded whole when a fault came.
     settled: Option<(usize, usize)>,
+    /// What the fault broke into that the recorder then leaves alone.
+    lost: Option<Part>,
     steps: u32,
 }
 
@@ -70,7 +82,7 @@ fn halt() -> ! {
 }
 
 /// A place where something can break in: the clock, the sink, and each end of a lock.
-fn step() {
+fn step(part: Option<Part>) {
     let number = OUTCOME.with_borrow_mut(|outcome| {
         outcome.steps += 1;
         outcome.steps
@@ -84,7 +96,10 @@ fn step() {
     event!("handler's own", "pc" = 0x800_1234u32);
     expect("handler/handler's own pc=U32(134222388)".into());
     if mishap == Mishap::Fault {
-        OUTCOME.with_borrow_mut(|outcome| outcome.settled = Some(SETTLED.get()));
+        OUTCOME.with_borrow_mut(|outcome| {
+            outcome.settled = Some(SETTLED.get());
+            outcome.lost = part.filter(|&part| subject.loses(part));
+        });
         subject.salvage(halt);
     }
     subject.exit_interrupt(interrupted);
@@ -99,7 +114,7 @@ impl ErrorType for Link {
 
 impl Write for Link {
     fn write(&mut self, bytes: &[u8]) -> Result<usize, ErrorKind> {
-        step();
+        step(Some(Part::Sink));
         OUTCOME.with_borrow_mut(|outcome| match MISHAP.get() {
             Some((due, Mishap::SinkFails(len))) if (due..due + len).contains(&outcome.steps) => {
                 Err(ErrorKind::Other)
@@ -118,7 +133,7 @@ struct SteppingClock;
 
 impl Clock for SteppingClock {
     fn now(&mut self) -> u64 {
-        step();
+        step(Some(Part::Clock));
         pass(0)
     }
 
@@ -143,7 +158,7 @@ unsafe impl Lock for SteppingLock {
         unsafe { CriticalSection.release(token) };
         LOCK_DEPTH.set(LOCK_DEPTH.get() - 1);
         if LOCK_DEPTH.get() == 0 {
-            step();
+            step(None);
         }
     }
 }
@@ -154,18 +169,19 @@ impl Subject for Ring<SteppingLock, SteppingClock> {
     }
 
     fn drain(&self) {
-        // SAFETY: it is no flight recorder.
-        let _ = unsafe { Ring::drain(self, &mut Link) };
+        let _ = Ring::drain(self, &mut Link);
     }
 
     fn flush(&self) {
-        // SAFETY: as above.
-        while unsafe { Ring::flush(self, &mut Link) }.is_err() {}
+        while Ring::flush(self, &mut Link).is_err() {}
     }
 
     fn salvage(&self, then: fn() -> !) -> ! {
-        // SAFETY: as above.
-        unsafe { Ring::salvage(self, &mut Link, then) }
+        Ring::salvage(self, &mut Link, then)
+    }
+
+    fn loses(&self, part: Part) -> bool {
+        part == Part::Clock
     }
 }
 
@@ -202,6 +218,10 @@ impl Subject for Shared<Producer<'static, 160>> {
     fn salvage(&self, then: fn() -> !) -> ! {
         self.salvage_to(&mut Link, then)
     }
+
+    fn loses(&self, part: Part) -> bool {
+        part == Part::Clock
+    }
 }
 
 fn queued_encoder() -> &'static dyn Subject {
@@ -225,6 +245,10 @@ impl Subject for Shared<Link> {
 
     fn salvage(&self, then: fn() -> !) -> ! {
         Recorder::salvage(self, then)
+    }
+
+    fn loses(&self, _: Part) -> bool {
+        true
     }
 }
 
@@ -264,6 +288,13 @@ fn workload(subject: &dyn Subject) {
                 OUTCOME
                     .with_borrow_mut(|outcome| outcome.metadata.push((key.clone(), text.clone())));
                 subject.metadata(&key, &text);
+            }
+            // Enough to fill a ring whose sink fails.
+            4 if turn % 2 == 0 => {
+                for _ in 0..10 {
+                    expect(format!("{trace}/wide a=U32({0}) b=U32({0}) c=U32({0})", u32::MAX));
+                    event!("wide", "a" = u32::MAX, "b" = u32::MAX, "c" = u32::MAX);
+                }
             }
             _ => {
                 expect(format!("{trace}/call {{"));
@@ -309,7 +340,10 @@ fn check(outcome: &Outcome, case: &str) {
     let report = log.report();
     let mut missing: Vec<_> = outcome.events.iter().enumerate().collect();
     for event in timed_lines(&log).iter().filter(|(_, line)| !line.contains("bxes:gap")) {
-        let index = missing.iter().position(|(_, expected)| *expected == event);
+        let is_held = outcome.lost == Some(Part::Clock) && event.1.starts_with("handler");
+        let index = missing
+            .iter()
+            .position(|(_, expected)| *expected == event || is_held && expected.1 == event.1);
         missing.remove(index.unwrap_or_else(|| panic!("{case}: {event:?} is wrong or doubled")));
     }
     let has = |(key, text): &&(String, String)| {
@@ -324,6 +358,7 @@ fn check(outcome: &Outcome, case: &str) {
         assert_eq!(report.damaged_bytes, 0, "{case}");
         return;
     };
+    assert!(outcome.lost.is_none() || report.warnings.iter().any(|it| it.contains("broke into")));
     // Only the turn that the fault broke into may lack events.
     let is_excused = |(index, (_, line)): &(usize, &(u64, String))| {
         *index >= events && !line.starts_with("handler")
@@ -347,6 +382,10 @@ fn sweep(make: fn() -> &'static dyn Subject) {
             Mishap::Fault,
         ] {
             let outcome = run(make, Some((step, mishap)));
+            if outcome.lost == Some(Part::Sink) {
+                assert!(calm.capture.starts_with(&outcome.capture), "step {step}");
+                continue;
+            }
             check(&outcome, &format!("{mishap:?} at step {step}"));
             losses += assemble(&outcome.capture).report().lost_events;
         }

@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use bxes_encoder::Clock;
 use bxes_encoder::recorder::RingRecorder;
-use bxes_encoder::recorder::internal::{Choices, CriticalSection, Memory, Ring, Target};
+use bxes_encoder::recorder::internal::{CriticalSection, Memory, Ring, Target, TraceMemory};
 use bxes_host_tools::Log;
 
 use crate::support::{Sink, assemble, cases};
@@ -47,14 +47,13 @@ impl<const BITS: u32> Clock for Micros<BITS> {
     }
 }
 
+#[allow(unsafe_code)]
 pub fn unstarted<C: Clock, M, const LEN: usize>() -> RingRecorder<C, M> {
     let ring = Box::leak(Box::new(Ring::new(CriticalSection)));
     aim_at(ring);
-    RingRecorder::new(
-        ring,
-        Box::leak(Box::new(Choices::new())),
-        Box::leak(Box::new(Memory::<LEN>::new())),
-    )
+    let (traces, memory) = (Box::new(TraceMemory::new()), Box::new(Memory::<LEN>::new()));
+    // SAFETY: all three are new.
+    unsafe { RingRecorder::new(ring, Box::leak(traces), Box::leak(memory)) }
 }
 
 pub fn started<const LEN: usize>() -> RingRecorder<Micros> {

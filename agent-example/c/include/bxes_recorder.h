@@ -43,11 +43,14 @@ typedef int32_t (*bxes_write)(void *context, const uint8_t *bytes, size_t length
  * Nothing may record during this call. */
 bxes_status bxes_recorder_start(void *memory, size_t size, const bxes_port *port);
 
-/* Sends full frames, and all else that is a sixteenth of a second old. Call it again and again, from the idle loop or a
- * task of low priority. After BXES_SINK_BUSY, the next call goes on where this one stopped. */
+/* Sends full frames, other events that are 78 ms old, and at most one frame of names. Call it again and again, from the
+ * idle loop or a task of low priority. After BXES_SINK_BUSY, the next call goes on where this one stopped. */
 bxes_status bxes_recorder_drain(bxes_write write, void *context);
 /* Sends all that was recorded. */
 bxes_status bxes_recorder_flush(bxes_write write, void *context);
+/* Sets the most bytes a second that a drain spends on sending names again, for a host that comes late or misses a frame.
+ * It starts as 1,000, and with 0 each name is sent only once. */
+void bxes_recorder_set_repeat_rate(uint32_t bytes_a_second);
 /* For a fault handler: sends everything, its own events too, and then calls `then`, or with null halts. */
 BXES_NO_RETURN void bxes_recorder_salvage(bxes_write write, void *context, void (*then)(void));
 

@@ -29,7 +29,7 @@ fn aligned(memory: *mut u8, size: usize) -> Option<(*mut u8, usize)> {
 fn start(memory: *mut u8, size: usize, port: Option<&Port>, mode: u8) -> Option<()> {
     let (port, (memory, len)) = (port?, aligned(memory, size)?);
     let clock = port.clock()?;
-    // SAFETY: the caller gives the memory for good, and the mode keeps a flight recorder undrained.
+    // SAFETY: the caller gives the memory for good.
     let is_new = RING.lock().set(port)
         && unsafe {
             if mode == FLIGHT {
@@ -77,15 +77,18 @@ fn sink(write: Option<WriteCallback>, context: *mut c_void) -> Option<Sink> {
 #[unsafe(no_mangle)]
 pub extern "C" fn bxes_recorder_drain(write: Option<WriteCallback>, context: *mut c_void) -> i32 {
     let Some(mut sink) = sink(write, context) else { return INVALID };
-    // SAFETY: it is no flight recorder.
-    unsafe { RING.drain(&mut sink) }.map_or(SINK_BUSY, |()| OK)
+    RING.drain(&mut sink).map_or(SINK_BUSY, |()| OK)
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn bxes_recorder_flush(write: Option<WriteCallback>, context: *mut c_void) -> i32 {
     let Some(mut sink) = sink(write, context) else { return INVALID };
-    // SAFETY: it is no flight recorder.
-    unsafe { RING.flush(&mut sink) }.map_or(SINK_BUSY, |()| OK)
+    RING.flush(&mut sink).map_or(SINK_BUSY, |()| OK)
+}
+
+#[unsafe(no_mangle)]
+pub extern "C" fn bxes_recorder_set_repeat_rate(bytes_a_second: u32) {
+    RING.set_repeat_rate(bytes_a_second);
 }
 
 type Then = Option<extern "C" fn()>;
@@ -114,20 +117,18 @@ pub extern "C" fn bxes_recorder_salvage(
 ) -> ! {
     let then = keep(then);
     let Some(mut sink) = sink(write, context) else { then() };
-    // SAFETY: it is no flight recorder, and it has one core.
-    unsafe { RING.salvage(&mut sink, then) }
+    RING.salvage(&mut sink, then)
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn bxes_flight_salvage(then: Then) -> ! {
     let then = keep(then);
-    // SAFETY: it is a flight recorder.
-    if MODE.load(Relaxed) == FLIGHT { unsafe { RING.salvage_flight(then) } } else { then() }
+    if MODE.load(Relaxed) == FLIGHT { RING.salvage_flight(then) } else { then() }
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn bxes_recorder_keep_time() {
-    RING.look_at_clock();
+    RING.keep_time();
 }
 
 #[unsafe(no_mangle)]

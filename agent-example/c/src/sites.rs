@@ -2,7 +2,7 @@
 
 use core::ffi::{c_char, c_void};
 
-use bxes_encoder::recorder::internal::{Choices, Edge, EventSite, SMALL_WORD, Site, Slot};
+use bxes_encoder::recorder::internal::{Edge, EventSite, SMALL_WORD, Site, Slot, TraceMemory};
 use bxes_encoder::wire::classic::{F64, I64, STRING, U64};
 use bxes_encoder::wire::value::from_word;
 use bxes_encoder::{Trace, Value};
@@ -13,7 +13,7 @@ use crate::types::{INVALID, code, text};
 /// `BXES_EVENT` takes no more.
 const MOST_VALUES: usize = 8;
 
-static CHOICES: Choices = Choices::new();
+static TRACES: TraceMemory = TraceMemory::new();
 
 const _: () = {
     let pointer = size_of::<usize>();
@@ -122,15 +122,15 @@ pub unsafe extern "C" fn bxes_recorder_metadata(key: *const c_char, value: Typed
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn bxes_recorder_begin_trace(title: *const c_char) -> Trace {
     // SAFETY: the caller promises the string.
-    RING.begin_trace(&CHOICES, unsafe { text(title) }.unwrap_or(""), &[])
+    RING.begin_trace(&TRACES, unsafe { text(title) }.unwrap_or(""), &[])
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn bxes_recorder_switch_trace(trace: Trace) -> Trace {
-    RING.switch_trace(&CHOICES, trace)
+    RING.switch_trace(&TRACES, trace)
 }
 
 #[unsafe(no_mangle)]
 pub extern "C" fn bxes_recorder_end_trace() {
-    RING.end_trace(&CHOICES);
+    RING.end_trace(&TRACES);
 }

@@ -6,11 +6,12 @@ use crate::model::Report;
 
 /// Tells what the recorder of the stream at `place` said of its own trouble.
 pub(super) fn report_trouble(report: &mut Report, place: &str, warnings: Warnings) {
-    const LOSSES: [(Trouble, &str); 5] = [
+    const LOSSES: [(Trouble, &str); 6] = [
         (
             Trouble::StepLost,
             "a call to the recorder came before its start or broke into another, so an event or a description may be missing, and if a handler broke in, the times of its own events may be too early",
         ),
+        (Trouble::WideClockBack, "the clock stepped back, and time held still"),
         (
             Trouble::ClockHeld,
             "the clock stepped back, and time held still until it caught up (a silence of almost a whole wrap looks the same)",
@@ -25,7 +26,7 @@ pub(super) fn report_trouble(report: &mut Report, place: &str, warnings: Warning
         ),
         (
             Trouble::TooManyTasks,
-            "there were more tasks than the hooks tell apart, so some share the task `other`",
+            "there were more tasks than the hooks tell apart, so some share the task `other`; or tasks ran on two cores, so their events and times are mixed up",
         ),
     ];
     for (_, what) in LOSSES.iter().filter(|(trouble, _)| warnings.has(*trouble)) {
@@ -33,9 +34,6 @@ pub(super) fn report_trouble(report: &mut Report, place: &str, warnings: Warning
     }
     if warnings.has(Trouble::EmptyTrace) {
         report.note(format_args!("{place}: parts keep no attributes of a trace without events"));
-    }
-    if warnings.has(Trouble::WideClockBack) {
-        report.note(format_args!("{place}: the clock stepped back, and time held still"));
     }
     report.warn_count(
         warnings.lost_notes().into(),

@@ -290,22 +290,11 @@ impl<W: Write, const N: usize> Buffer<W, N> {
     /// Writes the record of a site or of the scheduler, at `ticks`.
     #[inline(never)]
     pub(super) fn put_untimed(&mut self, setting: &Setting, untimed: Untimed, ticks: u64) -> Step {
-        let head = untimed.tail.map_or(untimed.head, |tail| untimed.head.with_tail(tail));
-        let delta = self.make_way(setting, head.most(), ticks)?;
+        let delta = self.make_way(setting, untimed.most(), ticks)?;
         let fill = self.framer.fill();
-        let start = self.bytes.as_mut_ptr().wrapping_add(fill.len());
-        // SAFETY: the frame has room for the most that it touches, and only a tail makes it have one.
-        let out = unsafe {
-            let mut out = Cursor::new(start, head.most());
-            head.put(
-                &mut out,
-                untimed.number,
-                untimed.tail.map_or(ptr::null(), ptr::from_ref),
-                delta,
-            );
-            out
-        };
-        self.framer.commit(fill, out.distance_from(start), head.events());
+        let room = self.bytes.get_mut(fill.len()..).unwrap_or_default();
+        let len = untimed.write(room, delta).ok_or(Status::TooLong)?;
+        self.framer.commit(fill, len, untimed.head.events());
         Ok(())
     }
 

@@ -1,111 +1,103 @@
-//! The records of a fault handler or an NMI that has broken into a record or a step.
+//! The records of a fault handler or an NMI that found the gate shut.
 //!
-//! They are appended as soon as that ends, or by `salvage` if it never does. The lock stays held
-//! for all of them, so that nothing comes between.
+//! They are appended as soon as the gate opens, or by `salvage` if it never does. All get the time of
+//! the last reading, since the handler cannot have the clock.
+#![allow(unsafe_code)]
 
-use core::mem::MaybeUninit;
+use core::cell::{Cell, UnsafeCell};
+use core::sync::atomic::Ordering::SeqCst;
+use core::sync::atomic::compiler_fence;
 
-use super::{Phase, Ring};
-use crate::Clock;
-use crate::recorder::aside::Aside;
-use crate::recorder::lock::{Held, Lock};
-use crate::wire::dump::kind;
-use crate::wire::untimed::{Head, Sets, Tail};
-use crate::wire::warnings::Trouble;
+use crate::wire::untimed::{Sets, Untimed};
 
-/// Each entry is a record's head, its number, and the words that its tail uses.
-pub(super) type Deferred = Aside<u32>;
+/// Enough for over twenty edges of calls, four events with three large numbers, or a string of 48 bytes.
+const CAPACITY: usize = 88;
 
-/// The words of a record's tail: its length, and its bytes.
-///
-/// # Safety
-/// If the head has a tail, it is `tail`.
-#[inline(always)]
-unsafe fn tail_words(head: Head, tail: *const Tail) -> usize {
-    // SAFETY: the caller promises this.
-    if head.has_tail() { 2 + unsafe { Tail::len_at(tail) }.saturating_sub(1) / 4 } else { 0 }
+/// Only the holder of the lock uses it, and a handler that breaks into the holder. All zeros is empty.
+#[repr(C, align(8))]
+pub(super) struct Deferred {
+    /// The bytes are in use, or a record has found no room. Later ones would be out of context.
+    is_closed: Cell<bool>,
+    len: Cell<u8>,
+    events: Cell<u8>,
+    /// The most bytes that a page of this ring takes at once.
+    pub(super) limit: Cell<u8>,
+    /// The task that the records switch to plus one, or 0.
+    switched_to: Cell<u32>,
+    bytes: UnsafeCell<[u8; CAPACITY]>,
 }
 
-impl<L: Lock, C: Clock> Ring<L, C> {
-    /// `None` before the start. The lock is held.
-    #[inline(always)]
-    pub(super) fn deferred(&self) -> Option<&Deferred> {
-        // SAFETY: the memory starts with it, and was cleared before the pointer was set.
-        unsafe { self.memory.get().cast::<Deferred>().as_ref() }
+/// All that handlers have left.
+pub(super) struct Left<'a> {
+    pub(super) records: &'a [u8],
+    pub(super) events: u32,
+    pub(super) running_task: Option<u32>,
+}
+
+impl Deferred {
+    /// `None` if there is no room.
+    #[inline]
+    pub(super) fn push(&self, record: Untimed) -> Option<()> {
+        if self.is_closed.replace(true) {
+            return None;
+        }
+        compiler_fence(SeqCst);
+        // SAFETY: whoever breaks in from here on finds it closed. If this has broken into `take`,
+        // that has not closed it yet, and so has no bytes either.
+        let bytes = unsafe { &mut *self.bytes.get() };
+        let room = bytes.get_mut(self.len.get().into()..CAPACITY.min(self.limit.get().into()))?;
+        self.len.set(self.len.get() + record.write(room, 0)? as u8);
+        self.events.set(self.events.get() + record.head.events() as u8);
+        if record.head.sets() == Sets::RunningTask {
+            self.switched_to.set(record.number + 1);
+        }
+        compiler_fence(SeqCst);
+        self.is_closed.set(false);
+        Some(())
     }
 
-    /// Keeps a record that found the gate shut, or else counts it as missed. Returns the interrupt
-    /// that is being handled.
+    /// Gives `append` the records, and forgets them.
     ///
     /// # Safety
-    /// If the head has a tail, it is `tail`.
-    #[cold]
-    #[inline(never)]
-    pub(super) unsafe fn defer(&self, head: Head, number: u32, tail: *const Tail) -> u32 {
-        let _held = Held::take(&self.lock);
-        self.pending.raise();
-        self.make_due();
-        let is_running = self.phase.get() as u8 >= Phase::Running as u8;
-        // SAFETY: the caller promises this.
-        let len = unsafe { tail_words(head, tail) };
-        // SAFETY: the entry and the tail have that many words. A volatile read keeps `memcpy` out
-        // of the flash.
-        let write = |entry: *mut MaybeUninit<u32>| unsafe {
-            entry.cast::<Head>().write(head);
-            entry.add(1).cast::<u32>().write(number);
-            for word in 0..len {
-                entry
-                    .add(2 + word)
-                    .write(tail.cast::<MaybeUninit<u32>>().add(word).read_volatile());
-            }
-        };
-        let is_kept = is_running && self.deferred().is_some_and(|it| it.keep(2 + len, write));
-        if !is_kept {
-            self.pending.miss_events(head.events());
-        }
-        if !is_running {
-            return 0;
-        }
-        // SAFETY: the lock is held, so the code that may be writing this word stands still.
-        unsafe {
-            (&raw const (*self.state.get()).context[Sets::Interrupt as usize]).read_volatile()
-        }
+    /// No `push` that this has broken into goes on.
+    #[inline]
+    pub(super) unsafe fn take(&self, append: impl FnOnce(Left)) {
+        self.is_closed.set(true);
+        compiler_fence(SeqCst);
+        // SAFETY: it is closed, and the caller promises the rest.
+        let bytes = unsafe { &*self.bytes.get() };
+        append(Left {
+            records: bytes.get(..self.len.take().into()).unwrap_or_default(),
+            events: self.events.take().into(),
+            running_task: self.switched_to.take().checked_sub(1),
+        });
+        compiler_fence(SeqCst);
+        self.is_closed.set(false);
     }
+}
 
-    /// Counts an event that has no record.
-    #[cold]
-    #[inline(never)]
-    pub fn lose_event(&self) {
-        let held = Held::take(&self.lock);
-        self.pending.miss_events(1);
-        self.make_due();
-        drop(held);
-        self.attend(true);
-    }
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::wire::untimed::{Head, Tail};
 
-    /// Appends what handlers left, and marks what they could not. The lock is held, and the gate open.
-    #[cold]
-    #[inline(never)]
-    pub(super) fn catch_up(&self) {
-        let Some(deferred) = self.deferred().filter(|it| !it.hold(true)) else { return };
-        while self.pending.lower() {
-            // SAFETY: the lock is held, and only a handler that has not come yet could use the state.
-            let interrupt = unsafe { (*self.state.get()).context[Sets::Interrupt as usize] };
-            // SAFETY: `defer` wrote each entry.
-            deferred.replay(|entry| unsafe {
-                let head = entry.cast::<Head>().read();
-                let tail = entry.add(2).cast::<Tail>();
-                deferred.pass(2 + tail_words(head, tail));
-                self.append_raw(head, entry.add(1).cast::<u32>().read(), tail);
-            });
-            let Some(mut step) = self.step() else { break };
-            // The end of the handler's interrupt may be among what had no room.
-            step.context[Sets::Interrupt as usize] = interrupt;
-            step.next_page(kind::RECORDS, self.pending.take_missed());
-            if self.pending.has_missed_step() {
-                step.warn(Trouble::StepLost);
-            }
+    #[test]
+    fn records_come_back_in_order_and_none_follows_one_that_had_no_room() {
+        // SAFETY: all zeros is an empty one.
+        let deferred: Deferred = unsafe { core::mem::zeroed() };
+        deferred.limit.set(40);
+        let mut long = Tail::new();
+        long.push(&[7; 30]);
+        let records = [Head::RELEASE.of(300), Head::switch(2).of(2), Head::VALUES.and(5, &long)];
+        for _ in 0..2 {
+            let pushed = [0, 1, 2, 0].map(|index| deferred.push(records[index]).is_some());
+            assert_eq!(pushed, [true, true, false, false]);
+            let check = |left: Left| {
+                assert_eq!(left.records, [0xf9, 0xac, 2, 0, 0xd2, 0]);
+                assert_eq!((left.events, left.running_task), (2, Some(2)));
+            };
+            // SAFETY: each `push` has ended.
+            unsafe { deferred.take(check) };
         }
-        deferred.hold(false);
     }
 }

@@ -1,71 +1,90 @@
-//! Long records that the recorder keeps, so that it can send them again and a dump has them.
+//! The store of *notes*: long records that the recorder keeps, so that it can send them again and a
+//! dump has them.
 //!
-//! They lie in pages that are taken from the ring as needed, and never move. The lock is held for
-//! one note at a time, and only to look at its state or its owner:
+//! Notes lie end to end in pages that are taken from the ring as needed, and never move. A page goes
+//! back to the ring once all its notes are free. Each call here does a bounded piece of work.
 //!
-//! ```text
-//!  free ─► filling ─► filled ─► sent, ended, or both ─► free
-//! ```
-//!
-//! Only the holder of the claim frees a note, so it can read a filled one without the lock.
+//! A note's body is written without the lock while it is [`Stage::Filling`], and read without the
+//! lock by the holder of the claim, who alone frees notes.
+#![allow(unsafe_code)]
 
-use core::mem::transmute;
 use core::ptr::NonNull;
 use core::slice;
-use core::sync::atomic::Ordering::Relaxed;
 
-use super::Ring;
-use super::pages::{Share, after, link};
-use super::state::State;
-use crate::event::status::Step;
-use crate::recorder::lock::Lock;
+use super::pages::{Page, Pages, Share};
+use crate::wire::Writer;
 use crate::wire::definition::Long;
-use crate::wire::dump::{NOTES_AT, PageHead, kind, note, short_check};
-use crate::wire::{Writer, tag};
-use crate::{Clock, Status};
+use crate::wire::dump::{NOTES_AT, kind, note, short_check};
 
-const FREE: u8 = 0;
-const FILLED: u8 = 1;
-/// The host has it. In a flight recorder: it had ended when the ring last came round.
-const SENT: u8 = 2;
-/// Its task, object or trace is gone.
-const ENDED: u8 = 4;
+/// Where a note is in its life. The low bits say that it is filled, is sent and has ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Stage {
+    Free = 0,
+    Filling = note::FILLING,
+    Unsent = 1,
+    Sent = 3,
+    /// Its task, object, trace or site is gone, but the host has yet to get it.
+    Ended = 5,
+    /// It has ended and the host has it. In a flight recorder: it had ended a lap ago.
+    Done = 7,
+}
 
-/// Whose a note is.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Owner {
-    Task(u16),
-    Object(u32),
-    Trace(u64),
+impl Stage {
+    pub fn is_filled(self) -> bool {
+        self as u8 & 1 != 0
+    }
+
+    pub fn is_sent(self) -> bool {
+        self as u8 & 2 != 0
+    }
+
+    /// The stage once the host has the note.
+    pub fn sent(self) -> Self {
+        if matches!(self, Self::Unsent | Self::Sent) { Self::Sent } else { Self::Done }
+    }
+
+    /// The stage once its owner is gone.
+    pub fn ended(self) -> Self {
+        if matches!(self, Self::Unsent | Self::Ended) { Self::Ended } else { Self::Done }
+    }
 }
 
 /// A note in a page.
 #[derive(Clone, Copy)]
-pub(super) struct Note(NonNull<u8>);
+pub struct Note(NonNull<u8>);
 
-// SAFETY: it is only an address, and each use of that says why it is sound.
+// SAFETY: it is only an address, and the module says who may use that.
 unsafe impl Send for Note {}
 
 impl Note {
+    /// The bytes that a note takes beside its body.
+    pub const HEAD_LEN: usize = note::BODY;
+
+    #[inline(always)]
+    pub fn address(self) -> *const u8 {
+        self.0.as_ptr()
+    }
+
+    /// Writes the body and its check.
+    ///
     /// # Safety
-    /// The caller holds the lock for the state, and for the rest knows that no one writes it.
+    /// The caller has just reserved it with this `size`, which is that of its head and `long`.
     #[inline(always)]
-    unsafe fn get(self, field: usize) -> u8 {
-        // SAFETY: a note has all its fields.
-        unsafe { self.0.add(field).read() }
-    }
-
-    /// The lock is held, since there is a `state`.
-    #[inline(always)]
-    fn state(self, _: &State) -> u8 {
-        // SAFETY: the lock is held.
-        unsafe { self.get(note::STATE) }
-    }
-
-    #[inline(always)]
-    fn set_state(self, _: &mut State, state: u8) {
-        // SAFETY: the lock is held.
-        unsafe { self.0.add(note::STATE).write(state) };
+    pub unsafe fn fill(self, long: Long, size: usize) {
+        let len = size - Self::HEAD_LEN;
+        // SAFETY: the caller promises this, and no one else uses these bytes of a filling note.
+        let bytes = unsafe {
+            slice::from_raw_parts_mut(
+                self.0.add(note::CHECK).as_ptr(),
+                note::BODY - note::CHECK + len,
+            )
+        };
+        if let Some((check, checked @ [_, _, ..])) = bytes.split_first_chunk_mut() {
+            (checked[0], checked[1]) = (long.tag, len as u8);
+            long.write(&mut Writer::new(checked).after(2), 0);
+            *check = short_check(checked).to_le_bytes();
+        }
     }
 
     /// The tag and the body.
@@ -73,214 +92,212 @@ impl Note {
     /// # Safety
     /// It is filled, and is not freed while the body is in use.
     #[inline(always)]
-    pub(super) unsafe fn content<'a>(self) -> (u8, &'a [u8]) {
+    pub unsafe fn content<'a>(self) -> (u8, &'a [u8]) {
         // SAFETY: the caller promises this.
         unsafe {
-            let body =
-                slice::from_raw_parts(self.0.add(note::BODY).as_ptr(), self.get(note::LEN).into());
-            (self.get(note::TAG), body)
+            let len = self.0.add(note::LEN).read().into();
+            (
+                self.0.add(note::TAG).read(),
+                slice::from_raw_parts(self.0.add(note::BODY).as_ptr(), len),
+            )
         }
-    }
-
-    #[inline(always)]
-    pub(super) fn address(self) -> *const u8 {
-        self.0.as_ptr()
-    }
-
-    /// Notes that the host has it, which frees one that has ended.
-    pub(super) fn mark_sent(self, state: &mut State) {
-        let before = self.state(state);
-        self.set_state(state, if before & ENDED == 0 { before | SENT } else { FREE });
     }
 }
 
-/// A place among the notes. All zeros is behind the last.
+/// A place among the notes. If a page has gone back to the ring since, it is the first place again.
 #[derive(Clone, Copy)]
-pub(super) struct Place {
-    page: *mut PageHead,
+pub struct Place {
+    page: Page,
     /// From the page's first note.
     offset: usize,
+    /// How many pages had gone back.
+    era: u32,
 }
-
-// SAFETY: as for a note.
-unsafe impl Send for Place {}
 
 impl Place {
+    /// Behind the last note.
+    pub const END: Self = Self { page: Page::NONE, offset: 0, era: 0 };
+
     #[inline(always)]
-    pub(super) fn is_end(self) -> bool {
-        self.page.is_null()
+    pub fn is_end(self) -> bool {
+        self.page == Page::NONE
     }
 }
 
-impl State {
-    /// The place of the first note.
-    #[inline(always)]
-    pub(super) fn first_place(&self) -> Place {
-        Place { page: self.notes, offset: 0 }
-    }
-
-    /// Moves `place` on. It gives `Some(None)` at the end of a page, and `None` behind the last.
-    #[inline(always)]
-    fn next_note(&self, place: &mut Place) -> Option<Option<Note>> {
-        let page = NonNull::new(place.page)?;
-        // SAFETY: the lock is held, and a page's notes lie end to end up to its length.
-        unsafe {
-            if NOTES_AT + place.offset >= (*place.page).fill.len() {
-                // The last page links to itself.
-                let next = Some(after(place.page)).filter(|&next| next != place.page);
-                *place = Place { page: next.unwrap_or_default(), offset: 0 };
-                return Some(None);
-            }
-            let note = Note(page.cast::<u8>().add(NOTES_AT + place.offset));
-            place.offset += usize::from(note.get(note::SIZE));
-            Some(Some(note))
-        }
-    }
-
-    /// Adds a note of `size` bytes, which fit a page.
-    #[inline(always)]
-    fn add_note(&mut self, size: u8, share: Share) -> Option<Note> {
-        // SAFETY: the lock is held, and the note lies inside its page, behind all others.
-        unsafe {
-            let newest = self.notes;
-            if newest.is_null() || (*newest).fill.len() + usize::from(size) > self.pages.page_len {
-                let page = self.pages.take(kind::NOTES, share, &mut self.dropped)?;
-                link(page, if newest.is_null() { page } else { newest });
-                self.notes = page;
-            }
-            let fill = (*self.notes).fill;
-            let note = Note(NonNull::new_unchecked(self.notes.cast::<u8>().add(fill.len())));
-            note.0.add(note::SIZE).write(size);
-            note.set_state(self, note::FILLING);
-            (*self.notes).fill = fill.plus(size.into(), 0);
-            Some(note)
-        }
-    }
+/// The pages of notes, the newest first. The last links to itself, and each counts its notes that are
+/// not free where a page of records counts its events.
+pub struct Notes {
+    newest: Page,
+    era: u32,
+    /// A text has found no room, and no note was freed since.
+    pub is_short_of_room: bool,
 }
 
-/// Which notes the holder of the claim is after.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Wanted {
-    Unsent,
-    All,
-}
+impl Notes {
+    pub(super) const fn new() -> Self {
+        Self { newest: Page::NONE, era: 0, is_short_of_room: false }
+    }
 
-impl<L: Lock, C: Clock> Ring<L, C> {
-    /// Finds room for a note of `size` bytes.
     #[inline(always)]
-    fn reserve_note(&self, size: usize, share: Share) -> Step<Note> {
-        let reuse = self.reuse_note.load(Relaxed);
-        // SAFETY: it is null, or else only such a function is stored there.
-        let reuse =
-            unsafe { transmute::<*mut (), Option<fn(&Self, usize) -> Option<Note>>>(reuse) };
-        if let Some(note) = reuse.and_then(|reuse| reuse(self, size)) {
-            return Ok(note);
-        }
-        let mut step = self.step().ok_or(Status::SinkBusy)?;
-        if size > u8::MAX.into() || NOTES_AT + size > step.pages.page_len {
-            return Err(Status::TooLong);
-        }
-        step.add_note(size as u8, share).ok_or(Status::SinkBusy)
+    pub fn first(&self) -> Place {
+        Place { page: self.newest, offset: 0, era: self.era }
     }
 
-    /// Takes a free note of at least `size` bytes.
-    fn take_free_note(&self, size: usize) -> Option<Note> {
-        let mut place = self.step()?.first_place();
-        loop {
-            let mut step = self.step()?;
-            let Some(note) = step.next_note(&mut place)? else { continue };
-            // SAFETY: a note's size never changes.
-            if note.state(&step) == FREE && usize::from(unsafe { note.get(note::SIZE) }) >= size {
-                note.set_state(&mut step, note::FILLING);
-                return Some(note);
-            }
-        }
+    #[inline(always)]
+    fn page_after(pages: &Pages, page: Page) -> Page {
+        Some(pages.after(page)).filter(|&next| next != page).unwrap_or(Page::NONE)
     }
 
-    /// Keeps a long record.
+    /// The note at `offset` from the first of `page`.
+    #[inline(always)]
+    fn note_at(page: Page, offset: usize) -> Note {
+        // SAFETY: no page is at address 0.
+        Note(unsafe { NonNull::new_unchecked(page.address().wrapping_add(NOTES_AT + offset)) })
+    }
+
+    /// Moves `place` on, past a note or else past the end of a page.
+    #[inline(always)]
+    pub fn next(&self, pages: &Pages, place: &mut Place) -> Option<Note> {
+        if place.era != self.era && !place.is_end() {
+            *place = self.first();
+        }
+        if place.is_end() {
+            return None;
+        }
+        if NOTES_AT + place.offset >= pages.fill(place.page).len() {
+            (place.page, place.offset) = (Self::page_after(pages, place.page), 0);
+            return None;
+        }
+        let note = Self::note_at(place.page, place.offset);
+        place.offset += self.size(note);
+        Some(note)
+    }
+
+    /// The bytes up to the next note.
+    #[inline(always)]
+    pub fn size(&self, note: Note) -> usize {
+        // SAFETY: here and in the next two, `self` stands for the lock, which guards this byte.
+        unsafe { note.0.add(note::SIZE).read() }.into()
+    }
+
+    #[inline(always)]
+    pub fn stage(&self, note: Note) -> Stage {
+        // SAFETY: see `size`. Only `set_stage` writes it.
+        unsafe { note.0.add(note::STATE).cast().read() }
+    }
+
+    /// [`free`](Self::free) and [`reuse`](Self::reuse) are for the changes to and from a free one.
+    #[inline(always)]
+    pub fn set_stage(&mut self, note: Note, stage: Stage) {
+        // SAFETY: see `size`.
+        unsafe { note.0.add(note::STATE).cast().write(stage) };
+    }
+
+    /// The tag and the body, unless the note is free or filling.
+    #[inline(always)]
+    pub fn content(&self, note: Note) -> Option<(u8, &[u8])> {
+        // SAFETY: it is filled, and freeing it takes a `&mut self`.
+        self.stage(note).is_filled().then(|| unsafe { note.content() })
+    }
+
+    /// Reserves a note of `size` bytes, which fit a page, behind all others. See [`Pages::take`].
     #[inline(never)]
-    pub(super) fn keep_note(&self, long: Long, share: Share) -> Step<Note> {
-        let len = long.len();
-        let note = self.reserve_note(note::BODY + len, share)?;
-        self.lock.touch(note.address());
-        // SAFETY: the note is ours while it is filling, and has this many bytes behind its state.
-        let bytes = unsafe {
-            slice::from_raw_parts_mut(
-                note.0.add(note::CHECK).as_ptr(),
-                note::BODY - note::CHECK + len,
-            )
-        };
-        if let Some((check, checked)) = bytes.split_first_chunk_mut() {
-            let mut out = Writer::new(checked);
-            out.byte(long.tag).byte(len as u8);
-            long.write(&mut out, 0);
-            *check = short_check(checked).to_le_bytes();
+    pub fn add(
+        &mut self,
+        pages: &mut Pages,
+        size: u8,
+        share: Share,
+        dropped: &mut u64,
+    ) -> Option<Note> {
+        let newest = Some(self.newest).filter(|&page| page != Page::NONE);
+        let len = newest.map_or(pages.page_len(), |page| pages.fill(page).len());
+        if len + usize::from(size) > pages.page_len() {
+            let page = pages.take(kind::NOTES, share, dropped)?;
+            pages.link(page, newest.unwrap_or(page));
+            self.newest = page;
         }
-        let mut step = self.step().ok_or(Status::SinkBusy)?;
-        note.set_state(&mut step, FILLED);
-        step.notes_changed = true;
-        self.make_due();
-        Ok(note)
+        let fill = pages.fill(self.newest);
+        let note = Self::note_at(self.newest, fill.len() - NOTES_AT);
+        // SAFETY: the note lies inside its page, behind all others.
+        unsafe { note.0.add(note::SIZE).write(size) };
+        self.set_stage(note, Stage::Filling);
+        pages.commit(self.newest, fill.plus(size.into(), 1));
+        Some(note)
     }
 
-    /// Lets the notes of `owner` go, once the host has no more need of them.
-    #[inline(never)]
-    pub(super) fn end_notes(&self, owner: Owner) {
-        let (tags, number) = match owner {
-            Owner::Task(task) => (tag::TASK..=tag::TASK, task.into()),
-            Owner::Object(object) => (tag::OBJECT..=tag::OBJECT, object.into()),
-            Owner::Trace(trace) => (tag::PROPERTY..=tag::OCCURRENCES, trace),
-        };
-        let mut prefix = [0; 10];
-        let mut prefix = Writer::new(&mut prefix);
-        prefix.varint(number);
-        let reuse: fn(&Self, usize) -> Option<Note> = Self::take_free_note;
-        self.reuse_note.store(reuse as *mut (), Relaxed);
-        let Some(mut place) = self.step().map(|step| step.first_place()) else { return };
-        while let Some(mut step) = self.step() {
-            let note = match step.next_note(&mut place) {
-                Some(Some(note)) if note.state(&step) & FILLED != 0 => note,
-                Some(_) => continue,
-                None => return,
-            };
-            // SAFETY: it is filled, and freeing it takes the lock.
-            let (tag, body) = unsafe { note.content() };
-            // No varint is the start of another.
-            if tags.contains(&tag) && body.iter().zip(prefix.written()).all(|(a, b)| a == b) {
-                let state = note.state(&step);
-                note.set_state(&mut step, state | ENDED);
-                step.notes_changed = true;
-            }
-        }
+    pub fn is_free_for(&self, note: Note, size: usize) -> bool {
+        self.stage(note) == Stage::Free && self.size(note) >= size
     }
 
-    /// The next note that is to be sent. On the way it frees those that are done with.
+    /// Reserves the free `note`, which `place` has just passed.
+    pub fn reuse(&mut self, pages: &mut Pages, place: Place, note: Note) {
+        self.set_stage(note, Stage::Filling);
+        pages.commit(place.page, pages.fill(place.page).plus(0, 1));
+    }
+
+    /// Frees `note`, which `place` has just passed.
+    pub fn free(&mut self, pages: &mut Pages, place: Place, note: Note) {
+        self.set_stage(note, Stage::Free);
+        self.is_short_of_room = false;
+        pages.commit(place.page, pages.fill(place.page).plus(0, 1u32.wrapping_neg()));
+    }
+
+    /// Gives the page after `before` back to the ring if all its notes are free, or else moves
+    /// `before` on. It starts as [`Place::END`]. Returns false if there is no such page.
     ///
-    /// Only the holder of the claim calls this.
-    #[inline(always)]
-    pub(super) fn next_note_to_send(&self, place: &mut Place, wanted: Wanted) -> Option<Note> {
-        loop {
-            let mut step = self.step()?;
-            let Some(note) = step.next_note(place)? else { continue };
-            match note.state(&step) {
-                state if state & FILLED == 0 => {}
-                state if state == FILLED | SENT | ENDED => note.set_state(&mut step, FREE),
-                state if state & SENT == 0 || wanted == Wanted::All => return Some(note),
-                _ => {}
-            }
+    /// `kept` stays the place that it is.
+    pub fn give_back_next(
+        &mut self,
+        pages: &mut Pages,
+        before: &mut Place,
+        kept: &mut Place,
+    ) -> bool {
+        let is_first = before.is_end() || before.era != self.era;
+        let page = if is_first { self.newest } else { Self::page_after(pages, before.page) };
+        if page == Page::NONE {
+            return false;
         }
+        if pages.fill(page).events() > 0 {
+            *before = Place { page, offset: 0, era: self.era };
+            return true;
+        }
+        let next = Self::page_after(pages, page);
+        if is_first {
+            (self.newest, *before) = (next, Place::END);
+        } else {
+            pages.link(before.page, if next == Page::NONE { before.page } else { next });
+        }
+        pages.give_back(page);
+        if kept.page == page {
+            (kept.page, kept.offset) = (next, 0);
+        }
+        kept.era = kept.era.wrapping_add((kept.era == self.era).into());
+        self.era = self.era.wrapping_add(1);
+        before.era = self.era;
+        true
     }
+}
 
-    /// For a flight recorder whose ring has come round: frees the notes that had ended the time
-    /// before, since no page can refer to them any more.
-    pub(super) fn age_notes(&self) {
-        let Some(mut place) = self.step().map(|step| step.first_place()) else { return };
-        while let Some(note) = self.next_note_to_send(&mut place, Wanted::Unsent) {
-            if let Some(mut step) = self.step()
-                && note.state(&step) & ENDED != 0
-            {
-                note.set_state(&mut step, FILLED | SENT | ENDED);
-            }
+#[cfg(test)]
+mod tests {
+    use super::super::pages::tests::pages;
+    use super::*;
+
+    #[test]
+    fn an_empty_page_goes_back_and_a_walk_that_is_kept_goes_on_behind_it() {
+        let (mut pages, mut notes) = (pages(), Notes::new());
+        // Each takes a page, and the walk meets them in the reverse order.
+        let added = [200, 201, 202].map(|size| notes.add(&mut pages, size, Share::Notes, &mut 0));
+        let (mut kept, mut other) = (notes.first(), notes.first());
+        for place in [&mut kept, &mut other] {
+            let met = [(); 3].map(|()| notes.next(&pages, place).map(|it| notes.size(it)));
+            assert_eq!(met, [Some(202), None, Some(201)]);
         }
+        notes.free(&mut pages, kept, added[1].unwrap());
+        let mut before = Place::END;
+        while notes.give_back_next(&mut pages, &mut before, &mut kept) {}
+        assert_eq!(pages.circle(), 6);
+        let next = |place| notes.next(&pages, place).map(|it| notes.size(it));
+        assert_eq!([&mut kept, &mut other].map(next), [Some(200), Some(202)]);
     }
 }

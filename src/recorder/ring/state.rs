@@ -1,181 +1,224 @@
-//! What the lock and the gate guard.
+//! All that the lock and the gate guard, and the steps that involve several of its parts.
 
-use core::sync::atomic::Ordering::Release;
-use core::sync::atomic::compiler_fence;
-
-use super::choices::Choices;
-use super::pages::{Layout, Pages};
-use super::time::Time;
-use crate::Clock;
-use crate::clock::timeline::Wraps;
+use super::deferred::Left;
+use super::notes::Notes;
+use super::pages::Pages;
+use super::time::{Alarm, Time};
+use super::traces::{TraceMemory, Traces};
 use crate::event::context::Declared;
-use crate::wire::dump::{PageFill, PageHead, PageStart, RECORDS_AT, kind};
-use crate::wire::frame::Source;
-use crate::wire::untimed::{NOT_ENTERED, Sets};
+use crate::wire::Writer;
+use crate::wire::cursor::MOST_WIDE_VARINT;
+use crate::wire::dump::{PageStart, RECORDS_AT, kind};
+use crate::wire::tag;
+use crate::wire::untimed::{NOT_ENTERED, Sets, Untimed};
 use crate::wire::warnings::{Trouble, Warnings};
 
-/// The hot fields come first, where short instructions reach them.
-#[repr(C)]
-pub(super) struct State {
-    /// A word for each thing that a record [`Sets`].
-    pub(super) context: [u32; 4],
-    pub(super) pages: Pages,
-    /// A note came or ended since the drain last went through them.
-    pub(super) notes_changed: bool,
-    /// The host has something to hear that no record says: a loss, a warning or an anchor.
-    pub(super) has_news: bool,
-    /// Events recorded or dropped before the open page.
-    page_position: u64,
-    pub(super) dropped: u64,
-    pub(super) hz: u32,
-    pub(super) warnings: Warnings,
-    pub(super) shift: u64,
-    /// The newest page of notes, or null.
-    pub(super) notes: *mut PageHead,
-    /// Says in a new page which trace is current, where that is a chosen one.
-    pub(super) state_trace: Option<fn(&mut Self)>,
-    pub(super) declared: Declared,
-    pub(super) anchor: Option<i64>,
-    pub(super) wraps: Wraps,
-    /// An async drain is to be woken by the next event that is worth it.
-    pub(super) listening: bool,
-    /// No more run-time texts get an id, because there is no room or a table is being made.
-    pub(super) table_closed: bool,
-    pub(super) tickets: u32,
-    /// Set once a trace is chosen.
-    pub(super) choices: Option<&'static Choices>,
-    #[cfg(feature = "async")]
-    pub(super) waker: Option<core::task::Waker>,
-    /// The thread that has the claim.
-    #[cfg(feature = "std")]
-    pub(super) claimer: usize,
-}
+/// What the next record depends on: a word for each thing that a record [`Sets`].
+pub struct Context([u32; 4]);
 
-impl State {
-    pub(super) const fn new() -> Self {
-        Self {
-            context: [0; 4],
-            pages: Pages::NONE,
-            notes_changed: false,
-            has_news: false,
-            page_position: 0,
-            dropped: 0,
-            hz: 0,
-            warnings: Warnings::NONE,
-            shift: 0,
-            notes: core::ptr::null_mut(),
-            state_trace: None,
-            declared: Declared::NONE,
-            anchor: None,
-            wraps: Wraps::new(),
-            listening: false,
-            table_closed: false,
-            tickets: 0,
-            choices: None,
-            #[cfg(feature = "async")]
-            waker: None,
-            #[cfg(feature = "std")]
-            claimer: 0,
-        }
-    }
-
-    /// # Safety
-    /// The layout's memory is the ring's alone.
+impl Context {
     #[inline(always)]
-    pub(super) unsafe fn start(
-        &mut self,
-        layout: Layout,
-        time: &Time,
-        clock: &mut impl Clock,
-        source: &Source,
-    ) {
-        // SAFETY: the caller promises this.
-        unsafe { self.pages.start(layout) };
-        if source.anchor.is_some() {
-            self.anchor = source.anchor;
-        }
-        self.hz = source.hz as u32;
-        time.set(self.wraps.elapsed(clock, 0));
-        self.next_page(time, kind::RECORDS, 0);
+    pub fn get(&self, what: Sets) -> u32 {
+        self.0[what as usize]
     }
 
     /// Returns what it was before.
     #[inline(always)]
-    pub(super) fn set(&mut self, what: Sets, number: u32) -> u32 {
-        core::mem::replace(&mut self.context[what as usize], number)
-    }
-
-    #[inline(always)]
-    pub(super) fn get(&self, what: Sets) -> u16 {
-        self.context[what as usize] as u16
+    pub fn set(&mut self, what: Sets, number: u32) -> u32 {
+        core::mem::replace(&mut self.0[what as usize], number)
     }
 
     /// The interrupt or else the task whose code runs.
-    pub(super) fn actor(&self) -> u16 {
+    pub fn actor(&self) -> u16 {
         match self.get(Sets::Interrupt) {
-            0 => self.get(Sets::RunningTask),
-            interrupt => interrupt,
+            0 => self.get(Sets::RunningTask) as u16,
+            interrupt => interrupt as u16,
+        }
+    }
+}
+
+/// The hot fields come first, where short instructions reach them.
+#[repr(C)]
+pub struct State {
+    pub context: Context,
+    pub alarm: Alarm,
+    pub pages: Pages,
+    /// The host has something to hear that no record says: a loss, a warning or an anchor.
+    pub has_news: bool,
+    /// A drain is at work.
+    pub is_claimed: bool,
+    /// A page was taken for the table of texts.
+    pub has_table: bool,
+    pub warnings: Warnings,
+    pub time: Time,
+    /// About how many bytes of definitions came since the drain last looked.
+    pub new_definitions: usize,
+    pub notes: Notes,
+    pub traces: Option<&'static mut Traces>,
+    pub declared: Declared,
+    /// The last number that tells the pieces of one event from those of others.
+    pub tickets: u32,
+    pub dropped: u64,
+    pub anchor: Option<i64>,
+    #[cfg(feature = "async")]
+    pub listener: super::listener::Listener,
+}
+
+impl State {
+    /// It is all zeros, so that a `static` one takes no flash.
+    pub(super) const fn new() -> Self {
+        Self {
+            context: Context([0; 4]),
+            time: Time::new(),
+            alarm: Alarm::new(),
+            pages: Pages::UNSTARTED,
+            is_claimed: false,
+            has_table: false,
+            has_news: false,
+            warnings: Warnings::NONE,
+            new_definitions: 0,
+            notes: Notes::new(),
+            traces: None,
+            declared: Declared::NONE,
+            tickets: 0,
+            dropped: 0,
+            anchor: None,
+            #[cfg(feature = "async")]
+            listener: super::listener::Listener::new(),
         }
     }
 
-    /// That of the open page.
+    /// The events in the open page.
     #[inline(always)]
-    pub(super) fn fill(&self) -> PageFill {
-        // SAFETY: a started ring always has an open page, which is used only under the lock.
-        unsafe { (*self.pages.open).fill }
-    }
-
-    /// The start of the page whose records are the next to leave.
-    #[inline(always)]
-    pub(super) fn oldest_start(&self) -> &PageStart {
-        // SAFETY: it is written only under the lock, when the page is opened.
-        unsafe { &(*self.pages.oldest).start }
+    pub fn open_events(&self) -> u32 {
+        self.pages.fill(self.pages.open()).events().into()
     }
 
     /// Events recorded or dropped so far.
     #[inline(always)]
-    pub(super) fn position(&self) -> u64 {
-        self.page_position + u64::from(self.fill().events())
+    pub fn position(&self) -> u64 {
+        self.pages.start_of(self.pages.open()).position + u64::from(self.open_events())
     }
 
-    /// Closes the open page unless it is empty, and opens one of this `kind` after `lost` events.
-    ///
-    /// A full ring drops what the open page holds, and uses it again. So it has the oldest events
-    /// that were not sent, and always the very last.
-    #[inline(never)]
-    pub(super) fn next_page(&mut self, time: &Time, mut kind: u8, lost: u32) {
-        let (ticks, fill) = (time.get(), self.fill());
-        // The quick way can then count a whole page in the low half again.
-        time.set(ticks);
-        let passed = u32::from(fill.events()).wrapping_add(lost);
-        let mut dropped = lost;
-        if fill.len() <= RECORDS_AT || !self.pages.turn() {
-            dropped = passed;
-            kind = kind::RECORDS;
+    /// The ticks since the oldest page's start.
+    pub fn age_of_oldest_page(&self) -> u64 {
+        let start = self.pages.start_of(self.pages.oldest()).ticks;
+        self.time.now().wrapping_add(self.time.shift).wrapping_sub(start)
+    }
+
+    /// Does one thing that must come before `record`, and returns whether there was one.
+    #[inline]
+    pub(super) fn make_way(&mut self, record: Untimed) -> bool {
+        if self.pages.room().len() < record.most() {
+            self.next_page(kind::CONTINUED, 0);
+        } else if self.time.has_silence() {
+            self.append_after_gap(&[], 0);
+        } else {
+            return false;
         }
-        self.has_news |= dropped > 0;
-        self.page_position += u64::from(passed);
-        self.dropped += u64::from(dropped);
-        self.context[Sets::Entered as usize] = NOT_ENTERED;
-        // SAFETY: the open page is used only under the lock.
-        let head = unsafe { &mut *self.pages.open };
-        // A dump must not take the records that were here for those of the new start.
-        head.fill = PageFill::new(kind, RECORDS_AT);
-        compiler_fence(Release);
-        head.start = PageStart {
-            ticks: ticks.wrapping_add(self.shift),
-            hz: self.hz,
-            running: self.get(Sets::RunningTask),
-            interrupt: self.get(Sets::Interrupt),
-            position: self.page_position,
-        };
-        if let Some(state_trace) = self.state_trace {
-            state_trace(self);
+        true
+    }
+
+    /// Appends `record` at the time of the last reading, and returns what was set before to what it sets.
+    #[inline]
+    pub(super) fn append(&mut self, record: Untimed) -> Option<u32> {
+        let len = record.write(self.pages.room(), self.time.take_delta())?;
+        self.pages.grow(len, record.head.events());
+        Some(self.context.set(record.head.sets(), record.number))
+    }
+
+    /// The most bytes that it takes to say how much time has passed.
+    const MOST_GAP: usize = 1 + MOST_WIDE_VARINT;
+
+    /// The most bytes that handlers may leave for a ring with such pages.
+    pub(super) fn most_left(page_len: usize) -> u8 {
+        (page_len - RECORDS_AT - Self::MOST_GAP) as u8
+    }
+
+    #[inline]
+    pub(super) fn append_left(&mut self, left: Left) {
+        self.append_after_gap(left.records, left.events);
+        if let Some(task) = left.running_task {
+            self.context.set(Sets::RunningTask, task);
+        }
+    }
+
+    /// Says how much time has passed since the last record, and appends `records` with so many `events`.
+    #[inline(never)]
+    fn append_after_gap(&mut self, records: &[u8], events: u32) {
+        if self.pages.room().len() < Self::MOST_GAP + records.len() {
+            self.next_page(kind::CONTINUED, 0);
+        }
+        let gap = self.time.take_silence() + u64::from(self.time.take_delta());
+        let len =
+            Writer::new(self.pages.room()).byte(tag::ADVANCE).varint(gap).bytes(records).len();
+        self.pages.grow(len, events);
+    }
+
+    /// [Turns](Pages::turn) to a page of this `kind`, which comes after `lost` events.
+    #[inline(never)]
+    pub fn next_page(&mut self, kind: u8, lost: u32) {
+        let events = self.open_events();
+        let position = self.position() + u64::from(lost);
+        let kind = if self.time.take_silence() == 0 { kind } else { kind::RECORDS };
+        let has_turned = self.pages.turn(kind, || PageStart {
+            position,
+            ticks: self.time.stamp(),
+            hz: self.time.hz,
+            running: self.context.get(Sets::RunningTask) as u16,
+            interrupt: self.context.get(Sets::Interrupt) as u16,
+        });
+        let dropped = lost.wrapping_add(if has_turned { 0 } else { events });
+        if dropped > 0 {
+            self.dropped += u64::from(dropped);
+            self.has_news = true;
+        }
+        self.context.set(Sets::Entered, NOT_ENTERED);
+        if self.pages.are_worth_a_frame() {
+            self.alarm.ring();
+        }
+        if let Some(traces) = &self.traces {
+            (traces.restate)(traces, &mut self.pages, self.context.actor());
+        }
+    }
+
+    /// Closes the open page, so that the next states the time and the context anew.
+    #[inline(always)]
+    pub fn restart(&mut self) {
+        self.next_page(kind::RECORDS, 0);
+    }
+
+    /// The traces, which lie in `memory` from the first call on.
+    pub fn traces_in(&mut self, memory: &'static TraceMemory) -> Option<&mut Traces> {
+        if self.traces.is_none() {
+            self.traces = memory.take(&self.pages);
+        }
+        self.traces.as_deref_mut()
+    }
+
+    /// Takes in a slow reading of the clock.
+    #[inline(always)]
+    pub(super) fn after_reading(&mut self, (elapsed, trouble): (u64, Option<Trouble>)) {
+        // The alarm goes by low halves, which a long time can bring round.
+        if elapsed >= 1 << 31 || self.alarm.has_rung(&self.time) {
+            self.alarm.ring();
+        }
+        if let Some(trouble) = trouble {
+            self.warn(trouble);
+        }
+    }
+
+    /// Tells the drain of a new definition of about `len` bytes. It comes once they fill a page.
+    #[inline(never)]
+    pub fn expect_definition(&mut self, len: usize) {
+        self.new_definitions = self.new_definitions.wrapping_add(len);
+        if self.new_definitions >= self.pages.page_len() {
+            self.alarm.ring();
         }
     }
 
     #[inline(never)]
-    pub(super) fn warn(&mut self, trouble: Trouble) {
+    pub fn warn(&mut self, trouble: Trouble) {
         self.has_news |= !self.warnings.has(trouble);
         self.warnings = self.warnings.with(trouble);
     }

@@ -15,16 +15,10 @@ fn numbers() -> impl Iterator<Item = u32> {
 }
 
 fn written(untimed: Untimed, delta: u32) -> Vec<u8> {
-    let head = untimed.tail.map_or(untimed.head, |tail| untimed.head.with_tail(tail));
-    let mut bytes = std::vec![0; head.most()];
-    let start = bytes.as_mut_ptr();
-    // SAFETY: there is room for what the record states, which the cursor checks in this build.
-    let out = unsafe {
-        let mut out = Cursor::new(start, head.most());
-        head.put(&mut out, untimed.number, untimed.tail.map_or(core::ptr::null(), |it| it), delta);
-        out
-    };
-    bytes.truncate(out.distance_from(start));
+    // In this build the cursor checks that it stays within the room.
+    let mut bytes = std::vec![0; untimed.most()];
+    let len = untimed.write(&mut bytes, delta).unwrap();
+    bytes.truncate(len);
     bytes
 }
 

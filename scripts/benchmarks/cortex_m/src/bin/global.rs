@@ -1,6 +1,7 @@
 //! The global recorder and its queue, which the loop drains after every call.
 #![no_std]
 #![no_main]
+#![allow(deprecated)]
 
 use bxes_encoder::queue::{Producer, Queue};
 use bxes_encoder::{Encoder, Fixed, Frames, global_recorder, scope};

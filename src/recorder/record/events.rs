@@ -1,28 +1,40 @@
 //! Recording calls and the events of sites.
 
-use super::Ring;
-use super::texts::Text;
 use crate::event::lifecycle::Edge;
 use crate::event::status::Step;
 use crate::recorder::lock::{Held, Lock};
+use crate::recorder::ring::{Cause, Context, Ring, Text};
 use crate::recorder::site::{EventSite, Site, Types};
 use crate::wire::builtin::Builtin;
 use crate::wire::staging::{self, Outlet, Row, Typing};
-use crate::wire::untimed::{self, Head, NOT_ENTERED, Tail};
+use crate::wire::untimed::{self, Head, NOT_ENTERED, Sets, Tail};
+use crate::wire::usual::{Exit, Plain, Words};
 use crate::{Clock, Value};
 
+/// About the bytes of a site's definition.
+const DEFINITION_LEN: usize = 32;
+
 impl<L: Lock, C: Clock> Ring<L, C> {
-    /// The id of a site, which gets one with these `types` if it has none. If it cannot, the event
-    /// is counted as lost.
+    /// Marks a site and returns its id. At its first use it gets one, and these `types`. If it
+    /// cannot, the event is counted as lost.
     #[cold]
     #[inline(never)]
-    fn enrol(&self, site: &'static Site, types: Types) -> Option<u32> {
-        let held = Held::take(&self.lock);
-        let id = site.enrol(types);
-        self.make_due();
+    fn use_site(&self, site: &'static Site, types: Types) -> Option<u32> {
+        let known = site.id();
+        if known.is_some() && site.is_marked() {
+            return known;
+        }
+        let held = Held::take(self.lock());
+        let id = site.enrol(types).inspect(|&id| site.mark(id));
         drop(held);
-        if id.is_none() {
-            self.lose_event();
+        if known.is_none()
+            && let Some(mut state) = self.enter()
+        {
+            state.expect_definition(DEFINITION_LEN);
+        }
+        match id {
+            Some(_) => self.notify(Cause::Site(site, known.is_none())),
+            None => self.lose_event(),
         }
         id
     }
@@ -30,23 +42,38 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// Records a call's edge.
     #[inline(always)]
     pub fn call(&self, site: &'static Site, edge: Edge) {
-        let Some(exit) = site.first_bytes() else { return self.unusual_call(site, edge) };
-        let head = Head::call(exit, edge);
-        self.append_quickly(head, exit.into(), &[], || self.append(head.of(exit.into())));
-    }
-
-    /// The site's first use, or any use of a site beyond the first thousand.
-    #[cold]
-    #[inline(never)]
-    fn unusual_call(&self, site: &'static Site, edge: Edge) {
-        if let Some(id) = site.id().or_else(|| self.enrol(site, Types(0))) {
-            self.call_by_id(id, edge);
+        if self.call_quickly(site, edge).is_none() {
+            self.call_slowly(site, edge);
         }
     }
 
     #[inline(always)]
-    fn call_by_id(&self, id: u32, edge: Edge) {
-        match untimed::exit_of(id) {
+    fn call_quickly(&self, site: &'static Site, edge: Edge) -> Option<u32> {
+        let exit = site.first_bytes()?;
+        // The hooks ask only whether it is the scheduler's.
+        let (head, any) = (Head::call(exit, edge), Head::new(0));
+        match edge {
+            Edge::Enter => self.append_quickly(any, |context| {
+                context.set(Sets::Entered, exit.into());
+                (Plain(head, 0), 0)
+            }),
+            Edge::Exit => self.append_quickly(any, |context| {
+                (Exit { first: exit, is_of_leaf: context.get(Sets::Entered) == exit.into() }, 0)
+            }),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn call_slowly(&self, site: &'static Site, edge: Edge) {
+        if let Some(id) = self.use_site(site, Types(0)) {
+            self.call_by_id(id, site.first_bytes(), edge);
+        }
+    }
+
+    /// `exit` is the first bytes of its exit, if those hold the id.
+    fn call_by_id(&self, id: u32, exit: Option<u16>, edge: Edge) {
+        match exit {
             Some(exit) => _ = self.append(Head::call(exit, edge).of(exit.into())),
             None => self.append_words(Head::far_call(id, edge), NOT_ENTERED, &[id >> 3]),
         }
@@ -56,7 +83,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[inline(never)]
     pub fn call_by_name(&self, name: &'static str, edge: Edge) {
         if let Some(id) = self.text_id(Text::Static(name)) {
-            return self.call_by_id(id, edge);
+            return self.call_by_id(id, untimed::exit_of(id), edge);
         }
         let builtin = if edge == Edge::Enter { Builtin::EnterByName } else { Builtin::ExitByName };
         self.append_values(builtin as u32, Row { name: Some(name), values: &[] }, Typing::Builtin);
@@ -66,13 +93,47 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[inline(never)]
     pub fn call_by_address(&self, address: usize, edge: Edge) {
         if let Some(id) = self.text_id(Text::Address(address)) {
-            return self.call_by_id(id, edge);
+            return self.call_by_id(id, untimed::exit_of(id), edge);
         }
         let mut tail = Tail::new();
         // The first module map, which describes no module.
         tail.push(&[0]);
         tail.push_wide(address as u64);
         self.append(Head::address_call(edge).and(NOT_ENTERED, &tail));
+    }
+
+    /// Records an event with one value, which is a word. `types` are marked ones.
+    #[inline(always)]
+    pub fn reading(&self, site: &'static EventSite, types: u32, word: u32) {
+        match site.first_bytes(types) {
+            Some(first) => _ = self.append_plain(Head::new(first).numbered(), word),
+            None => self.reading_slowly(site, types, word),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn reading_slowly(&self, site: &'static EventSite, types: u32, word: u32) {
+        self.any_row(site, types, &[word]);
+    }
+
+    /// Appends any event without a tail, and returns what was set before to what it sets.
+    #[inline(never)]
+    pub(super) fn append_plain(&self, head: Head, number: u32) -> u32 {
+        let make = |context: &mut Context| (Plain(head, number), context.set(head.sets(), number));
+        self.append_quickly(head, make).unwrap_or_else(|| self.append(head.of(number)))
+    }
+
+    /// Records an event with up to three values, which are all [small](Head::SMALL). Larger ones
+    /// would hold the lock for too long.
+    #[inline(always)]
+    pub fn row(&self, site: &'static EventSite, types: u32, words: &[u32]) {
+        if let Some(first) = site.first_bytes(types)
+            && self.append_quickly(Head::new(0), |_| (Words { first, words }, 0)).is_some()
+        {
+            return;
+        }
+        self.any_row(site, types, words);
     }
 
     /// Appends a record whose tail is up to three `words`.
@@ -83,50 +144,11 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         self.append(head.and(number, &tail));
     }
 
-    /// Records an event with one value, which is a word. `types` are marked ones.
-    #[inline(always)]
-    pub fn reading(&self, site: &'static EventSite, types: u32, word: u32) {
-        match site.0.first_bytes() {
-            Some(first) if site.has_types(types) => self.append_numbered(first, word),
-            _ => self.unusual_reading(site, types, word),
-        }
-    }
-
-    /// Appends an event that has a number, and sets nothing.
-    #[inline(always)]
-    pub(super) fn append_numbered(&self, first: u16, number: u32) {
-        let head = Head::new(first).numbered();
-        self.append_quickly(head, number, &[], || self.append(head.of(number)));
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn unusual_reading(&self, site: &'static EventSite, types: u32, word: u32) {
-        self.any_row(site, types, &[word]);
-    }
-
-    /// The same with up to three values, which are all [small](Head::SMALL).
-    #[inline(always)]
-    pub fn row(&self, site: &'static EventSite, types: u32, words: &[u32]) {
-        let otherwise = || {
-            self.any_row(site, types, words);
-            0
-        };
-        match site.0.first_bytes() {
-            Some(first) if site.has_types(types) => {
-                self.append_quickly(Head::new(first), 0, words, otherwise)
-            }
-            _ => otherwise(),
-        };
-    }
-
     /// Records an event with up to three values of a word each, whatever they and its site's id are.
     /// In generic code they may have other types than at the site's first use.
     #[inline(never)]
     pub fn any_row(&self, site: &'static EventSite, types: u32, words: &[u32]) {
-        let Some(id) = site.0.id().or_else(|| self.enrol(&site.0, Types(types.into()))) else {
-            return;
-        };
+        let Some(id) = self.use_site(&site.0, Types(types.into())) else { return };
         let (head, number) = match site.0.first_bytes() {
             _ if !site.has_types(types) => (untimed::row(words.len()), untimed::retyped(id, types)),
             Some(first) => (Head::new(first), 0),
@@ -140,7 +162,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     pub fn values(&self, site: &'static EventSite, name: Option<&'static str>, values: &[Value]) {
         let row = Row { name, values };
         let types = Types::of(row);
-        if let Some(id) = site.0.id().or_else(|| self.enrol(&site.0, types)) {
+        if let Some(id) = self.use_site(&site.0, types) {
             self.append_values(id, row, site.typing(types));
         }
     }
@@ -166,9 +188,9 @@ impl<L: Lock, C: Clock> Outlet for &Ring<L, C> {
 
     /// Tickets start from 1. Nothing comes between the pieces of a handler that has to take 0.
     fn ticket(&mut self) -> u32 {
-        self.step().map_or(0, |mut step| {
-            step.tickets = step.tickets.wrapping_add(1);
-            step.tickets
+        self.enter().map_or(0, |mut state| {
+            state.tickets = state.tickets.wrapping_add(1);
+            state.tickets
         })
     }
 

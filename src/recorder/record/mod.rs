@@ -1,0 +1,9 @@
+//! What a program can record, and how each becomes records and notes in the ring.
+
+mod events;
+mod kernel;
+mod notes;
+mod scheduler;
+mod texts;
+mod time;
+mod traces;
