@@ -10,8 +10,8 @@ use crate::Timestamp;
 /// - A reading up to 1/64 s before the last one, or 1/32 of a wrap if that is less, may be a step
 ///   back, and the log warns. With 32 bits or more, time then holds still. A narrower counter is
 ///   taken to have wrapped.
-/// - For a counter with a [`period`](Self::period), its own interrupt may call `keep_time`, up to
-///   half a period late. Nothing else may call it then.
+/// - For a counter with a [`period`](Self::period), `keep_time` has one of two callers: the counter's
+///   own interrupt, up to half a period late, or code that calls it twice in each period.
 pub trait Clock {
     /// The counter's value. Bits above [`bits`](Self::bits) are ignored.
     fn now(&mut self) -> u64;

@@ -89,7 +89,7 @@ impl<C: Clock, M> RingRecorder<C, M> {
 
     /// Adds to the run's metadata. The key [`THREAD`](crate::keys::THREAD) names this stream.
     ///
-    /// The key and the value must fit a page: 230 bytes in a ring of 2 KiB or more.
+    /// The key and the value must fit a page: 220 bytes in a ring of 2 KiB or more.
     #[inline(always)]
     pub fn metadata<'a>(&self, key: &str, value: impl Into<Value<'a>>) -> Status {
         self.enabled(|ring| ring.metadata(key, value.into())).unwrap_or(Status::Recorded)
@@ -177,8 +177,8 @@ impl<C: Clock, M> RingRecorder<C, M> {
         self.enabled(|ring| ring.end_trace(self.traces));
     }
 
-    /// Reads the clock without recording, so that a silence can outlast the counter's wrap. A drain
-    /// does this too.
+    /// Reads the clock without recording, so that a silence can outlast the counter's wrap.
+    /// [`Clock`] has the rule.
     #[inline(always)]
     pub fn keep_time(&self) {
         self.enabled(Ring::keep_time);
@@ -216,8 +216,9 @@ impl<C: Clock> RingRecorder<C, Drained> {
         is_new.then(crate::recorder::startup::started).is_some()
     }
 
-    /// Sends full frames, and all else that is a sixteenth of a second old, and flushes `sink` if
-    /// it got any. Call it again and again, from the idle loop or a task of low priority.
+    /// Sends full frames, other events once they are 78 ms old, and at most one frame of names. It
+    /// flushes `sink` if that got any. Call it again and again, from the idle loop or a task of low
+    /// priority.
     ///
     /// # Errors
     /// If the sink fails or takes nothing. The next call goes on from there.
@@ -258,8 +259,10 @@ impl<C: Clock> RingRecorder<C, Drained> {
 
     /// Sleeps until there is something for [`drain_async`](Self::drain_async) to send. One task can.
     ///
-    /// Any event ends the sleep but the scheduler's, since the drain's own task causes such. Those
-    /// end it once they fill a page, or one comes a sixteenth of a second after another.
+    /// The first few events after a pause end the sleep at once. Those of a steady stream wait until
+    /// they fill a frame, or until an event, a [`keep_time`](Self::keep_time) or a poll comes 78 ms
+    /// after the last drain. The scheduler's events always wait so, since the drain's own task causes
+    /// such, and what the drain's sink records never ends the sleep.
     #[cfg(feature = "async")]
     pub async fn wait(&self) {
         if ENABLED { self.ring.wait().await } else { core::future::pending().await }
@@ -268,8 +271,9 @@ impl<C: Clock> RingRecorder<C, Drained> {
     /// For fault and panic handlers: sends everything, the handler's own events too, and then runs
     /// `then`, which resets or halts. It waits for a slow sink, and gives up on a dead one.
     ///
-    /// The handler may have broken into a record or a drain, so that code must never go on: if
-    /// `then` unwinds in that case, the program aborts. No other core may be draining this recorder.
+    /// If it meets a drain or has broken into a record, it sends all names again and the recorder stays
+    /// off. After a record, the handler's events have the time of the last reading of the clock, the
+    /// host warns, and the program aborts should `then` unwind.
     #[inline(always)]
     pub fn salvage<W: Write>(&self, sink: &mut W, then: fn() -> !) -> ! {
         if ENABLED { self.ring.salvage(sink, then) } else { then() }

@@ -61,7 +61,8 @@ bool bxes_flight_has_previous(void *memory, size_t size);
 /* For a fault handler: puts everything in the ring with its check, and then calls `then`, or with null halts. */
 BXES_NO_RETURN void bxes_flight_salvage(void (*then)(void));
 
-/* Reads the clock without an event. Call it from a periodic interrupt if the clock's period can pass in silence. */
+/* Reads the clock without an event. If the clock's period can pass in silence, call it from SysTick's handler, or for
+ * a clock of your own from an interrupt that comes twice in each of its periods. */
 void bxes_recorder_keep_time(void);
 /* Ties the clock to UTC. */
 void bxes_recorder_set_time(int64_t unix_nanoseconds);
