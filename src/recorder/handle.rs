@@ -70,7 +70,6 @@ impl<C: Clock, M> RingRecorder<C, M> {
     }
 
     #[doc(hidden)]
-    #[inline(always)]
     pub fn ring(&self) -> &'static Ring<CriticalSection, C> {
         self.ring
     }
@@ -82,7 +81,6 @@ impl<C: Clock, M> RingRecorder<C, M> {
     }
 
     /// Runs `record`, unless recording is compiled out.
-    #[inline(always)]
     fn enabled<R>(&self, record: impl FnOnce(&Ring<CriticalSection, C>) -> R) -> Option<R> {
         if ENABLED { Some(record(self.ring)) } else { None }
     }
@@ -90,33 +88,28 @@ impl<C: Clock, M> RingRecorder<C, M> {
     /// Adds to the run's metadata. The key [`THREAD`](crate::keys::THREAD) names this stream.
     ///
     /// The key and the value must fit a page: 220 bytes in a ring of 2 KiB or more.
-    #[inline(always)]
     pub fn metadata<'a>(&self, key: &str, value: impl Into<Value<'a>>) -> Status {
         self.enabled(|ring| ring.metadata(key, value.into())).unwrap_or(Status::Recorded)
     }
 
     /// Gives a task's trace its name, kind and priority. Each call takes memory of the ring, until
     /// the task is [retired](Self::retire_task).
-    #[inline(always)]
     pub fn declare_task(&self, task: &Task) -> Status {
         self.enabled(|ring| ring.declare_task(task)).unwrap_or(Status::Recorded)
     }
 
     /// Says that a task is gone for good, which frees the memory of its description.
-    #[inline(always)]
     pub fn retire_task(&self, task: &Task) {
         self.enabled(|ring| ring.retire(task.id));
     }
 
     /// `task` runs from now on, or once the interrupt that says so has ended. The event gets the
     /// priority that the task was declared with.
-    #[inline(always)]
     pub fn task_switch(&self, task: &Task) {
         self.enabled(|ring| ring.switch(task.id, task.priority));
     }
 
     /// `task` became ready, and should complete within `budget`.
-    #[inline(always)]
     pub fn task_release(&self, task: &Task, budget: Option<Duration>) {
         match budget.map(rtos::nanos) {
             _ if !ENABLED => {}
@@ -126,19 +119,16 @@ impl<C: Clock, M> RingRecorder<C, M> {
     }
 
     /// `task` finished what it was released for.
-    #[inline(always)]
     pub fn task_complete(&self, task: &Task) {
         self.enabled(|ring| ring.complete(task.id));
     }
 
     /// `from` sends `message` to `to`. The host pairs sends and receives in order.
-    #[inline(always)]
     pub fn send(&self, from: &Task, to: &Task, message: &str) {
         self.enabled(|ring| ring.builtin_values(Builtin::Send, &rtos::letter(from, to, message)));
     }
 
     /// `to` receives `message` from `from`.
-    #[inline(always)]
     pub fn receive(&self, from: &Task, to: &Task, message: &str) {
         self.enabled(|ring| {
             ring.builtin_values(Builtin::Receive, &rtos::letter(from, to, message))
@@ -146,13 +136,11 @@ impl<C: Clock, M> RingRecorder<C, M> {
     }
 
     /// The state machine `machine` enters `state`.
-    #[inline(always)]
     pub fn state(&self, machine: &str, state: &str) {
         self.enabled(|ring| ring.builtin_values(Builtin::State, &[machine.into(), state.into()]));
     }
 
     /// Marks an interrupt handler, from now until the guard drops. Interrupts may nest.
-    #[inline(always)]
     pub fn interrupt(&self, interrupt: &Task) -> Interrupt<C> {
         let outer = if ENABLED { self.ring.enter_interrupt(interrupt.id).outer } else { 0 };
         Interrupt { ring: ENABLED.then_some(self.ring), interrupted: Interrupted { outer } }
@@ -160,45 +148,38 @@ impl<C: Clock, M> RingRecorder<C, M> {
 
     /// Opens a trace, and makes it the current one of the task or interrupt that calls this.
     /// Process-mining tools take the name as the case id.
-    #[inline(always)]
     pub fn begin_trace(&self, name: &str, attributes: &[(&str, Value)]) -> Trace {
         self.enabled(|ring| ring.begin_trace(self.traces, name, attributes)).unwrap_or(Trace::OWN)
     }
 
     /// Sends the caller's later events to `trace`, and returns the trace that they went to.
-    #[inline(always)]
     pub fn switch_trace(&self, trace: Trace) -> Trace {
         self.enabled(|ring| ring.switch_trace(self.traces, trace)).unwrap_or(Trace::OWN)
     }
 
     /// Ends the caller's current trace. Its later events go to its own.
-    #[inline(always)]
     pub fn end_trace(&self) {
         self.enabled(|ring| ring.end_trace(self.traces));
     }
 
     /// Reads the clock without recording, so that a silence can outlast the counter's wrap.
     /// [`Clock`] has the rule.
-    #[inline(always)]
     pub fn keep_time(&self) {
         self.enabled(Ring::keep_time);
     }
 
     /// Ties the clock to UTC: the present moment is `now`. This dates the events that are still in
     /// the ring too, and the first call dates all before it.
-    #[inline(always)]
     pub fn set_time(&self, now: Timestamp) {
         self.enabled(|ring| ring.set_time(now));
     }
 
     /// Says that the clock counts `hz` times a second from now on. Call it as the rate changes.
-    #[inline(always)]
     pub fn set_clock_rate(&self, hz: u32) {
         self.enabled(|ring| ring.set_clock_rate(hz));
     }
 
     /// The totals so far. What a flight recorder overwrites counts as written.
-    #[inline(always)]
     pub fn counters(&self) -> Counters {
         self.enabled(Ring::counters).unwrap_or_default()
     }
@@ -222,14 +203,12 @@ impl<C: Clock> RingRecorder<C, Drained> {
     ///
     /// # Errors
     /// If the sink fails or takes nothing. The next call goes on from there.
-    #[inline(always)]
     pub fn drain<W: Write>(&self, sink: &mut W) -> Result<(), Error<W::Error>> {
         self.enabled(|ring| ring.drain(sink)).unwrap_or(Ok(()))
     }
 
     /// Sets the most bytes a second that the drain spends on sending names again, for a host that
     /// comes late or misses a frame. It starts as 1,000, and with 0 each name is sent only once.
-    #[inline]
     pub fn set_repeat_rate(&self, bytes_a_second: u32) {
         self.enabled(|ring| ring.set_repeat_rate(bytes_a_second));
     }
@@ -239,7 +218,6 @@ impl<C: Clock> RingRecorder<C, Drained> {
     /// # Errors
     /// As for [`drain`](Self::drain). It is also [`Error::Stalled`] before the start, and while
     /// another call is draining.
-    #[inline(always)]
     pub fn flush<W: Write>(&self, sink: &mut W) -> Result<(), Error<W::Error>> {
         self.enabled(|ring| ring.flush(sink)).unwrap_or(Ok(()))
     }
@@ -274,7 +252,6 @@ impl<C: Clock> RingRecorder<C, Drained> {
     /// If it meets a drain or has broken into a record, it sends all names again and the recorder stays
     /// off. After a record, the handler's events have the time of the last reading of the clock, the
     /// host warns, and the program aborts should `then` unwind.
-    #[inline(always)]
     pub fn salvage<W: Write>(&self, sink: &mut W, then: fn() -> !) -> ! {
         if ENABLED { self.ring.salvage(sink, then) } else { then() }
     }
@@ -282,7 +259,6 @@ impl<C: Clock> RingRecorder<C, Drained> {
 
 impl<C: Clock> RingRecorder<C, Flight> {
     /// RAM holds some value in every byte, and the compiler must assume that this put it there.
-    #[inline(always)]
     fn settled_memory(&self) -> *mut u8 {
         // SAFETY: the assembly is empty.
         unsafe {
@@ -322,7 +298,6 @@ impl<C: Clock> RingRecorder<C, Flight> {
     ///
     /// A dump without this has all but those events, and the newest page has no check. The handler
     /// may have broken into a record: if `then` unwinds in that case, the program aborts.
-    #[inline(always)]
     pub fn salvage(&self, then: fn() -> !) -> ! {
         if ENABLED { self.ring.salvage_flight(then) } else { then() }
     }
@@ -336,7 +311,6 @@ pub struct Interrupt<C: Clock + 'static> {
 }
 
 impl<C: Clock> Drop for Interrupt<C> {
-    #[inline(always)]
     fn drop(&mut self) {
         if let Some(ring) = self.ring {
             ring.exit_interrupt(self.interrupted);

@@ -64,7 +64,7 @@ pub fn event(site: &'static EventSite, values: &[Value]) {
     }
 }
 
-#[inline(always)]
+#[inline]
 pub fn event_by_name(site: &'static EventSite, name: &'static str, values: &[Value]) {
     _bxes_2_values(site, Some(name), values);
 }

@@ -18,7 +18,7 @@ pub unsafe trait Lock {
     unsafe fn release(&self, token: Self::Token);
 
     /// Told of each use of the page, note or frame at `address`, for a model checker to find races.
-    #[inline(always)]
+    #[inline]
     fn touch(&self, address: *const u8, access: Access) {
         let _ = (address, access);
     }
@@ -40,13 +40,13 @@ pub struct CriticalSection;
 unsafe impl Lock for CriticalSection {
     type Token = critical_section::RestoreState;
 
-    #[inline(always)]
+    #[inline]
     fn acquire(&self) -> Self::Token {
         // SAFETY: `Held` releases it, in the reverse order of acquiring.
         unsafe { critical_section::acquire() }
     }
 
-    #[inline(always)]
+    #[inline]
     unsafe fn release(&self, token: Self::Token) {
         // SAFETY: the caller promises this.
         unsafe { critical_section::release(token) }
@@ -60,28 +60,28 @@ pub(crate) struct Held<'a, L: Lock> {
 }
 
 impl<'a, L: Lock> Held<'a, L> {
-    #[inline(always)]
+    #[inline]
     pub(crate) fn take(lock: &'a L) -> Self {
         Self { lock, token: lock.acquire() }
     }
 
     /// Keeps the lock held, and returns what it takes to [`resume`](Self::resume) this. That fits
     /// a register.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn suspend(self) -> L::Token {
         core::mem::ManuallyDrop::new(self).token
     }
 
     /// # Safety
     /// `token` is that of the latest hold, which was suspended and is resumed only once.
-    #[inline(always)]
+    #[inline]
     pub(crate) unsafe fn resume(lock: &'a L, token: L::Token) -> Self {
         Self { lock, token }
     }
 }
 
 impl<L: Lock> Drop for Held<'_, L> {
-    #[inline(always)]
+    #[inline]
     fn drop(&mut self) {
         // SAFETY: any lock that was taken later was dropped earlier.
         unsafe { self.lock.release(self.token) }

@@ -35,12 +35,12 @@ impl Pending {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn needs_attention(&self) -> bool {
         self.attention.load(Relaxed)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn needs_attention_after(&self, may_hand_over: bool) -> bool {
         if may_hand_over { &self.handover_attention } else { &self.attention }.load(Relaxed)
     }
@@ -57,19 +57,19 @@ impl Pending {
             .store(is_needed || self.is_scheduler_watched.load(Relaxed), Relaxed);
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn raise(&self) {
         self.raised.store(true, Relaxed);
         self.set_attention(true);
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_raised(&self) -> bool {
         self.raised.load(Relaxed)
     }
 
     /// Returns whether a handler has left something since the last call.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn lower(&self) -> bool {
         let raised = self.is_raised();
         if raised {
@@ -79,20 +79,20 @@ impl Pending {
         raised
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn miss_events(&self, count: u32) {
         self.missed.store(self.missed.load(Relaxed).wrapping_add(count), Relaxed);
         self.raise();
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn miss_step(&self) {
         self.missed_step.store(true, Relaxed);
         self.raise();
     }
 
     /// The events that were missed since the last call.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn take_missed(&self) -> u32 {
         let missed = self.missed.load(Relaxed);
         let news = missed.wrapping_sub(self.counted.load(Relaxed));
@@ -101,7 +101,7 @@ impl Pending {
     }
 
     /// Whether a step was ever missed.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn has_missed_step(&self) -> bool {
         self.missed_step.load(Relaxed)
     }

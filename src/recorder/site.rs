@@ -31,13 +31,13 @@ impl Types {
     const MOST: usize = 16;
 
     /// The `types` of `count` values, at most three, with a mark behind them that makes them never 0.
-    #[inline(always)]
+    #[inline]
     pub(crate) const fn marked(types: u32, count: usize) -> u32 {
         types | (UNTYPED as u32) << (4 * count)
     }
 
     /// How many values there are in `marked` types.
-    #[inline(always)]
+    #[inline]
     pub(crate) const fn count_of(marked: u32) -> usize {
         (marked | 1).ilog2() as usize / 4
     }
@@ -127,7 +127,7 @@ static REGISTRY: Registry = Registry {
 
 impl Registry {
     /// Runs `change` with a new id, unless all 65,535 are gone or a handler has broken into a change.
-    #[inline(always)]
+    #[inline]
     fn with_id(&self, is_event: bool, change: impl FnOnce(u16)) -> Option<u16> {
         if self.busy.load(Relaxed) {
             return None;
@@ -173,13 +173,13 @@ impl Site {
         Self { slot, text: name as *const u8, len: 0, type_words: 0, flags: NAMED_BY_FUNCTION }
     }
 
-    #[inline(always)]
+    #[inline]
     fn slot(&self) -> &'static Slot {
         // SAFETY: it was made from a static slot, and every slot starts like the shortest.
         unsafe { &*self.slot }
     }
 
-    #[inline(always)]
+    #[inline]
     fn type_slots(&self) -> &'static [AtomicU32] {
         // SAFETY: the slot that it was made from has so many.
         unsafe {
@@ -209,24 +209,24 @@ impl Site {
     }
 
     /// The id, once it has one.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn id(&self) -> Option<u32> {
         Some(self.slot().id.load(Acquire).into()).filter(|&id| id != 0)
     }
 
     /// The first bytes of its records, if it is marked and has an id that they hold.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn first_bytes(&self) -> Option<u16> {
         Some(self.slot().first.load(Relaxed)).filter(|&first| first > MARKED)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_marked(&self) -> bool {
         self.slot().first.load(Relaxed) != UNMARKED
     }
 
     /// `id` is its own.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn mark(&self, id: u32) {
         let first = match self.type_slots().first() {
             Some(types) => {
@@ -237,7 +237,7 @@ impl Site {
         self.slot().first.store(first.unwrap_or(MARKED), Relaxed);
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn unmark(&self) {
         self.slot().first.store(UNMARKED, Relaxed);
     }
@@ -251,7 +251,7 @@ impl Site {
     /// Returns the site's id, after giving it one and these `types` if it has none.
     ///
     /// The caller holds the recorders' lock.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn enrol(&'static self, types: Types) -> Option<u32> {
         let is_event = self.type_words != 0;
         let add = |id: u16| {
@@ -270,7 +270,7 @@ impl Site {
     }
 
     /// Gives `take` the definition under `id` of a site that has been enrolled.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn define<R>(&self, id: u32, take: impl FnOnce(Long) -> R) -> R {
         let mut bytes = [0; 16];
         let mut head = Writer::new(&mut bytes);
@@ -313,13 +313,13 @@ impl EventSite {
     }
 
     /// The first bytes of its event with these `types`, if that is the usual one.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn first_bytes(&self, types: u32) -> Option<u16> {
         self.0.first_bytes().filter(|_| self.has_types(types))
     }
 
     /// Whether the first use fixed these `types`, from [`Types::marked`]. Before that, none match.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn has_types(&self, types: u32) -> bool {
         // SAFETY: an event's slot has a word for types.
         unsafe { (*self.0.slot.cast::<Slot<1>>()).types[0].load(Relaxed) == types.to_le() }
@@ -333,13 +333,13 @@ pub(crate) struct Sites(Option<&'static Site>);
 impl Sites {
     pub(crate) const START: Self = Self(None);
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn peek(self) -> Option<&'static Site> {
         // SAFETY: the list holds only static sites.
         unsafe { self.0.map_or(&REGISTRY.first, Site::slot).next.load(Acquire).as_ref() }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn pass(&mut self, site: &'static Site) {
         self.0 = Some(site);
     }

@@ -4,7 +4,7 @@
 pub(crate) use self::watched::{at_start, has_started};
 
 /// Each recorder calls this once it has started.
-#[inline(always)]
+#[inline]
 pub(crate) fn started() {
     #[cfg(any(feature = "embassy", feature = "rtos-trace"))]
     watched::started();

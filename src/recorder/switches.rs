@@ -37,7 +37,7 @@ impl Category {
     }
 
     /// Whether macro calls in this category record.
-    #[inline(always)]
+    #[inline]
     pub fn is_enabled(self) -> bool {
         ENABLED && SWITCHED_OFF.load(Ordering::Relaxed) & self.0 == 0
     }

@@ -172,7 +172,7 @@ unsafe impl<L: Lock, C: Clock> Send for Pass<'_, L, C> where Ring<L, C>: Sync {}
 /// Here `None` can also mean that a fault handler has taken the ring over.
 impl<'a, L: Lock, C: Clock> Pass<'a, L, C> {
     /// Reads the clock. `None` if the ring is not running or not drained, or another has the claim.
-    #[inline]
+    #[inline(never)]
     pub(super) fn begin(ring: &'a Ring<L, C>, extent: Extent) -> Option<Self> {
         let mut state = ring.enter()?;
         state.glance_at_clock();

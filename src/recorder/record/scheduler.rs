@@ -44,13 +44,13 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     }
 
     /// Records an event of a built-in site with any values.
-    #[inline(always)]
+    #[inline]
     pub fn builtin_values(&self, builtin: Builtin, values: &[Value]) {
         self.append_values(builtin as u32, Row { name: None, values }, Typing::Builtin);
     }
 
     /// `task` became ready, and should complete within `budget` nanoseconds.
-    #[inline(always)]
+    #[inline]
     pub fn release_with_budget(&self, task: u16, budget: u64) {
         match u32::try_from(budget) {
             Ok(budget) => self.kernel_pair(Builtin::BudgetedRelease as u8, [task.into(), budget]),

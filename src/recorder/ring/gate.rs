@@ -19,20 +19,20 @@ impl Gate {
         Self(AtomicUsize::new(Self::SHUT))
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn is_open(&self) -> bool {
         self.0.load(Relaxed) != Self::SHUT
     }
 
     /// Returns the limit, unless it is shut already.
-    #[inline(always)]
+    #[inline]
     pub(super) fn try_shut(&self) -> Option<usize> {
         let limit = Some(self.0.load(Relaxed)).filter(|&it| it != Self::SHUT)?;
         self.open(Self::SHUT);
         Some(limit)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn open(&self, limit: usize) {
         compiler_fence(SeqCst);
         self.0.store(limit, Relaxed);

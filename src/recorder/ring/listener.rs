@@ -39,7 +39,7 @@ impl Listener {
         Self { waker: None, mode: Mode::Awake, streak: 0, muted: None, began_at: 0 }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn is_awake(&self) -> bool {
         self.mode == Mode::Awake
     }

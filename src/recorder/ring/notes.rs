@@ -61,7 +61,7 @@ impl Note {
     /// The bytes that a note takes beside its body.
     pub const HEAD_LEN: usize = note::BODY;
 
-    #[inline(always)]
+    #[inline]
     pub fn address(self) -> *const u8 {
         self.0.as_ptr()
     }
@@ -70,7 +70,7 @@ impl Note {
     ///
     /// # Safety
     /// The caller has just reserved it with this `size`, which is that of its head and `long`.
-    #[inline(always)]
+    #[inline(never)]
     pub unsafe fn fill(self, long: Long, size: usize) {
         let len = size - Self::HEAD_LEN;
         // SAFETY: the caller promises this, and no one else uses these bytes of a filling note.
@@ -91,7 +91,7 @@ impl Note {
     ///
     /// # Safety
     /// It is filled, and is not freed while the body is in use.
-    #[inline(always)]
+    #[inline]
     pub unsafe fn content<'a>(self) -> (u8, &'a [u8]) {
         // SAFETY: the caller promises this.
         unsafe {
@@ -118,7 +118,7 @@ impl Place {
     /// Behind the last note.
     pub const END: Self = Self { page: Page::NONE, offset: 0, era: 0 };
 
-    #[inline(always)]
+    #[inline]
     pub fn is_end(self) -> bool {
         self.page == Page::NONE
     }
@@ -138,25 +138,25 @@ impl Notes {
         Self { newest: Page::NONE, era: 0, is_short_of_room: false }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn first(&self) -> Place {
         Place { page: self.newest, offset: 0, era: self.era }
     }
 
-    #[inline(always)]
+    #[inline]
     fn page_after(pages: &Pages, page: Page) -> Page {
         Some(pages.after(page)).filter(|&next| next != page).unwrap_or(Page::NONE)
     }
 
     /// The note at `offset` from the first of `page`.
-    #[inline(always)]
+    #[inline]
     fn note_at(page: Page, offset: usize) -> Note {
         // SAFETY: no page is at address 0.
         Note(unsafe { NonNull::new_unchecked(page.address().wrapping_add(NOTES_AT + offset)) })
     }
 
     /// Moves `place` on, past a note or else past the end of a page.
-    #[inline(always)]
+    #[inline]
     pub fn next(&self, pages: &Pages, place: &mut Place) -> Option<Note> {
         if place.era != self.era && !place.is_end() {
             *place = self.first();
@@ -174,34 +174,34 @@ impl Notes {
     }
 
     /// The bytes up to the next note.
-    #[inline(always)]
+    #[inline]
     pub fn size(&self, note: Note) -> usize {
         // SAFETY: here and in the next two, `self` stands for the lock, which guards this byte.
         unsafe { note.0.add(note::SIZE).read() }.into()
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn stage(&self, note: Note) -> Stage {
         // SAFETY: see `size`. Only `set_stage` writes it.
         unsafe { note.0.add(note::STATE).cast().read() }
     }
 
     /// [`free`](Self::free) and [`reuse`](Self::reuse) are for the changes to and from a free one.
-    #[inline(always)]
+    #[inline]
     pub fn set_stage(&mut self, note: Note, stage: Stage) {
         // SAFETY: see `size`.
         unsafe { note.0.add(note::STATE).cast().write(stage) };
     }
 
     /// The tag and the body, unless the note is free or filling.
-    #[inline(always)]
+    #[inline]
     pub fn content(&self, note: Note) -> Option<(u8, &[u8])> {
         // SAFETY: it is filled, and freeing it takes a `&mut self`.
         self.stage(note).is_filled().then(|| unsafe { note.content() })
     }
 
     /// Reserves a note of `size` bytes, which fit a page, behind all others. See [`Pages::take`].
-    #[inline(never)]
+    #[inline]
     pub fn add(
         &mut self,
         pages: &mut Pages,

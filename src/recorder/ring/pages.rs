@@ -41,7 +41,7 @@ impl Layout {
     const FEWEST: usize = 7;
 
     /// Of `len` bytes it leaves out `head_len`, a multiple of 8, and the room of `spare` pages.
-    #[inline(always)]
+    #[inline]
     pub fn new(len: usize, head_len: usize, spare: usize) -> Self {
         let room = (len - head_len).min(Self::PAGE_LEN * usize::from(u16::MAX));
         let units = (room / Self::PAGE_LEN).max(Self::FEWEST);
@@ -61,7 +61,7 @@ impl Page {
     /// No page. Nothing but a comparison may be done with it.
     pub(super) const NONE: Self = Self(core::ptr::null_mut());
 
-    #[inline(always)]
+    #[inline]
     pub fn address(self) -> *mut u8 {
         self.0.cast()
     }
@@ -70,7 +70,7 @@ impl Page {
     ///
     /// # Safety
     /// Nothing writes to them, or to the page's fill, while they are in use.
-    #[inline(always)]
+    #[inline]
     unsafe fn bytes_from<'a>(self, offset: usize) -> &'a [u8] {
         // SAFETY: a page is as long as its fill says, and the caller promises the rest.
         unsafe {
@@ -89,13 +89,13 @@ pub struct Loan {
 }
 
 impl Loan {
-    #[inline(always)]
+    #[inline]
     pub fn len(&self) -> usize {
         1 + usize::from(self.second.is_some())
     }
 
     /// The address and the records of each page.
-    #[inline(always)]
+    #[inline]
     pub fn records(&self, mut read: impl FnMut(*const u8, &[u8])) {
         let (mut page, mut next) = (Some(self.first), self.second);
         while let Some(it) = core::mem::replace(&mut page, next.take()) {
@@ -183,28 +183,28 @@ impl Pages {
     }
 
     /// The page that `page` links to.
-    #[inline(always)]
+    #[inline]
     pub fn after(&self, page: Page) -> Page {
         // SAFETY: here and in the next four, the page is the ring's and `self` stands for the lock.
         Page(page.0.wrapping_byte_offset(unsafe { (*page.0).next } as isize))
     }
 
     /// A fault sees the links change in the order of these calls.
-    #[inline(always)]
+    #[inline]
     pub(super) fn link(&mut self, page: Page, next: Page) {
         // SAFETY: see `after`.
         unsafe { (*page.0).next = next.0.addr().wrapping_sub(page.0.addr()) as i32 };
         compiler_fence(SeqCst);
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn fill(&self, page: Page) -> PageFill {
         // SAFETY: see `after`.
         unsafe { (*page.0).fill }
     }
 
     /// A fault or a dump sees either all that was written before this, or none of it.
-    #[inline(always)]
+    #[inline]
     pub(super) fn commit(&mut self, page: Page, fill: PageFill) {
         compiler_fence(Release);
         // SAFETY: see `after`.
@@ -212,7 +212,7 @@ impl Pages {
     }
 
     /// What the records of `page` start from.
-    #[inline(always)]
+    #[inline]
     pub fn start_of(&self, page: Page) -> &PageStart {
         // SAFETY: see `after`.
         unsafe { &(*page.0).start }
@@ -223,27 +223,27 @@ impl Pages {
         unsafe { page.bytes_from(RECORDS_AT) }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn open(&self) -> Page {
         self.open
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn oldest(&self) -> Page {
         self.oldest
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn page_len(&self) -> usize {
         self.page_len
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn closed(&self) -> usize {
         self.closed
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn free(&self) -> usize {
         self.free
     }
@@ -253,24 +253,24 @@ impl Pages {
     }
 
     /// The pages that are in the circle.
-    #[inline(always)]
+    #[inline]
     pub fn circle(&self) -> usize {
         self.closed + 1 + self.free
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn overwrites(&self) -> bool {
         self.make_room.is_some()
     }
 
     /// Whether the closed pages fill a frame, or should not wait for more.
-    #[inline(always)]
+    #[inline]
     pub fn are_worth_a_frame(&self) -> bool {
         self.closed >= self.free.min(2)
     }
 
     /// The part of the open page that has no records yet.
-    #[inline(always)]
+    #[inline]
     pub(super) fn room(&mut self) -> &mut [u8] {
         let len = self.fill(self.open).len();
         // SAFETY: the open page is never on loan, and no fill is longer than its page.
@@ -278,7 +278,7 @@ impl Pages {
     }
 
     /// Makes the first `len` bytes of the [`room`](Self::room) part of the open page.
-    #[inline(always)]
+    #[inline]
     pub(super) fn grow(&mut self, len: usize, events: u32) {
         self.commit(self.open, self.fill(self.open).plus(len, events));
     }
@@ -303,7 +303,7 @@ impl Pages {
     }
 
     /// Counts the open page as closed and returns the next, unless it is empty or none is free.
-    #[inline(always)]
+    #[inline]
     fn next_to_open(&mut self) -> Option<Page> {
         if self.fill(self.open).len() <= RECORDS_AT {
             return None;
@@ -320,7 +320,7 @@ impl Pages {
     ///
     /// An open page that is empty starts anew instead. So does that of a full ring, which thus keeps
     /// the oldest events that were not sent, and always the very last.
-    #[inline(always)]
+    #[inline]
     pub(super) fn turn(&mut self, kind: u8, start: impl FnOnce() -> PageStart) -> bool {
         let next = self.next_to_open();
         let (page, kind) = next.map_or((self.open, kind::RECORDS), |page| (page, kind));
@@ -335,7 +335,7 @@ impl Pages {
     }
 
     /// Frees the oldest page, which is closed.
-    #[inline(always)]
+    #[inline]
     fn free_oldest(&mut self) {
         self.oldest = self.after(self.oldest);
         self.closed -= 1;
@@ -343,7 +343,7 @@ impl Pages {
     }
 
     /// Lends the oldest closed page, and the next if that goes on from it, but at `most` so many.
-    #[inline(always)]
+    #[inline]
     pub fn lend(&mut self, most: usize) -> Option<Loan> {
         let most = most.min(self.closed);
         if most == 0 || self.lending != Lending::Nothing {
@@ -356,7 +356,7 @@ impl Pages {
     }
 
     /// Frees the pages of a drain's `loan`.
-    #[inline(always)]
+    #[inline]
     pub fn end_loan(&mut self, loan: Loan) {
         self.lending = Lending::Nothing;
         self.oldest = self.after(loan.second.unwrap_or(loan.first));
@@ -365,7 +365,7 @@ impl Pages {
     }
 
     /// Whether more than `share` would be out of the circle with one more page.
-    #[inline(always)]
+    #[inline]
     pub fn exceeds(&self, share: Share) -> bool {
         // It would be the circle's length.
         let rest = self.closed + self.free;
@@ -379,7 +379,7 @@ impl Pages {
 
     /// Takes the page after the open one out of the circle. If that is the oldest, its events give
     /// way and are added to `dropped`.
-    #[inline(always)]
+    #[inline]
     pub fn take(&mut self, kind: u8, share: Share, dropped: &mut u64) -> Option<Page> {
         if self.exceeds(share) || self.free == 0 && self.lending == Lending::Oldest {
             return None;

@@ -140,7 +140,7 @@ impl<L: Lock, C: Clock> DerefMut for Guard<'_, L, C> {
 }
 
 impl<L: Lock, C: Clock> Drop for Guard<'_, L, C> {
-    #[inline(always)]
+    #[inline]
     fn drop(&mut self) {
         // SAFETY: a guard has shut the gate, and any lock that was taken later was dropped earlier.
         unsafe { self.0.leave() };
@@ -281,7 +281,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
 
     /// # Safety
     /// The caller has shut the gate, and has no borrow of the state.
-    #[inline(always)]
+    #[inline]
     unsafe fn open_gate(&self) {
         // SAFETY: the caller promises this.
         let State { pages, time, .. } = unsafe { &*self.state.get() };
@@ -419,7 +419,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     }
 
     /// Appends any record, and returns what was set before to what it sets.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn append(&self, record: Untimed) -> u32 {
         self.append_parts(record.head, record.number, record.tail)
     }
@@ -430,10 +430,17 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         let record = Untimed { head, number, tail };
         let mut has_time = false;
         while let Some(mut state) = self.enter() {
-            // Each of these takes a hold of its own, which keeps all short.
-            let has_made_way = state.make_way(record)
-                || !core::mem::replace(&mut has_time, true) && !state.glance_at_clock();
-            if !has_made_way && let Some(before) = state.append(record) {
+            // Making way takes a hold of its own, which keeps each short. So does reading the clock,
+            // unless both that and the record are quick.
+            if state.make_way(record) {
+                continue;
+            }
+            if !core::mem::replace(&mut has_time, true)
+                && (!state.glance_at_clock() || tail.is_some())
+            {
+                continue;
+            }
+            if let Some(before) = state.append(record) {
                 drop(state);
                 self.notify(Cause::Record(head, before as u16));
                 return before;
@@ -446,7 +453,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     }
 
     /// A word of the context, whoever has shut the gate. The lock is held.
-    #[inline(always)]
+    #[inline]
     fn peek(&self, what: Sets) -> u32 {
         // SAFETY: the lock is held, so the code that may be writing this word stands still.
         unsafe {
@@ -461,7 +468,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     ///
     /// # Safety
     /// The lock is held.
-    #[inline(always)]
+    #[inline]
     pub(crate) unsafe fn running_task(&self) -> u32 {
         self.peek(Sets::RunningTask)
     }

@@ -17,13 +17,13 @@ use crate::wire::warnings::{Trouble, Warnings};
 pub struct Context([u32; 4]);
 
 impl Context {
-    #[inline(always)]
+    #[inline]
     pub fn get(&self, what: Sets) -> u32 {
         self.0[what as usize]
     }
 
     /// Returns what it was before.
-    #[inline(always)]
+    #[inline]
     pub fn set(&mut self, what: Sets, number: u32) -> u32 {
         core::mem::replace(&mut self.0[what as usize], number)
     }
@@ -89,13 +89,13 @@ impl State {
     }
 
     /// The events in the open page.
-    #[inline(always)]
+    #[inline]
     pub fn open_events(&self) -> u32 {
         self.pages.fill(self.pages.open()).events().into()
     }
 
     /// Events recorded or dropped so far.
-    #[inline(always)]
+    #[inline]
     pub fn position(&self) -> u64 {
         self.pages.start_of(self.pages.open()).position + u64::from(self.open_events())
     }
@@ -183,7 +183,7 @@ impl State {
     }
 
     /// Closes the open page, so that the next states the time and the context anew.
-    #[inline(always)]
+    #[inline]
     pub fn restart(&mut self) {
         self.next_page(kind::RECORDS, 0);
     }
@@ -197,7 +197,7 @@ impl State {
     }
 
     /// Takes in a slow reading of the clock.
-    #[inline(always)]
+    #[inline]
     pub(super) fn after_reading(&mut self, (elapsed, trouble): (u64, Option<Trouble>)) {
         // The alarm goes by low halves, which a long time can bring round.
         if elapsed >= 1 << 31 || self.alarm.has_rung(&self.time) {

@@ -53,7 +53,7 @@ impl Table {
 }
 
 impl Text<'_> {
-    #[inline(always)]
+    #[inline]
     fn len(self) -> usize {
         match self {
             Self::Static(text) => text.len(),
@@ -62,7 +62,7 @@ impl Text<'_> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn hash(self) -> u32 {
         match self {
             Self::Static(text) => (text.as_ptr().addr() as u32).wrapping_mul(0x9e37_79b1),
@@ -72,7 +72,7 @@ impl Text<'_> {
     }
 
     /// Whether it is the text at `address`, which has its length.
-    #[inline(always)]
+    #[inline]
     fn is_at(self, address: usize) -> bool {
         match self {
             Self::Static(text) => text.as_ptr().addr() == address,

@@ -31,25 +31,25 @@ impl Time {
     }
 
     /// A first reading is never a step back.
-    #[inline(always)]
+    #[inline]
     pub(super) fn start(&mut self, reading: Reading, hz: u32) {
         self.earlier = self.wraps.elapsed(reading, 0);
         (self.now, self.recorded, self.hz) = (self.earlier as u32, self.earlier as u32, hz);
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn low_half(&self) -> u32 {
         self.now
     }
 
     /// The time of the last reading.
-    #[inline(always)]
+    #[inline]
     pub fn now(&self) -> u64 {
         self.with_low_half(self.now)
     }
 
     /// For a clock of up to 32 bits, the compiler drops all of this but `low`.
-    #[inline(always)]
+    #[inline]
     fn with_low_half(&self, low: u32) -> u64 {
         let high = ((self.earlier >> 32) as u32).wrapping_add((low < self.earlier as u32).into());
         u64::from(high) << 32 | u64::from(low)
@@ -57,7 +57,7 @@ impl Time {
 
     /// The time that the next record's delta counts from, as a page states it. That is after
     /// any [silence](Self::take_silence).
-    #[inline(always)]
+    #[inline]
     pub(super) fn stamp(&mut self) -> u64 {
         self.earlier = self.with_low_half(self.recorded);
         self.earlier.wrapping_add(self.shift)
@@ -75,7 +75,7 @@ impl Time {
     }
 
     /// Moves on to any `reading`. Returns the ticks that passed, and what the host should hear of.
-    #[inline(always)]
+    #[inline]
     pub(super) fn follow(&mut self, reading: Reading) -> (u64, Option<Trouble>) {
         let last = self.now();
         let passed = reading.span.vet(self.hz.into(), last, self.wraps.elapsed(reading, last));
@@ -84,14 +84,14 @@ impl Time {
     }
 
     /// The same for `keep_time`, after `position` events.
-    #[inline(always)]
+    #[inline]
     pub(super) fn keep(&mut self, reading: Reading, position: u64) -> (u64, Option<Trouble>) {
         let passed = self.wraps.keep_time(reading, self.hz.into(), self.now(), position);
         self.advance(passed.0);
         passed
     }
 
-    #[inline(always)]
+    #[inline]
     fn advance(&mut self, elapsed: u64) {
         let gap = elapsed.wrapping_add(self.now.wrapping_sub(self.recorded).into());
         let silence = (gap >> Self::SILENCE_BITS) as u32;
@@ -108,19 +108,19 @@ impl Time {
     }
 
     /// Whether a [silence](Self::take_silence) must be told of before the next record.
-    #[inline(always)]
+    #[inline]
     pub(super) fn has_silence(&self) -> bool {
         self.silence != 0
     }
 
     /// The ticks that pass before the next record's delta begins.
-    #[inline(always)]
+    #[inline]
     pub(super) fn take_silence(&mut self) -> u64 {
         u64::from(core::mem::take(&mut self.silence)) << Self::SILENCE_BITS
     }
 
     /// The delta of a record that is made now.
-    #[inline(always)]
+    #[inline]
     pub fn take_delta(&mut self) -> u32 {
         self.now.wrapping_sub(core::mem::replace(&mut self.recorded, self.now))
     }
@@ -140,17 +140,17 @@ impl Alarm {
         Self { set_at: 0, ticks: 0 }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn set(&mut self, time: &Time, ticks: u32) {
         *self = Self { set_at: time.now, ticks };
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn ring(&mut self) {
         self.ticks = 0;
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn has_rung(&self, time: &Time) -> bool {
         time.now.wrapping_sub(self.set_at) >= self.ticks
     }
