@@ -19,5 +19,5 @@ fn every_stored_capture_opens_as_it_did() {
             checked += 1;
         }
     }
-    assert!(checked >= 12);
+    assert!(checked >= 13);
 }

@@ -120,11 +120,11 @@ impl<L: Lock, C: Clock, W: Write> Rescue<'_, '_, L, C, W> {
     fn send_definitions(&mut self) -> Option<()> {
         let ring = self.ring;
         let (mut sweep, page) = ring.enter().map(|it| (Sweep::of_all(&it), it.pages.open()))?;
-        // SAFETY: freeing a note takes the lock.
-        while !self
-            .send_frame(page, |it| unsafe { sweep.fill(ring, Wanted::All, it, usize::MAX) })?
-        {
-        }
+        let mut fill = |frame: &mut FrameWriter| {
+            // SAFETY: freeing a note takes the lock.
+            unsafe { sweep.fill(ring, Wanted::All, frame, usize::MAX) }
+        };
+        while !self.send_frame(page, &mut fill)? {}
         let _shut = ring.enter()?;
         Patient::flush(self.sink);
         Some(())

@@ -4,30 +4,17 @@
 //! with its records still in it. `names` keeps the definitions of the sites that those refer to.
 #![allow(unsafe_code)]
 
+mod head;
 mod names;
 
 use core::{mem, slice};
 
-use self::names::Names;
+use self::head::Head;
 use super::lock::{Access, Lock, abort_on_unwind};
-use super::ring::{Cause, Guard, Layout, Ring};
+use super::ring::{Cause, Layout, Ring};
 use crate::wire::dump::{self, MARK_LEN, Mark, Status, short_check};
 use crate::wire::frame;
 use crate::{Clock, Origin};
-
-/// The start of the ring's memory. All zeros is one.
-#[repr(C, align(8))]
-struct Head {
-    mark: [u8; MARK_LEN],
-    status: Status,
-    names: Names,
-}
-
-/// `None` unless the ring is a flight recorder.
-fn head<'a, L: Lock, C: Clock>(state: &'a mut Guard<L, C>) -> Option<&'a mut Head> {
-    // SAFETY: a ring that overwrites starts with a head, which is reached only from here.
-    state.pages.overwrites().then(|| unsafe { &mut *state.head().cast() })
-}
 
 /// The mark of the ring that `memory` holds from an earlier boot, if it holds one.
 pub fn earlier_mark(memory: &[u8]) -> Option<Mark> {
@@ -50,7 +37,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         origin: Origin,
     ) -> bool {
         const { assert!(cfg!(target_endian = "little"), "a dump is read as little-endian") };
-        const { assert!(mem::offset_of!(Head, names) == dump::HEAD_LEN) };
+        const { assert!(mem::offset_of!(Head, earlier) == dump::HEAD_LEN) };
         if clock.hz() > u32::MAX.into() || !self.reserve() {
             return false;
         }
@@ -71,7 +58,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
             let mut state = self.open(memory, layout, clock);
             let head = &mut *memory.cast::<Head>();
             head.mark = mark;
-            head.names.start(self, &state);
+            names::start(self, head, &state);
             state.pages.overwrite();
             state.has_news = true;
             state.hooks().after.set(Some(Self::tend));
@@ -109,7 +96,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         let status = Status::new(warnings, anchor);
         // Whoever has changed either meanwhile writes a newer one.
         let mut state = self.enter().filter(|it| (it.warnings, it.anchor) == (warnings, anchor))?;
-        head(&mut state)?.status = status;
+        Head::of(&mut state)?.status = status;
         Some(())
     }
 

@@ -10,10 +10,10 @@ use core::cell::Cell;
 use core::sync::atomic::AtomicBool;
 use core::sync::atomic::Ordering::Relaxed;
 
-use super::head;
+use super::head::{Head, Keeper};
 use crate::Clock;
 use crate::recorder::lock::Lock;
-use crate::recorder::ring::{Cause, Guard, Note, Place, Ring, Share, Stage, State};
+use crate::recorder::ring::{Cause, Note, Place, Ring, Share, Stage, State};
 use crate::recorder::site::{Site, Sites};
 use crate::wire::definition::Long;
 use crate::wire::dump::Reference;
@@ -23,12 +23,6 @@ use crate::wire::dump::Reference;
 const PAGES_A_SEARCH: usize = 8;
 /// The stage of a site's note that is to stay. Other notes never have it, since none is sent.
 const IN_USE: Stage = Stage::Sent;
-
-/// A flight recorder, whatever its lock and its clock.
-trait Keeper {
-    /// Keeps the definition of `site`, and returns the recorder that started before this one.
-    fn keep(&self, site: &'static Site, is_new: bool) -> Option<&'static dyn Keeper>;
-}
 
 /// The flight recorder that started last. All cores share a site's mark, so each keeps its definition.
 struct Last(Cell<Option<&'static dyn Keeper>>);
@@ -40,19 +34,10 @@ static LAST: Last = Last(Cell::new(None));
 /// A handler that broke into a record has marked a site, and could not keep its definition.
 static HAS_MISSED: AtomicBool = AtomicBool::new(false);
 
-/// One ring's part. All zeros is one.
-pub(super) struct Names {
-    earlier: Option<&'static dyn Keeper>,
-    /// The pages until the lap ends, or 0 while its work is being done.
-    pages_left: usize,
-}
-
-impl Names {
-    /// The `state` stands for the lock.
-    pub(super) fn start<L: Lock, C: Clock>(&mut self, ring: &'static Ring<L, C>, state: &State) {
-        self.earlier = LAST.0.replace(Some(ring));
-        self.pages_left = state.pages.circle();
-    }
+/// Makes `ring` the last that started. Its `state` stands for the lock.
+pub(super) fn start(ring: &'static dyn Keeper, head: &mut Head, state: &State) {
+    head.earlier = LAST.0.replace(Some(ring));
+    head.pages_left = state.pages.circle();
 }
 
 /// Has each site look for its note the next time that it runs.
@@ -115,8 +100,8 @@ impl<L: Lock, C: Clock> Ring<L, C> {
 
     /// Keeps the note from going that has this `tag`, and `start` from byte `skip` of its body on.
     fn save_note(&self, tag: u8, skip: usize, start: &[u8]) -> Option<Note> {
-        if let Some(names @ Names { pages_left: 1.., .. }) = Self::names(&mut self.enter()?) {
-            names.pages_left = names.pages_left.saturating_add(PAGES_A_SEARCH);
+        if let Some(head @ Head { pages_left: 1.., .. }) = Head::of(&mut self.enter()?) {
+            head.pages_left = head.pages_left.saturating_add(PAGES_A_SEARCH);
         }
         // No id is the start of another.
         let is_wanted = |(its_tag, body): (u8, &[u8])| {
@@ -131,17 +116,13 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         })
     }
 
-    fn names<'a>(state: &'a mut Guard<L, C>) -> Option<&'a mut Names> {
-        head(state).map(|head| &mut head.names)
-    }
-
     /// Counts a page towards the end of the lap.
     pub(super) fn count_page(&self) -> Option<()> {
         let mut state = self.enter()?;
         let is_crowded = state.pages.exceeds(Share::Texts);
-        let names = Self::names(&mut state)?;
-        names.pages_left = names.pages_left.checked_sub(1)?;
-        if names.pages_left > 0 {
+        let head = Head::of(&mut state)?;
+        head.pages_left = head.pages_left.checked_sub(1)?;
+        if head.pages_left > 0 {
             return Some(());
         }
         drop(state);
@@ -158,7 +139,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         // The closed pages and the open one are from before.
         let mut state = self.enter()?;
         let lap = state.pages.circle() + state.pages.closed() + 1;
-        Self::names(&mut state)?.pages_left = lap;
+        Head::of(&mut state)?.pages_left = lap;
         Some(())
     }
 }
@@ -167,6 +148,6 @@ impl<L: Lock, C: Clock> Keeper for Ring<L, C> {
     fn keep(&self, site: &'static Site, is_new: bool) -> Option<&'static dyn Keeper> {
         // The host warns of an event whose site has no definition.
         site.define(site.id()?, |long| self.keep_definition(long, is_new));
-        Self::names(&mut self.enter()?)?.earlier
+        Head::of(&mut self.enter()?)?.earlier
     }
 }

@@ -60,7 +60,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
             Text::Address(address) => definition::address(id, 0, address, keep),
         };
         let mut state = self.enter()?;
-        state.notes.is_short_of_room = note.is_none();
+        state.notes.is_short_of_room = note.is_none() && state.pages.exceeds(Share::Texts);
         let (_, body) = state.notes.content(note?)?;
         // SAFETY: the lock is held, and the note of a text never ends.
         unsafe { vacancy.fill(text, id, body) };

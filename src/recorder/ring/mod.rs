@@ -7,12 +7,14 @@
 //! | Module | Owns |
 //! |---|---|
 //! | `shared` | The lock, the gate and the clock, and so the only way to all below |
+//! | `append` | The quick way and the slow way of a record |
 //! | `gate`, `deferred` | What a handler meets and leaves that breaks into a record |
 //! | `state` | The context and the counts |
 //! | `hooks` | The way to the code that few programs use |
 //! | `pages`, `notes`, `text_table` | The memory |
 //! | `time`, `traces`, `listener` | The time, the chosen traces, and a drain that sleeps |
 
+mod append;
 mod deferred;
 mod gate;
 mod hooks;

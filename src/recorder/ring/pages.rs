@@ -367,14 +367,19 @@ impl Pages {
     /// Whether more than `share` would be out of the circle with one more page.
     #[inline]
     pub fn exceeds(&self, share: Share) -> bool {
-        // It would be the circle's length.
-        let rest = self.closed + self.free;
-        8 * rest < self.count * (8 - share as usize) || rest < 2
+        self.is_too_short(self.circle() - 1, share)
     }
 
-    /// Whether more than `share` is out of the circle already.
+    /// Whether it is already.
     pub fn is_beyond(&self, share: Share) -> bool {
-        8 * self.circle() < self.count * (8 - share as usize)
+        self.is_too_short(self.circle(), share)
+    }
+
+    #[inline]
+    fn is_too_short(&self, circle: usize, share: Share) -> bool {
+        // A small flight recorder has a page of reserve too.
+        let fewest = 2 + usize::from(self.overwrites() && !matches!(share, Share::Reserve));
+        8 * circle < self.count * (8 - share as usize) || circle < fewest
     }
 
     /// Takes the page after the open one out of the circle. If that is the oldest, its events give

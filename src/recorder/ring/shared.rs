@@ -1,4 +1,4 @@
-//! The ring as tasks, interrupts and cores share it: getting at its state, and appending a record.
+//! The ring as tasks, interrupts and cores share it: starting it, and getting at its state.
 #![allow(unsafe_code)]
 
 use core::cell::{Cell, UnsafeCell};
@@ -8,16 +8,15 @@ use core::sync::atomic::AtomicU32;
 
 use super::deferred::Deferred;
 use super::gate::Gate;
-use super::hooks::{Cause, Hooks};
+use super::hooks::Hooks;
 use super::pages::Layout;
-use super::state::{Context, State};
+use super::state::State;
 use super::text_table::TextTable;
 use crate::clock::timeline::Reading;
 use crate::recorder::lock::{Access, Held, Lock};
 use crate::recorder::pending::Pending;
 use crate::wire::dump::kind;
-use crate::wire::short::Short;
-use crate::wire::untimed::{Head, Sets, Tail, Untimed};
+use crate::wire::untimed::Head;
 use crate::wire::warnings::Trouble;
 use crate::{Clock, Timestamp};
 
@@ -34,17 +33,17 @@ enum Life {
 /// The hot fields come first, where short instructions reach them.
 #[repr(C)]
 pub struct Ring<L: Lock, C> {
-    gate: Gate,
-    pending: Pending,
+    pub(super) gate: Gate,
+    pub(super) pending: Pending,
     life: Cell<Life>,
     /// That of the guard's hold of the lock.
     token: Cell<MaybeUninit<L::Token>>,
     /// Null before the start.
     deferred: Cell<*const Deferred>,
-    state: UnsafeCell<State>,
-    lock: L,
+    pub(super) state: UnsafeCell<State>,
+    pub(super) lock: L,
     clock: UnsafeCell<MaybeUninit<C>>,
-    hooks: Hooks<Self>,
+    pub(super) hooks: Hooks<Self>,
     /// The start of the memory: what a drain or a flight recorder keeps there.
     head: Cell<*mut u8>,
     pub(crate) texts: TextTable,
@@ -64,7 +63,7 @@ impl<L: Lock, C: Clock> Guard<'_, L, C> {
     #[inline(never)]
     pub(crate) fn read_clock(&mut self) {
         // SAFETY: a guard has shut the gate.
-        let reading = unsafe { self.0.clock_reading() };
+        let reading = Reading::of(unsafe { self.0.clock() });
         let passed = self.time.follow(reading);
         self.after_reading(passed);
     }
@@ -73,7 +72,7 @@ impl<L: Lock, C: Clock> Guard<'_, L, C> {
     #[inline(never)]
     pub(crate) fn glance_at_clock(&mut self) -> bool {
         // SAFETY: a guard has shut the gate.
-        let reading = unsafe { self.0.clock_reading() };
+        let reading = Reading::of(unsafe { self.0.clock() });
         let is_soon = !self.time.is_long_silent() && self.time.follow_quickly(reading);
         if !is_soon {
             self.read_clock();
@@ -81,10 +80,15 @@ impl<L: Lock, C: Clock> Guard<'_, L, C> {
         is_soon
     }
 
-    /// The same as `read_clock` for `keep_time`.
+    /// The same for `keep_time`, which also counts the reloads of a counter that has a period.
     pub(crate) fn keep_time(&mut self) {
         // SAFETY: a guard has shut the gate.
-        let (reading, position) = (unsafe { self.0.clock_reading() }, self.position());
+        if unsafe { self.0.clock() }.period().is_none() {
+            self.glance_at_clock();
+            return;
+        }
+        // SAFETY: as above.
+        let (reading, position) = (Reading::of(unsafe { self.0.clock() }), self.position());
         let passed = self.time.keep(reading, position);
         self.after_reading(passed);
     }
@@ -193,7 +197,6 @@ impl<L: Lock, C> Ring<L, C> {
     }
 }
 
-/// Starting, and the way to the state.
 impl<L: Lock, C: Clock> Ring<L, C> {
     /// The bytes between the head of the memory and its pages.
     pub(crate) const DEFERRED_LEN: usize = size_of::<Deferred>();
@@ -310,11 +313,11 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// The user's clock may call anything, so no borrow of the state is alive while it runs.
     ///
     /// # Safety
-    /// The caller has shut the gate.
-    #[inline(always)]
-    unsafe fn clock_reading(&self) -> Reading {
-        // SAFETY: the gate first opens after the clock is written, and lets one in at a time.
-        Reading::of(unsafe { (*self.clock.get()).assume_init_mut() })
+    /// The caller has shut the gate, and is done with the clock when that opens.
+    #[expect(clippy::mut_from_ref, reason = "the gate lets one in at a time")]
+    pub(super) unsafe fn clock(&self) -> &mut C {
+        // SAFETY: the gate first opens after the clock is written.
+        unsafe { (*self.clock.get()).assume_init_mut() }
     }
 
     /// Takes the lock and opens the gate, whoever has shut it. `None` if the ring is not running.
@@ -336,177 +339,8 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     }
 
     /// `None` before the start. The lock is held.
-    fn deferred(&self) -> Option<&'static Deferred> {
+    pub(super) fn deferred(&self) -> Option<&'static Deferred> {
         // SAFETY: it is null, or else in the ring's memory, which was cleared before.
         unsafe { self.deferred.get().as_ref() }
-    }
-}
-
-/// Appending.
-impl<L: Lock, C: Clock> Ring<L, C> {
-    /// Whether the drain may have work. An idle loop asks this all the time.
-    #[inline(always)]
-    pub(crate) fn is_drain_due(&self) -> bool {
-        let _held = Held::take(&self.lock);
-        let Some(limit) = self.gate.try_shut() else { return true };
-        // SAFETY: the gate was open, and the state is last used before it opens again.
-        let (reading, state) = unsafe { (self.clock_reading(), &mut *self.state.get()) };
-        let can_wait = state.time.follow_quickly(reading) && !state.alarm.has_rung(&state.time);
-        self.gate.open(limit);
-        !can_wait || self.pending.is_raised()
-    }
-
-    /// Appends the usual event that `make` gives, with a word that this returns. With `None` nothing
-    /// was appended, and the caller must [`append`](Self::append) it.
-    #[inline(always)]
-    pub(crate) fn append_quickly<R: Short>(
-        &self,
-        head: Head,
-        make: impl FnOnce(&mut Context) -> (R, u32),
-    ) -> Option<u32> {
-        // SAFETY: it is given the lock.
-        unsafe { self.append_under_lock(Some(Held::take(&self.lock)), head, make) }
-    }
-
-    /// The same, and it lets go of `held`.
-    ///
-    /// # Safety
-    /// Without that, the caller holds the lock.
-    #[inline(always)]
-    pub(crate) unsafe fn append_under_lock<R: Short>(
-        &self,
-        held: Option<Held<L>>,
-        head: Head,
-        make: impl FnOnce(&mut Context) -> (R, u32),
-    ) -> Option<u32> {
-        const { assert!(R::MOST <= Head::MOST) };
-        let limit = self.gate.try_shut()?;
-        // SAFETY: the gate was open, and the state is last used before it opens again.
-        let (reading, state) = unsafe { (self.clock_reading(), &mut *self.state.get()) };
-        let page = state.pages.open();
-        self.lock.touch(page.address(), Access::Write);
-        let fill = state.pages.fill(page);
-        if fill.len() > limit || !state.time.follow_quickly(reading) {
-            self.gate.open(limit);
-            return None;
-        }
-        let ((event, before), delta) = (make(&mut state.context), state.time.take_delta());
-        // SAFETY: behind the limit, the open page has room for `Head::MOST` bytes.
-        unsafe { state.pages.put(page, fill, event, delta) };
-        self.gate.open(limit);
-        if self.pending.needs_attention_after(head.is_quiet()) {
-            let token = held.map_or_else(|| self.lock.acquire(), Held::suspend);
-            // SAFETY: it is the latest hold.
-            return Some(unsafe { self.attend(head, before, token) });
-        }
-        Some(before)
-    }
-
-    /// Ends an event that has more to do, and passes `before` on.
-    ///
-    /// # Safety
-    /// `token` is that of the latest hold, which was suspended.
-    #[cold]
-    #[inline(never)]
-    unsafe fn attend(&self, head: Head, before: u32, token: L::Token) -> u32 {
-        // SAFETY: the caller promises this.
-        let held = unsafe { Held::resume(&self.lock, token) };
-        // What a handler left must follow this record with nothing between.
-        drop(self.enter());
-        drop(held);
-        self.notify(Cause::Record(head, before as u16));
-        before
-    }
-
-    /// Appends any record, and returns what was set before to what it sets.
-    #[inline]
-    pub(crate) fn append(&self, record: Untimed) -> u32 {
-        self.append_parts(record.head, record.number, record.tail)
-    }
-
-    /// The parts travel in registers.
-    #[inline(never)]
-    fn append_parts(&self, head: Head, number: u32, tail: Option<&Tail>) -> u32 {
-        let record = Untimed { head, number, tail };
-        let mut has_time = false;
-        while let Some(mut state) = self.enter() {
-            // Making way takes a hold of its own, which keeps each short. So does reading the clock,
-            // unless both that and the record are quick.
-            if state.make_way(record) {
-                continue;
-            }
-            if !core::mem::replace(&mut has_time, true)
-                && (!state.glance_at_clock() || tail.is_some())
-            {
-                continue;
-            }
-            if let Some(before) = state.append(record) {
-                drop(state);
-                self.notify(Cause::Record(head, before as u16));
-                return before;
-            }
-        }
-        let _held = Held::take(&self.lock);
-        let is_kept = self.deferred().and_then(|deferred| deferred.push(record)).is_some();
-        self.pending.miss_events(if is_kept { 0 } else { head.events() });
-        self.deferred().map_or(0, |_| self.peek(Sets::Interrupt))
-    }
-
-    /// A word of the context, whoever has shut the gate. The lock is held.
-    #[inline]
-    fn peek(&self, what: Sets) -> u32 {
-        // SAFETY: the lock is held, so the code that may be writing this word stands still.
-        unsafe {
-            (&raw const (*self.state.get()).context)
-                .cast::<u32>()
-                .add(what as usize)
-                .read_volatile()
-        }
-    }
-
-    /// The running task.
-    ///
-    /// # Safety
-    /// The lock is held.
-    #[inline]
-    pub(crate) unsafe fn running_task(&self) -> u32 {
-        self.peek(Sets::RunningTask)
-    }
-
-    /// Runs the hooks that listen.
-    #[inline(never)]
-    pub(crate) fn notify(&self, cause: Cause) {
-        let held = Held::take(&self.lock);
-        let (resume_trace, after) = (self.hooks.resume_trace.get(), self.hooks.after.get());
-        self.pending.set_attention(self.pending.is_raised() || self.is_listening());
-        drop(held);
-        if let Some(resume_trace) = resume_trace {
-            resume_trace(self, cause);
-        }
-        if let Some(after) = after {
-            after(self, cause);
-        }
-    }
-
-    fn is_listening(&self) -> bool {
-        #[cfg(feature = "async")]
-        return self.enter().is_some_and(|state| !state.listener.is_awake());
-        #[cfg(not(feature = "async"))]
-        false
-    }
-
-    /// Has the hooks run after each event of the scheduler, or no longer.
-    pub(crate) fn watch_scheduler(&self, is_watched: bool) {
-        self.pending.watch_scheduler(is_watched);
-    }
-
-    /// Counts an event that has no record.
-    #[cold]
-    #[inline(never)]
-    pub fn lose_event(&self) {
-        let token = self.lock.acquire();
-        self.pending.miss_events(1);
-        // SAFETY: it is the latest hold.
-        unsafe { self.attend(Head::VALUES, 0, token) };
     }
 }

@@ -137,7 +137,9 @@ impl State {
 
     #[inline]
     pub(super) fn append_left(&mut self, left: Left) {
-        self.append_after_gap(left.records, left.events);
+        if !left.records.is_empty() {
+            self.append_after_gap(left.records, left.events);
+        }
         if let Some(task) = left.running_task {
             self.context.set(Sets::RunningTask, task);
         }
