@@ -36,7 +36,7 @@ impl Traces {
     }
 }
 
-/// The memory for one ring's [`Traces`]. It lies beside the ring, so that a program without such
+/// The memory for one ring's chosen traces. It lies beside the ring, so that a program without such
 /// traces links none of it.
 pub struct TraceMemory {
     is_taken: Cell<bool>,
