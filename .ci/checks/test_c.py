@@ -28,7 +28,7 @@ def test_every_kind_of_event_and_a_fault(program):
     host("verify", folder / "uart.bin")
     for step in range(100):
         wide = {"u64": 2**40, "i64": -step, "f64": 0.25, "text": "größe"}
-        control += [rtos("release", task=2, budget_ns=MS), rtos("switch", task=2, priority=2, **{"from": 0})]
+        control += [rtos("switch", task=2, priority=2, **{"from": 0})]
         control += [rtos("receive", **tick)]
         control += call(
             "control_step",
@@ -40,7 +40,10 @@ def test_every_kind_of_event_and_a_fault(program):
         )
         control += [rtos("complete", task=2)]
     found = traces(folder)
-    assert found["control"] == control and found[None][-1] == ("hard_fault", None, {})
+    # A tick may come in a step that a drain has made late.
+    release = rtos("release", task=2, budget_ns=MS)
+    assert found["control"].count(release) == 100
+    assert [it for it in found["control"] if it != release] == control and found[None][-1] == ("hard_fault", None, {})
     assert found["race"] == [("turn", None, {"value": turn}) for turn in range(3000)]
 
     # A reload that was missed or counted twice would move the time by 1 ms. Each turn takes 3 µs or more.
@@ -79,7 +82,9 @@ def test_freertos_does_what_its_program_says():
     assert [priorities[name] for name in ("sensor", "control", "logger", "IDLE")] == [3, 2, 1, 0]
 
     ticks = [it["unix_ns"] for it in dump(folder / "uart.bin") if it["name"] == "rtos:interrupt_enter"]
-    assert len(ticks) >= 300 and all(abs(time - ticks[0] - index * MS) < 0.1 * MS for index, time in enumerate(ticks))
+    # The first is later, since the port names the interrupt before it records that.
+    late = [time - ticks[1] - (index - 1) * MS for index, time in enumerate(ticks)]
+    assert len(ticks) >= 300 and 0 <= late[0] < 0.2 * MS and all(abs(it) < 0.1 * MS for it in late[1:])
 
 
 def test_freertos_run_times_are_the_kernels_own():

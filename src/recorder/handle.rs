@@ -237,7 +237,8 @@ impl<C: Clock> RingRecorder<C, Drained> {
 
     /// Sleeps until there is something for [`drain_async`](Self::drain_async) to send. One task can.
     ///
-    /// The first few events after a pause end the sleep at once. Those of a steady stream wait until
+    /// The first few events after a pause end the sleep at once, and so does that of a site which has
+    /// not run for a while. Those of a steady stream wait until
     /// they fill a frame, or until an event, a [`keep_time`](Self::keep_time) or a poll comes 78 ms
     /// after the last drain. The scheduler's events always wait so, since the drain's own task causes
     /// such, and what the drain's sink records never ends the sleep.

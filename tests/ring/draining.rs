@@ -293,7 +293,7 @@ impl embedded_io_async::Write for Driver<'_> {
     }
 }
 
-/// Runs an async drain beside a reading every 10 ms for `count` times, and then for a second more.
+/// Runs an async drain beside a reading every 10 ms for `count` times, and one last event.
 /// Returns the bytes of the frames of events, and the log.
 fn drain_readings(count: u32, is_traced: bool) -> (usize, Log) {
     let (recorder, wakes, bytes) =
@@ -310,8 +310,8 @@ fn drain_readings(count: u32, is_traced: bool) -> (usize, Log) {
     for turn in 0..count + 100 {
         if turn < count {
             value!("kpa", turn % 100);
-        } else {
-            recorder.keep_time();
+        } else if turn == count {
+            event!("done");
         }
         for polls in 0.. {
             if wakes.0.swap(0, Ordering::Relaxed) == 0 {
@@ -335,7 +335,7 @@ fn drain_readings(count: u32, is_traced: bool) -> (usize, Log) {
 fn an_async_drain_gathers_a_steady_stream_and_its_sink_does_not_wake_it() {
     let (bytes, log) = drain_readings(1000, false);
     assert_whole(&log);
-    assert!(log.report().events == 1000 && bytes < 10_000, "{bytes}");
+    assert!(log.report().events == 1001 && bytes < 10_000, "{bytes}");
     let (bytes, log) = drain_readings(1, true);
     assert!(names(&log).contains(&"kpa".into()) && bytes < 700, "{bytes}");
 }

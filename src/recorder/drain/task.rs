@@ -31,6 +31,9 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         };
         let waker = self.enter().and_then(|mut state| {
             let (actor, is_due) = (state.context.actor(), state.alarm.has_rung(&state.time));
+            if matches!(cause, Cause::Site(..)) {
+                state.listener.expect_rare_event();
+            }
             state.listener.hear(actor, is_quiet, is_due)
         });
         // Waking a task may record, so the lock is free by now.

@@ -2,7 +2,8 @@
 //!
 //! It has no timer. So the first event after a pause wakes it at once, and so do the next few. In a
 //! steady stream, events wait for the drain's alarm like those of a blocking drain, and the next
-//! record, `keep_time` or poll after that wakes it.
+//! record, `keep_time` or poll after that wakes it. A rare event wakes it at once, since it may
+//! well be the last thing that a program records.
 //!
 //! What the drain's own task causes must not wake it, or it would never sleep: the scheduler's events,
 //! and whatever its sink records.
@@ -49,6 +50,12 @@ impl Listener {
         let follows_soon = now.wrapping_sub(self.began_at) < pause;
         self.streak = if follows_soon { self.streak.saturating_add(1) } else { 0 };
         (self.mode, self.began_at) = (Mode::Asleep, now);
+    }
+
+    /// A site is about to record that has not for a while. Its event wakes the drain even if that
+    /// has just run once more.
+    pub fn expect_rare_event(&mut self) {
+        self.streak = self.streak.min(Self::STEADY - 2);
     }
 
     /// `actor` has recorded something, which `is_quiet` if it is the scheduler's. `is_due` says that
