@@ -47,7 +47,7 @@ impl Sweep {
     ///
     /// # Safety
     /// No one else frees a note meanwhile.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) unsafe fn fill<L: Lock, C: Clock>(
         &mut self,
         ring: &Ring<L, C>,
@@ -130,6 +130,7 @@ impl Definitions {
     ///
     /// # Safety
     /// The caller holds the claim.
+    #[inline(always)]
     pub(super) unsafe fn fill<L: Lock, C: Clock>(
         &mut self,
         ring: &Ring<L, C>,

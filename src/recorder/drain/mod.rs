@@ -25,7 +25,7 @@ use self::pass::{Extent, Head, Pass, Request};
 use self::stream::Stream;
 use super::lock::Lock;
 use super::ring::{Layout, Ring};
-use crate::wire::send;
+use crate::wire::{rarely, send};
 use crate::{Clock, Counters, Error, Origin};
 
 impl<L: Lock, C: Clock> Ring<L, C> {
@@ -71,7 +71,11 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// Sends what is due.
     #[inline(always)]
     pub fn drain<W: Write>(&self, sink: &mut W) -> Result<(), Error<W::Error>> {
-        if self.is_drain_due() { self.send(sink, Extent::Due) } else { Ok(()) }
+        if !self.is_drain_due() {
+            return Ok(());
+        }
+        rarely();
+        self.send(sink, Extent::Due)
     }
 
     /// Sends all that was recorded.

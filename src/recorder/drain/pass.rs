@@ -13,7 +13,7 @@ use super::stream::{Outgoing, Stream};
 use crate::recorder::lock::{Access, Lock};
 use crate::recorder::ring::{Loan, Ring, State, Tidy};
 use crate::wire::dump::{RECORDS_AT, kind};
-use crate::wire::frame::{FLUSHED, Header};
+use crate::wire::frame::FLUSHED;
 use crate::wire::frame_writer::FrameWriter;
 use crate::{Clock, Error, Origin};
 
@@ -117,6 +117,7 @@ impl Outbox {
     }
 
     /// Closes the open page, if the pass is to send it. In a full ring that waits until a page is free.
+    #[inline(always)]
     fn close_page(&self, state: &mut State) {
         if self.pages_left > state.pages.closed() && state.pages.free() > 0 {
             let alarm = state.alarm;
@@ -125,14 +126,17 @@ impl Outbox {
         }
     }
 
-    /// `None` if no frame is left to make.
-    fn choose(&mut self, state: &mut State) -> Option<Content> {
+    /// Whether the next frame is one of definitions.
+    fn choose_definitions(&mut self) -> bool {
         self.has_just_defined =
             self.stage == Stage::Definitions && self.definitions.are_due(self.pages_left > 0);
         self.stage = Stage::Events;
-        if self.has_just_defined {
-            return Some(Content::Definitions);
-        }
+        self.has_just_defined
+    }
+
+    /// What it is if not. `None` if no frame is left to make.
+    #[inline(always)]
+    fn choose_other(&mut self, state: &mut State) -> Option<Content> {
         if let Some(loan) = state.pages.lend(self.pages_left) {
             self.pages_left -= loan.len();
             if self.pages_left == 0 && !self.is_closing {
@@ -198,8 +202,8 @@ impl<'a, L: Lock, C: Clock> Pass<'a, L, C> {
         Some(Self { ring, outbox, frame: Head::frame(memory), outgoing, tidy })
     }
 
-    /// `None` once the pass is over.
-    #[inline]
+    /// `None` once the pass is over. It and its steps are inlined, to spare the idle task's stack.
+    #[inline(always)]
     pub(super) fn next_request(&mut self) -> Option<Request<'_>> {
         while self.outgoing.is_sent() {
             if self.outbox.stage == Stage::Done {
@@ -233,17 +237,24 @@ impl<'a, L: Lock, C: Clock> Pass<'a, L, C> {
     }
 
     /// Makes the next frame, or ends the pass.
+    #[inline(always)]
     fn step(&mut self) -> Option<()> {
         if self.outbox.is_closing {
             self.outbox.close_page(&mut *self.ring.enter()?);
         }
-        let mut guard = self.ring.enter()?;
-        // SAFETY: see `confirm_write`.
-        let (state, stream) = unsafe { Stream::of(&mut guard) };
-        let Some(content) = self.outbox.choose(state) else { return Some(()) };
-        let header = stream.header(state, state.pages.oldest());
-        drop(guard);
-        let Some((len, check)) = self.make_frame(&header, &content) else { return Some(()) };
+        let defines = self.outbox.choose_definitions();
+        let mut state = self.ring.enter()?;
+        let content =
+            if defines { Some(Content::Definitions) } else { self.outbox.choose_other(&mut state) };
+        let Some(content) = content else { return Some(()) };
+        let page = state.pages.oldest();
+        self.ring.lock().touch(self.frame, Access::Write);
+        // SAFETY: the claim is the right to these bytes, and the sink has all of the last frame.
+        let frame = unsafe {
+            let bytes = slice::from_raw_parts_mut(self.frame, self.outbox.capacity);
+            Stream::begin_frame(state, page, bytes)
+        };
+        let Some((len, check)) = self.finish_frame(frame, &content) else { return Some(()) };
 
         let mut guard = self.ring.enter()?;
         // SAFETY: see `confirm_write`.
@@ -257,12 +268,9 @@ impl<'a, L: Lock, C: Clock> Pass<'a, L, C> {
     }
 
     /// Returns its length and its check, unless the next definition has to wait.
-    fn make_frame(&mut self, header: &Header, content: &Content) -> Option<(usize, u32)> {
+    #[inline(always)]
+    fn finish_frame(&mut self, mut frame: FrameWriter, content: &Content) -> Option<(usize, u32)> {
         let (ring, outbox) = (self.ring, &mut *self.outbox);
-        ring.lock().touch(self.frame, Access::Write);
-        // SAFETY: the claim is the right to these bytes, and the sink has all of the last frame.
-        let bytes = unsafe { slice::from_raw_parts_mut(self.frame, outbox.capacity) };
-        let mut frame = FrameWriter::new(bytes, header);
         match content {
             Content::Definitions => {
                 // SAFETY: a pass holds the claim.

@@ -136,12 +136,9 @@ impl<L: Lock, C: Clock, W: Write> Rescue<'_, '_, L, C, W> {
         page: Page,
         fill: impl FnOnce(&mut FrameWriter) -> Option<()>,
     ) -> Option<bool> {
-        let mut guard = self.ring.enter()?;
+        let mut bytes = [0; FRAME_LEN];
         // SAFETY: see `send_outgoing`.
-        let (state, stream) = unsafe { Stream::of(&mut guard) };
-        let (header, mut bytes) = (stream.header(state, page), [0; FRAME_LEN]);
-        drop(guard);
-        let mut frame = FrameWriter::new(&mut bytes, &header);
+        let mut frame = unsafe { Stream::begin_frame(self.ring.enter()?, page, &mut bytes) };
         let is_last = fill(&mut frame).is_some();
         let (len, check) = frame.seal(if is_last { FLUSHED } else { 0 });
         let mut state = self.ring.enter()?;

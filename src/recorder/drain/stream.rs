@@ -8,6 +8,7 @@ use crate::Clock;
 use crate::recorder::lock::Lock;
 use crate::recorder::ring::{Guard, Page, State};
 use crate::wire::frame::{Chain, Header, Source};
+use crate::wire::frame_writer::FrameWriter;
 
 /// The last frame that was made. No one writes to it while the sink lacks some of it.
 #[derive(Clone, Copy)]
@@ -50,20 +51,28 @@ impl Stream {
         (guard, stream)
     }
 
-    /// The header of the next frame, whose records start as those of `page` do.
-    #[inline]
-    pub(super) fn header(&self, state: &State, page: Page) -> Header {
+    /// Begins the next frame in `bytes`, without the lock. Its records start as those of `page` do.
+    /// This is not inlined, so that the header is off the stack before the definitions come.
+    ///
+    /// # Safety
+    /// The ring is drained.
+    #[inline(never)]
+    pub(super) unsafe fn begin_frame<'a, L: Lock, C: Clock>(
+        mut guard: Guard<L, C>,
+        page: Page,
+        bytes: &'a mut [u8],
+    ) -> FrameWriter<'a> {
+        // SAFETY: the caller promises this.
+        let (state, stream) = unsafe { Self::of(&mut guard) };
         let page = state.pages.start_of(page);
-        Header {
-            chain: Chain { position: page.position, ..self.chain },
-            source: Source {
-                run: self.run,
-                stream: self.number,
-                hz: page.hz.into(),
-                anchor: state.anchor,
-            },
+        let (run, hz, anchor) = (stream.run, page.hz.into(), state.anchor);
+        let header = Header {
+            chain: Chain { position: page.position, ..stream.chain },
+            source: Source { run, stream: stream.number, hz, anchor },
             start: page.of_frame(state.warnings),
-        }
+        };
+        drop(guard);
+        FrameWriter::new(bytes, &header)
     }
 
     /// Makes the frame with this `check` the next of the stream. A fault in between costs that frame.

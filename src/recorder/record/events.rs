@@ -66,7 +66,9 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[cold]
     #[inline(never)]
     fn call_slowly(&self, site: &'static Site, edge: Edge) {
-        if let Some(id) = self.use_site(site, Types(0)) {
+        if let Some(exit) = site.first_bytes() {
+            self.append(Head::call(exit, edge).of(exit.into()));
+        } else if let Some(id) = self.use_site(site, Types(0)) {
             self.call_by_id(id, site.first_bytes(), edge);
         }
     }

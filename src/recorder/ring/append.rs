@@ -95,19 +95,14 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[inline(never)]
     fn append_parts(&self, head: Head, number: u32, tail: Option<&Tail>) -> u32 {
         let record = Untimed { head, number, tail };
-        let mut has_time = false;
+        // Reading the clock, making way and appending each take a hold of their own, to keep all short.
+        if let Some(mut state) = self.enter() {
+            state.glance_at_clock();
+        }
         while let Some(mut state) = self.enter() {
-            // Making way takes a hold of its own, which keeps each short. So does reading the clock,
-            // unless both that and the record are quick.
-            if state.make_way(record) {
-                continue;
-            }
-            if !core::mem::replace(&mut has_time, true)
-                && (!state.glance_at_clock() || tail.is_some() || head.is_numbered())
+            if !state.make_way(record)
+                && let Some(before) = state.append(record)
             {
-                continue;
-            }
-            if let Some(before) = state.append(record) {
                 drop(state);
                 self.notify(Cause::Record(head, before as u16));
                 return before;

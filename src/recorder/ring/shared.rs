@@ -68,24 +68,21 @@ impl<L: Lock, C: Clock> Guard<'_, L, C> {
         self.after_reading(passed);
     }
 
-    /// The same, and quicker if little time has passed. Returns whether it was.
+    /// The same, and quicker if little time has passed.
     #[inline(never)]
-    pub(crate) fn glance_at_clock(&mut self) -> bool {
+    pub(crate) fn glance_at_clock(&mut self) {
         // SAFETY: a guard has shut the gate.
         let reading = Reading::of(unsafe { self.0.clock() });
-        let is_soon = !self.time.is_long_silent() && self.time.follow_quickly(reading);
-        if !is_soon {
+        if self.time.is_long_silent() || !self.time.follow_quickly(reading) {
             self.read_clock();
         }
-        is_soon
     }
 
     /// The same for `keep_time`, which also counts the reloads of a counter that has a period.
     pub(crate) fn keep_time(&mut self) {
         // SAFETY: a guard has shut the gate.
         if unsafe { self.0.clock() }.period().is_none() {
-            self.glance_at_clock();
-            return;
+            return self.glance_at_clock();
         }
         // SAFETY: as above.
         let (reading, position) = (Reading::of(unsafe { self.0.clock() }), self.position());

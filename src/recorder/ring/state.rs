@@ -159,10 +159,13 @@ impl State {
 
     /// [Turns](Pages::turn) to a page of this `kind`, which comes after `lost` events.
     #[inline(never)]
-    pub fn next_page(&mut self, kind: u8, lost: u32) {
+    pub fn next_page(&mut self, mut kind: u8, lost: u32) {
         let events = self.open_events();
         let position = self.position() + u64::from(lost);
-        let kind = if self.time.take_silence() == 0 { kind } else { kind::RECORDS };
+        if self.time.has_silence() {
+            self.time.take_silence();
+            kind = kind::RECORDS;
+        }
         let has_turned = self.pages.turn(kind, || PageStart {
             position,
             ticks: self.time.stamp(),
