@@ -216,6 +216,12 @@ impl Untimed<'_> {
     /// Writes it at the start of `room` and returns its length, unless it may not fit.
     #[inline(never)]
     pub fn write(&self, room: &mut [u8], delta: u32) -> Option<usize> {
+        self.write_inline(room, delta)
+    }
+
+    /// The same for an encoder, which has one place that does so.
+    #[inline(always)]
+    pub fn write_inline(&self, room: &mut [u8], delta: u32) -> Option<usize> {
         let start = room.get_mut(..self.most())?.as_mut_ptr();
         // SAFETY: there is room for two bytes, two varints and the tail.
         let mut out = unsafe { Cursor::new(start, self.most()) };

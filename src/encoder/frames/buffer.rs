@@ -293,7 +293,7 @@ impl<W: Write, const N: usize> Buffer<W, N> {
         let delta = self.make_way(setting, untimed.most(), ticks)?;
         let fill = self.framer.fill();
         let room = self.bytes.get_mut(fill.len()..).unwrap_or_default();
-        let len = untimed.write(room, delta).ok_or(Status::TooLong)?;
+        let len = untimed.write_inline(room, delta).ok_or(Status::TooLong)?;
         self.framer.commit(fill, len, untimed.head.events());
         Ok(())
     }

@@ -41,7 +41,7 @@ impl<W: Write, const N: usize, T: Tables> Outlet for Staged<'_, W, N, T> {
 
 impl<W: Write, const N: usize> Frames<W, N> {
     /// Writes a record that needs no definition. The context changes even if it is refused.
-    #[inline(never)]
+    #[inline(always)]
     pub(crate) fn untimed<T: Tables>(
         &mut self,
         s: &mut Stream<T>,

@@ -104,7 +104,7 @@ pub(super) struct Definitions {
 impl Definitions {
     /// Takes in the new notes and sites, and the time.
     #[inline(never)]
-    pub(super) fn look(&mut self, outlook: &Outlook, stored_rate: u32) {
+    pub(super) fn look(&mut self, outlook: &Outlook, stored_rate: u16) {
         if outlook.may_have_new_notes {
             self.new.notes = outlook.first_note;
         }

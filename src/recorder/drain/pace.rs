@@ -4,7 +4,7 @@
 //! credit, so nothing here divides.
 
 /// The bytes a second of a ring that was told no other rate.
-const DEFAULT_RATE: u32 = 1000;
+const DEFAULT_RATE: u16 = 1000;
 pub(super) const STEPS_A_SECOND: u32 = 64;
 /// A round begins this many steps after the one before began, or else when that ends.
 const ROUND_STEPS: u32 = 4 * STEPS_A_SECOND;
@@ -13,8 +13,8 @@ const MOST_BYTES: u32 = 640;
 
 /// How a ring stores a rate, so that 0 is the default.
 #[inline]
-pub(super) fn stored_rate(bytes_a_second: u32) -> u32 {
-    bytes_a_second.min(MOST_BYTES * STEPS_A_SECOND).wrapping_sub(DEFAULT_RATE)
+pub(super) fn stored_rate(bytes_a_second: u32) -> u16 {
+    (bytes_a_second.min(MOST_BYTES * STEPS_A_SECOND) as u16).wrapping_sub(DEFAULT_RATE)
 }
 
 /// All zeros is one that starts at time 0.
@@ -30,7 +30,7 @@ pub(super) struct Pace {
 
 impl Pace {
     /// Counts the time up to `now`. Returns whether a round begins.
-    pub(super) fn follow(&mut self, now: u32, hz: u32, stored_rate: u32) -> bool {
+    pub(super) fn follow(&mut self, now: u32, hz: u32, stored_rate: u16) -> bool {
         let (rate, step) = (stored_rate.wrapping_add(DEFAULT_RATE), hz / STEPS_A_SECOND + 1);
         if !self.is_in_round {
             self.credit = self.credit.min(0);
@@ -42,7 +42,7 @@ impl Pace {
         while left >= step {
             left -= step;
             self.steps = self.steps.wrapping_add(1);
-            self.credit = (self.credit + rate as i32).min((MOST_BYTES * STEPS_A_SECOND) as i32);
+            self.credit = (self.credit + i32::from(rate)).min((MOST_BYTES * STEPS_A_SECOND) as i32);
         }
         self.counted_to = now.wrapping_sub(left);
         let begins = !self.is_in_round && self.steps >= ROUND_STEPS && rate > 0;

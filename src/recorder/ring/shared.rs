@@ -4,7 +4,7 @@
 use core::cell::{Cell, UnsafeCell};
 use core::mem::MaybeUninit;
 use core::ops::{Deref, DerefMut};
-use core::sync::atomic::AtomicU32;
+use core::sync::atomic::AtomicU16;
 
 use super::deferred::Deferred;
 use super::gate::Gate;
@@ -36,6 +36,8 @@ pub struct Ring<L: Lock, C> {
     pub(super) gate: Gate,
     pub(super) pending: Pending,
     life: Cell<Life>,
+    /// The bytes a second for repeats, less the default.
+    pub(crate) repeat_rate: AtomicU16,
     /// That of the guard's hold of the lock.
     token: Cell<MaybeUninit<L::Token>>,
     /// Null before the start.
@@ -47,8 +49,6 @@ pub struct Ring<L: Lock, C> {
     /// The start of the memory: what a drain or a flight recorder keeps there.
     head: Cell<*mut u8>,
     pub(crate) texts: TextTable,
-    /// The bytes a second for repeats, less the default.
-    pub(crate) repeat_rate: AtomicU32,
 }
 
 // SAFETY: the cells are used only under the lock, or were set before the gate first opened. The clock
@@ -184,7 +184,7 @@ impl<L: Lock, C> Ring<L, C> {
             hooks: Hooks::new(),
             head: Cell::new(core::ptr::null_mut()),
             texts: TextTable::new(),
-            repeat_rate: AtomicU32::new(0),
+            repeat_rate: AtomicU16::new(0),
         }
     }
 
