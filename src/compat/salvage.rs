@@ -37,7 +37,7 @@ use super::cell::{Activity, Log, SinkCode};
 use super::shared::Recorder;
 use crate::queue::Producer;
 use crate::recorder::ENABLED;
-use crate::recorder::lock::{CriticalSection, Held, for_good};
+use crate::recorder::lock::{CriticalSection, Held, abort_on_unwind};
 use crate::wire::send::Patient;
 use crate::{Clock, Tables};
 
@@ -129,4 +129,14 @@ impl<const SLOT: usize, const N: usize, C: Clock, T: Tables>
         let last = || unsafe { self.take_over(SinkCode::Ours, prepare, finish, then) };
         for_good(true, last, then)
     }
+}
+
+/// Runs `last` and then `then`, for a handler that took over what the code it broke into borrows.
+///
+/// That code must never go on, so with `broke_in` an unwinding ends the program.
+fn for_good(broke_in: bool, last: impl FnOnce(), then: fn() -> !) -> ! {
+    abort_on_unwind(broke_in, || {
+        last();
+        then()
+    })
 }

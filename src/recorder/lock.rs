@@ -104,13 +104,3 @@ pub(crate) fn abort_on_unwind<R>(is_needed: bool, run: impl FnOnce() -> R) -> R 
     guard.0 = false;
     result
 }
-
-/// Runs `last` and then `then`, for a handler that took over what the code it broke into borrows.
-///
-/// That code must never go on, so with `broke_in` an unwinding ends the program.
-pub(crate) fn for_good(broke_in: bool, last: impl FnOnce(), then: fn() -> !) -> ! {
-    abort_on_unwind(broke_in, || {
-        last();
-        then()
-    })
-}

@@ -65,7 +65,9 @@ unsafe impl Short for Words<'_> {
             out.small_varint(first);
             if let [second, ref rest @ ..] = *rest {
                 out.small_varint(second);
-                rest.first().inspect(|&&third| out.small_varint(third));
+                if let [third, ..] = *rest {
+                    out.small_varint(third);
+                }
             }
         }
         out.varint(delta);

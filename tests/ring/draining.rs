@@ -88,6 +88,9 @@ fn every_drain_flushes_its_sink_and_tries_an_interrupted_call_again() {
     pass(100_000);
     recorder.drain(&mut sink).unwrap();
     assert_eq!(assemble(&sink.flushed).report().events, 1);
+    // The names of the other tests' sites may come first, a frame at a time.
+    (0..50).for_each(|_| recorder.drain(&mut sink).unwrap());
+    assert_eq!(names(&assemble(&sink.flushed)), ["one"]);
 
     let (mut queue, mut sink) = (bxes_encoder::queue::Queue::<2>::new(), Buffered::default());
     let (producer, mut consumer) = queue.split();

@@ -25,7 +25,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
 
     fn wake_if_worth_it(&self, cause: Cause) {
         let is_quiet = match cause {
-            Cause::Time => true,
+            Cause::Quiet => true,
             Cause::Record(head, _) => head.is_quiet(),
             Cause::News | Cause::Site(..) => false,
         };

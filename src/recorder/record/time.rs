@@ -18,7 +18,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         if let Some(mut state) = self.enter() {
             state.keep_time();
         }
-        self.notify(Cause::Time);
+        self.notify(Cause::Quiet);
     }
 
     /// The divisions that follow this take too long for the lock.

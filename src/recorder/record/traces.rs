@@ -63,7 +63,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         drop(state);
         // Whoever ran in between has changed nothing for this actor.
         self.state_trace(Some(trace));
-        self.notify(Cause::Time);
+        self.notify(Cause::Quiet);
         Trace(before)
     }
 

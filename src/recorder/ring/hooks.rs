@@ -11,8 +11,8 @@ use crate::wire::untimed::Head;
 pub(crate) enum Cause {
     /// There is a note, a loss or other news for the host.
     News,
-    /// The clock was read.
-    Time,
+    /// The clock was read or a trace was chosen, which is no reason to send anything.
+    Quiet,
     /// A record was appended, and has replaced this number in the context.
     Record(Head, u16),
     /// A site was marked, which with true is its first use.

@@ -24,7 +24,7 @@ pub enum Stage {
     Filling = note::FILLING,
     Unsent = 1,
     Sent = 3,
-    /// Its task, object, trace or site is gone, but the host has yet to get it.
+    /// Its task, object or trace is gone, but the host has yet to get it.
     Ended = 5,
     /// It has ended and the host has it. In a flight recorder: it had ended a lap ago.
     Done = 7,
