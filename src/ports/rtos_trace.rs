@@ -137,7 +137,8 @@ pub fn record(target: &impl Target, hook: Hook) {
             with_state(target, |state| state.markers.insert(id, name.trim_end_matches('\0')));
         }
         Hook::Marker(id) => {
-            let site = crate::__event_site!(true, "", "rtos:marker");
+            #[allow(unsafe_code, reason = "a site names its section")]
+            let site = crate::__event_site!(FirstValue, "", "rtos:marker");
             target.values(site, Some(marker(target, id)), &[id.into()]);
         }
         Hook::MarkerBegin(id) => target.call_by_name(marker(target, id), Edge::Enter),

@@ -12,22 +12,14 @@
 macro_rules! scope {
     (in $category:expr $(,)?) => {
         let _scope = $crate::recorder::internal::Scope::enter($category, {
-            use $crate::recorder::internal::{Site, Slot, enclosing_function};
             fn name() -> &'static str {
-                enclosing_function(::core::any::type_name_of_val(&name))
+                $crate::recorder::internal::enclosing_function(::core::any::type_name_of_val(&name))
             }
-            static SLOT: Slot = Slot::new();
-            static SITE: Site = Site::function(&SLOT, name);
-            &SITE
+            $crate::__call_site!(fn name)
         });
     };
     (in $category:expr, $name:literal) => {
-        let _scope = $crate::recorder::internal::Scope::enter($category, {
-            use $crate::recorder::internal::{Site, Slot};
-            static SLOT: Slot = Slot::new();
-            static SITE: Site = Site::call(&SLOT, $name);
-            &SITE
-        });
+        let _scope = $crate::recorder::internal::Scope::enter($category, $crate::__call_site!($name));
     };
     (in $category:expr, $name:expr) => {
         let _scope = $crate::recorder::internal::NamedScope::enter($category, || $name);
@@ -46,7 +38,7 @@ macro_rules! event {
     (in $category:expr, $name:literal $(, $key:literal = $value:expr)* $(,)?) => {
         if $crate::recorder::Category::is_enabled($category) {
             $crate::recorder::internal::event(
-                $crate::__event_site!(false, $name $(, $key)*),
+                $crate::__event_site!(Fixed, $name $(, $key)*),
                 &[$($crate::Value::from($value)),*],
             );
         }
@@ -54,7 +46,7 @@ macro_rules! event {
     (in $category:expr, $name:expr $(, $key:literal = $value:expr)* $(,)?) => {
         if $crate::recorder::Category::is_enabled($category) {
             $crate::recorder::internal::event_by_name(
-                $crate::__event_site!(true, "" $(, $key)*),
+                $crate::__event_site!(FirstValue, "" $(, $key)*),
                 $name,
                 &[$($crate::Value::from($value)),*],
             );
@@ -78,19 +70,4 @@ macro_rules! value {
     ($name:expr, $value:expr) => {
         $crate::event!($name, "value" = $value)
     };
-}
-
-/// The site of an event.
-#[doc(hidden)]
-#[macro_export]
-macro_rules! __event_site {
-    ($named_by_value:literal, $($word:literal),+) => {{
-        use $crate::recorder::internal::{EventSite, Slot, join, joined_len, type_words};
-        const WORDS: &[&str] = &[$($word),+];
-        const VALUES: usize = WORDS.len() - 1 + $named_by_value as usize;
-        static TEXT: [u8; joined_len(WORDS)] = join(WORDS);
-        static SLOT: Slot<{ type_words(VALUES) }> = Slot::new();
-        static SITE: EventSite = EventSite::new(&SLOT, &TEXT, $named_by_value);
-        &SITE
-    }};
 }

@@ -3,8 +3,9 @@
 use super::classic::{STRING, U32, U64};
 use super::kernel;
 use crate::rtos::{self, BUDGET, MACHINE, MESSAGE, PRIORITY, RECEIVER, SENDER, TASK};
+use crate::{Standard, keys};
 
-/// A built-in site, by its number on the wire. Those of a kernel's port follow.
+/// A built-in site, by its number on the wire. Those of a kernel's port are 7 to 26.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
 pub enum Builtin {
@@ -15,6 +16,12 @@ pub enum Builtin {
     Send = 4,
     Receive = 5,
     State = 6,
+    SetJump = 27,
+    Jump = 28,
+    StartInstance = 29,
+    CompleteInstance = 30,
+    SuspendInstance = 31,
+    ResumeInstance = 32,
 }
 
 /// What the host makes of a built-in site's event.
@@ -30,6 +37,12 @@ pub enum Meaning {
     OfTask(&'static str),
     /// An event of this name, of the task or interrupt that runs and in its own trace.
     OfActor(&'static str),
+    /// A step in the life of a call that may overlap others. The first value is the text id of its name.
+    Instance(Standard),
+    /// `setjmp` fills the buffer at the one value.
+    SetJump,
+    /// `longjmp` goes to where that was.
+    Jump,
 }
 
 /// A value's key and type id.
@@ -39,6 +52,8 @@ pub type Field = (&'static str, u8);
 pub fn describe(number: u32) -> Option<(Meaning, &'static [Field])> {
     const NAME: &[Field] = &[("", STRING)];
     const LETTER: &[Field] = &[(SENDER, U32), (RECEIVER, U32), (MESSAGE, STRING)];
+    const BUFFER: &[Field] = &[("", U32)];
+    const INSTANCE: &[Field] = &[("", U32), (keys::INSTANCE, U32)];
     const ALL: &[(Builtin, Meaning, &[Field])] = &[
         (Builtin::EnterByName, Meaning::Enter, NAME),
         (Builtin::ExitByName, Meaning::Exit, NAME),
@@ -47,6 +62,12 @@ pub fn describe(number: u32) -> Option<(Meaning, &'static [Field])> {
         (Builtin::Send, Meaning::Event(rtos::SEND), LETTER),
         (Builtin::Receive, Meaning::Event(rtos::RECEIVE), LETTER),
         (Builtin::State, Meaning::Event(rtos::STATE), &[(MACHINE, STRING), (rtos::STATE, STRING)]),
+        (Builtin::SetJump, Meaning::SetJump, BUFFER),
+        (Builtin::Jump, Meaning::Jump, BUFFER),
+        (Builtin::StartInstance, Meaning::Instance(Standard::Start), INSTANCE),
+        (Builtin::CompleteInstance, Meaning::Instance(Standard::Complete), INSTANCE),
+        (Builtin::SuspendInstance, Meaning::Instance(Standard::Suspend), INSTANCE),
+        (Builtin::ResumeInstance, Meaning::Instance(Standard::Resume), INSTANCE),
     ];
     let own = ALL.iter().find(|(builtin, ..)| *builtin as u32 == number);
     own.map(|&(_, meaning, fields)| (meaning, fields)).or_else(|| describe_kernel(number))

@@ -9,6 +9,27 @@ use crate::{Module, Value};
 /// In a site's text, between its name and each of its keys. No UTF-8 has this byte.
 pub const SEPARATOR: u8 = 0xff;
 
+/// Where the event of a site has its name from. Unless that is fixed, the site's text has an empty
+/// name, which stands for its first value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Naming {
+    Fixed = 0,
+    /// Its first value is a string.
+    FirstValue = 1,
+    /// Its first value is the text id of a call, as a `u32`, and it is that call's entry.
+    StartOfCall = 4,
+}
+
+impl Naming {
+    /// The naming with this number, in a definition and in the flags of a site in an ELF file.
+    pub fn of(number: u8) -> Option<Self> {
+        [Self::Fixed, Self::FirstValue, Self::StartOfCall]
+            .into_iter()
+            .find(|&it| it as u8 == number)
+    }
+}
+
 /// A long record that is yet to be written: its tag, and the pieces of its body.
 #[derive(Clone, Copy)]
 pub(crate) struct Long<'a> {
@@ -110,8 +131,8 @@ pub(crate) fn object<R>(id: u32, kind: u8, name: &[u8], take: impl FnOnce(Long) 
 
 /// A module's map number, start, end, bias and build id, in postcard. Its path follows.
 type ModuleHead<'a> = (u32, u64, u64, u64, &'a [u8]);
-/// A site's id, whether its first value is its name, and its types. Its name and keys follow.
-type SiteHead<'a> = (u32, bool, &'a [u8]);
+/// A site's id, its [`Naming`] and its types. Its name and keys follow.
+type SiteHead<'a> = (u32, u8, &'a [u8]);
 /// A task's id, kind, priority and first position. Its name follows.
 type TaskHead = (u16, u8, u32, u64);
 
@@ -158,7 +179,7 @@ pub enum Definition<'a> {
     /// `types` has four bits for each value, the low ones first. `text` is the name and the keys.
     Site {
         id: u32,
-        named_by_value: bool,
+        naming: Naming,
         types: &'a [u8],
         text: &'a [u8],
     },
@@ -201,9 +222,9 @@ impl<'a> Definition<'a> {
                 Self::Module { map, start, end, bias, build_id, path }
             }
             tag::SITE => {
-                let ((id, named_by_value, types), text) =
+                let ((id, naming, types), text) =
                     postcard::take_from_bytes::<SiteHead>(body).ok()?;
-                Self::Site { id, named_by_value, types, text }
+                Self::Site { id, naming: Naming::of(naming)?, types, text }
             }
             tag::TASK => {
                 let ((id, kind, priority, since), name) =

@@ -1,7 +1,7 @@
 //! What flight recorders keep in RAM, for the host to find in a dump.
 
 use super::check::check;
-use super::frame::{CHECK_LEN, PREFIX_LEN, Start, seal};
+use super::frame::{self, Build, CHECK_LEN, PREFIX_LEN, Start, seal};
 use super::{Reader, Writer, tag};
 use crate::event::context::trace_of;
 use crate::wire::warnings::Warnings;
@@ -49,17 +49,20 @@ pub mod frames {
 }
 
 /// In place of the wire version: this frame marks a recorder's ring of pages.
-pub(crate) const MARK: u8 = 0x83;
-/// The mark of format 2, whose checks cover a page's fill, and whose notes all hold their text.
+pub(crate) const MARK: u8 = 0x84;
+/// The mark of format 3, which names no build, and whose pages hold wire version 2.
+const FORMAT_3_MARK: u8 = 0x83;
+/// The same, but its checks cover a page's fill, and its notes all hold their text.
 pub(crate) const FORMAT_2_MARK: u8 = 0x82;
-pub const MARK_LEN: usize = 32;
+/// Those of the earlier formats are shorter.
+pub const MARK_LEN: usize = 40;
 /// The mark and the [`Status`].
 pub(crate) const HEAD_LEN: usize = MARK_LEN + size_of::<Status>();
 
-/// Whether a frame that states `version` marks a ring of pages, of either format.
+/// Whether a frame that states `version` marks a ring of pages, of any format.
 #[inline]
 pub const fn is_mark(version: u8) -> bool {
-    matches!(version, MARK | FORMAT_2_MARK)
+    matches!(version, MARK | FORMAT_3_MARK | FORMAT_2_MARK)
 }
 
 /// What never changes about a ring of pages.
@@ -73,6 +76,9 @@ pub struct Mark {
     pub pages: u16,
     /// Where the first page lies, in words of four bytes from the mark's start.
     pub first_page: u8,
+    /// The wire version of the pages' records.
+    pub version: u8,
+    pub build: Build,
 }
 
 impl Mark {
@@ -84,12 +90,14 @@ impl Mark {
         {
             out.bytes(&word.to_le_bytes());
         }
-        seal(into, MARK, 0);
+        let flags = self.build.write(&mut out);
+        seal(into, MARK, flags);
     }
 
     /// Takes an intact frame apart.
     pub fn parse(frame: &[u8]) -> Option<Self> {
-        let mut body = Reader(frame.get(PREFIX_LEN..)?);
+        let mut body = Reader(frame);
+        let [_, _, format, flags, ..] = body.array::<PREFIX_LEN>()?;
         Some(Self {
             first_page: body.byte()?,
             run: u64::from_le_bytes(body.array()?),
@@ -97,6 +105,8 @@ impl Mark {
             boots: u32::from_le_bytes(body.array()?),
             page_len: u16::from_le_bytes(body.array()?),
             pages: u16::from_le_bytes(body.array()?),
+            version: if format == MARK { frame::RECORDER_VERSION } else { frame::VERSION },
+            build: Build::read(&mut body, flags)?,
         })
     }
 

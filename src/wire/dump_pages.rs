@@ -25,7 +25,7 @@ pub fn read<'a>(mark: &Mark, memory: &'a [u8], mut take: impl FnMut(Content<'a>)
     let checked_from = if is_format_2 { FORMAT_2_CHECKED_FROM } else { CHECKED_FROM };
     let pages = memory.get(4 * usize::from(mark.first_page)..).unwrap_or_default();
     for page in pages.chunks_exact(usize::from(mark.page_len).max(RECORDS_AT)) {
-        if read_page(page, checked_from, &mut take).is_none() {
+        if read_page(page, checked_from, mark.version, &mut take).is_none() {
             take(Content::Damaged(page.len()));
         }
     }
@@ -35,6 +35,7 @@ pub fn read<'a>(mark: &Mark, memory: &'a [u8], mut take: impl FnMut(Content<'a>)
 fn read_page<'a>(
     page: &'a [u8],
     checked_from: usize,
+    version: u8,
     take: &mut impl FnMut(Content<'a>),
 ) -> Option<()> {
     let PageHead { fill, mut start, .. } = PageHead::parse(page)?;
@@ -51,7 +52,7 @@ fn read_page<'a>(
     };
     start.position %= 1 << CHECK_AT;
     let records = filled.get(RECORDS_AT..)?;
-    let events = count_events(records).filter(|&count| count == fill.events().into())?;
+    let events = count_events(records, version).filter(|&count| count == fill.events().into())?;
     take(Content::Records { start, records, has_events: events > 0, unchecked });
     Some(())
 }
@@ -66,10 +67,10 @@ fn check_of(filled: &[u8], from: usize) -> Option<u16> {
 }
 
 /// `None` if `records` are not whole ones. This is all that tests a page without a check.
-fn count_events(records: &[u8]) -> Option<usize> {
+fn count_events(records: &[u8], version: u8) -> Option<usize> {
     let (mut bytes, mut count) = (Reader(records), 0);
     while !bytes.0.is_empty() {
-        match Record::read(&mut bytes, frame::VERSION)? {
+        match Record::read(&mut bytes, version)? {
             Record::Long { .. } => return None,
             Record::Piece { .. } | Record::Trace(_) | Record::Advance(_) => {}
             _ => count += 1,

@@ -6,8 +6,10 @@ use super::{Reader, Writer, unzigzag, zigzag};
 
 /// Neither byte occurs in UTF-8, so console text never looks like a frame.
 pub const MARKER: [u8; 2] = [0xfb, 0xf5];
-/// The wire version that the encoder writes.
+/// The wire version that an encoder writes.
 pub const VERSION: u8 = 2;
+/// The one that a recorder writes, which is the newest. It gives some tags of built events to functions.
+pub const RECORDER_VERSION: u8 = 3;
 /// The oldest that the host reads.
 pub const FIRST_VERSION: u8 = 1;
 /// Marker, version, flags, length and the prefix's own check.
@@ -31,6 +33,35 @@ pub const ANCHORED: u8 = 8;
 pub const SCHEDULED: u8 = 16;
 /// The header has a generation and warnings.
 pub const EXTENDED: u8 = 32;
+/// The header ends with the start of a build id.
+pub const IDENTIFIED: u8 = 64;
+/// The names and keys of sites are only in the ELF file.
+pub const NAMES_IN_ELF: u8 = 128;
+
+/// The program that a recorder is part of.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Build {
+    /// The first bytes of its GNU build id.
+    pub id: Option<[u8; 4]>,
+    pub has_names_only_in_elf: bool,
+}
+
+impl Build {
+    /// Writes the id if there is one, and returns the flags that go with it.
+    #[inline(always)]
+    pub fn write(&self, out: &mut Writer) -> u8 {
+        let names = if self.has_names_only_in_elf { NAMES_IN_ELF } else { 0 };
+        let Some(id) = &self.id else { return names };
+        out.bytes(id);
+        names | IDENTIFIED
+    }
+
+    #[inline(always)]
+    pub(super) fn read(bytes: &mut Reader, flags: u8) -> Option<Self> {
+        let id = if flags & IDENTIFIED == 0 { None } else { Some(bytes.array()?) };
+        Some(Self { id, has_names_only_in_elf: flags & NAMES_IN_ELF != 0 })
+    }
+}
 
 /// Where a stream comes from, and what its ticks mean. It rarely changes from frame to frame.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -216,6 +247,7 @@ pub struct Frame<'a> {
     pub version: u8,
     pub flags: u8,
     pub header: Header,
+    pub build: Build,
     pub records: &'a [u8],
     pub check: u32,
 }
@@ -228,13 +260,14 @@ impl<'a> Frame<'a> {
         let check = u32::from_le_bytes(*check);
         let mut bytes = Reader(body);
         let [_, _, version, flags, _, _, _] = bytes.array()?;
-        if !(FIRST_VERSION..=VERSION).contains(&version) {
+        if !(FIRST_VERSION..=RECORDER_VERSION).contains(&version) {
             return None;
         }
         let mut header = Header::read(&mut bytes, flags)?;
         if header.chain.sequence == 0 {
             header.chain.boot = check;
         }
-        Some(Self { version, flags, header, records: bytes.0, check })
+        let build = Build::read(&mut bytes, flags)?;
+        Some(Self { version, flags, header, build, records: bytes.0, check })
     }
 }

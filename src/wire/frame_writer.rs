@@ -1,7 +1,7 @@
 //! Making a frame in one go, as a recorder's drain does.
 
 use super::definition::Long;
-use super::frame::{self, CHECK_LEN, Header, PREFIX_LEN};
+use super::frame::{self, Build, CHECK_LEN, Header, PREFIX_LEN};
 use super::{Writer, copy};
 
 /// A frame that is being filled. Dropping it leaves no trace.
@@ -18,12 +18,13 @@ impl<'a> FrameWriter<'a> {
     const LONG_HEAD: usize = 4;
 
     #[inline]
-    pub(crate) fn new(bytes: &'a mut [u8], header: &Header) -> Self {
+    pub(crate) fn new(bytes: &'a mut [u8], header: &Header, build: Build) -> Self {
         let mut out = Writer::new(bytes).after(PREFIX_LEN);
         header.source.write(out.bytes(&header.chain.links()));
         let anchored = if header.source.anchor.is_some() { frame::ANCHORED } else { 0 };
         let fresh = if header.chain.sequence == 0 { frame::FRESH } else { 0 };
         let flags = anchored | fresh | header.start.write(&header.chain, &mut out);
+        let flags = flags | build.write(&mut out);
         Self { header_len: out.len(), out, flags }
     }
 
@@ -66,6 +67,6 @@ impl<'a> FrameWriter<'a> {
     pub(crate) fn seal(self, flags: u8) -> (usize, u32) {
         let len = self.len();
         let bytes = self.out.bytes.get_mut(..len).unwrap_or_default();
-        (len, frame::seal(bytes, frame::VERSION, self.flags | flags))
+        (len, frame::seal(bytes, frame::RECORDER_VERSION, self.flags | flags))
     }
 }

@@ -1,6 +1,7 @@
 //! Reading the records inside a frame. Each can be skipped without knowing any definition.
 
-use super::frame::FIRST_VERSION;
+use super::classic::{BOOL, F32, I32, U32};
+use super::frame::{FIRST_VERSION, RECORDER_VERSION};
 use super::tag::{self, first_version};
 use super::value::{Carried, Strings, lifecycle_from_code};
 use super::{Reader, unzigzag};
@@ -21,6 +22,9 @@ pub(crate) const ID_BITS: u32 = 18;
 /// In a row's site: the bits between the id and this one are the event's own types.
 pub(crate) const RETYPED: u32 = 1 << 30;
 
+/// The types that a word can have. Half of each is its index.
+const WORD_TYPES: [u8; 4] = [I32, U32, F32, BOOL];
+
 /// The site of an event.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Of {
@@ -39,6 +43,15 @@ impl Of {
             return Self::Site(number);
         }
         Self::Retyped { id: number % (1 << ID_BITS), types: (number >> ID_BITS) as u16 & 0xfff }
+    }
+
+    /// What the site of a row of `count` words means in a frame whose names are only in the ELF file.
+    /// No definition gives its types there, so its id has two bits for each below it.
+    pub fn with_own_types(self, count: usize) -> Self {
+        let Self::Site(number) = self else { return self };
+        let kind = |index: usize| WORD_TYPES[number as usize >> (2 * index) & 3];
+        let types = (0..count).rev().fold(0, |types, index| types << 4 | u16::from(kind(index)));
+        Self::Retyped { id: number >> (2 * count), types }
     }
 }
 
@@ -104,6 +117,12 @@ pub enum Record<'a> {
         exit: bool,
         map: u32,
         address: u64,
+        delta: u64,
+    },
+    /// An edge of the function that lies `offset` bytes from the one that the frame entered last.
+    NearFunction {
+        exit: bool,
+        offset: i32,
         delta: u64,
     },
     Event {
@@ -224,13 +243,14 @@ impl<'a> Record<'a> {
             }
             first @ tag::FIRST_LONG.. if is_first_version => Self::read_long(first, bytes)?,
             _ if is_first_version => return None,
-            first => Self::read_newer(first, bytes)?,
+            first => Self::read_newer(first, bytes, version)?,
         })
     }
 
-    /// The records that wire version 2 added.
+    /// The records that wire versions 2 and 3 added.
     #[inline]
-    fn read_newer(first: u8, bytes: &mut Reader<'a>) -> Option<Self> {
+    fn read_newer(first: u8, bytes: &mut Reader<'a>, version: u8) -> Option<Self> {
+        let is_recorder = version == RECORDER_VERSION;
         Some(match first {
             tag::READING..tag::ROW => {
                 Self::read_row(Of::Site((first - tag::READING).into()), 1, bytes)?
@@ -253,6 +273,9 @@ impl<'a> Record<'a> {
             tag::PIECE => Self::Piece { chunk: Chunk::read(bytes)?, delta: bytes.varint()? },
             tag::SWITCH..=tag::SWITCH_WITH_PRIORITY => Self::read_switch(first, bytes)?,
             tag::PLAIN_EVENT => Self::read_event(bytes, Lifecycle::NONE, false)?,
+            tag::NEAR_FUNCTION..tag::FIRST_LONG if is_recorder => {
+                Self::read_near_function(first, bytes)?
+            }
             tag::TYPED_ATTRIBUTE..tag::FIRST_LONG => Self::Attribute {
                 key: bytes.varint32()?,
                 value: Carried::read(first & 7, bytes, Strings::CountedOrDefined)?,
@@ -267,11 +290,22 @@ impl<'a> Record<'a> {
             }
             tag::ADDRESS_ENTER | tag::ADDRESS_EXIT => Self::AddressCall {
                 exit: first == tag::ADDRESS_EXIT,
-                map: bytes.varint32()?,
+                map: if is_recorder { 0 } else { bytes.varint32()? },
                 address: bytes.varint()?,
                 delta: bytes.varint()?,
             },
             _ => return None,
+        })
+    }
+
+    /// Reads what follows the tag `first` of a `NearFunction`.
+    #[inline(always)]
+    pub fn read_near_function(first: u8, bytes: &mut Reader) -> Option<Self> {
+        let halfwords = i32::from(first & 3) << 16 | i32::from(u16::from_le_bytes(bytes.array()?));
+        Some(Self::NearFunction {
+            exit: first & tag::NEAR_FUNCTION_EXIT != 0,
+            offset: 2 * halfwords - tag::NEAR_FUNCTION_REACH as i32,
+            delta: bytes.varint()?,
         })
     }
 

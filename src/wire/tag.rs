@@ -30,8 +30,14 @@ pub(crate) const ADVANCE: u8 = 0xe4;
 pub(crate) const PLAIN_EVENT: u8 = 0xe5;
 pub(crate) const INTERRUPT_ENTER: u8 = 0xe6;
 pub(crate) const INTERRUPT_EXIT: u8 = 0xe7;
-/// `1110_1ttt`: an attribute whose type id is below 8.
+/// `1110_1ttt`, from an encoder: an attribute whose type id is below 8.
 pub(crate) const TYPED_ATTRIBUTE: u8 = 0xe8;
+/// `1110_1xdd`, from a recorder: an edge of a function near the one that this frame entered last.
+pub(crate) const NEAR_FUNCTION: u8 = 0xe8;
+/// That bit `x`, which is set for an exit.
+pub(crate) const NEAR_FUNCTION_EXIT: u8 = 4;
+/// That form holds an even distance in bytes from minus this on, and below this.
+pub(crate) const NEAR_FUNCTION_REACH: u32 = 1 << 18;
 
 /// The tags from here to [`LAST_LONG`], and [`MORE`], start long records.
 pub(crate) const FIRST_LONG: u8 = 0xf0;

@@ -19,7 +19,7 @@ use crate::event::lifecycle::Edge;
 #[repr(u32)]
 pub enum Sets {
     Nothing,
-    /// The first bytes of the exit that a return stands for.
+    /// The first bytes of the exit that a return stands for, or what [`entered_function`] gives.
     Entered,
     RunningTask,
     Interrupt,
@@ -27,6 +27,15 @@ pub enum Sets {
 
 /// As what was entered: no exit takes the form of a return.
 pub const NOT_ENTERED: u32 = u32::MAX;
+
+/// What stands for the function at `address` as the one that was entered last.
+///
+/// No function is near [`NOT_ENTERED`] or the first bytes of an exit, unless it lies in the top
+/// 1.25 MiB of a 32-bit address space, where microcontrollers run no code.
+#[inline(always)]
+pub const fn entered_function(address: u32) -> u32 {
+    address.wrapping_add(4 * tag::NEAR_FUNCTION_REACH)
+}
 
 /// A record's first bytes, and all else about its shape.
 ///
@@ -142,11 +151,12 @@ impl Head {
         Self::new((tag::FAR | exit | id as u8 & 7) as u16).setting(Sets::Entered)
     }
 
-    /// A call's edge whose tail is a module map and a code address. Its number is [`NOT_ENTERED`].
+    /// A call's edge that a code address follows.
     #[inline(always)]
     pub const fn address_call(edge: Edge) -> Self {
         let tag = if matches!(edge, Edge::Exit) { tag::ADDRESS_EXIT } else { tag::ADDRESS_ENTER };
-        Self::new(tag as u16).setting(Sets::Entered)
+        let head = Self::new(tag as u16);
+        if matches!(edge, Edge::Exit) { head } else { head.setting(Sets::Entered) }
     }
 
     /// An event of the built-in site `number`, with `count` numbers in its tail.
@@ -291,6 +301,13 @@ pub const fn row(count: usize) -> Head {
 #[inline(always)]
 pub const fn retyped(id: u32, types: u32) -> u32 {
     RETYPED | (types & 0xfff) << ID_BITS | id
+}
+
+/// Stands for a site whose names are only in the ELF file, with the `types` of its `count` words.
+#[inline(always)]
+pub const fn with_types(id: u32, types: u32, count: usize) -> u32 {
+    let halves = types >> 1 & 3 | types >> 3 & 0xc | types >> 5 & 0x30;
+    id << (2 * count) | halves & ((1 << (2 * count)) - 1)
 }
 
 /// Some bytes of a record that are encoded beforehand. They are copied by whole words.

@@ -3,8 +3,9 @@
 
 use super::cursor::{Cursor, MOST_VARINT};
 use super::short::{Return, Short};
-use super::tag::RETURN_DELTAS;
+use super::tag::{self, RETURN_DELTAS};
 use super::untimed::Head;
+use crate::event::lifecycle::Edge;
 
 /// An event without a tail.
 #[derive(Clone, Copy)]
@@ -44,6 +45,39 @@ unsafe impl Short for Exit {
         } else {
             Plain(Head::new(self.first), 0).put(out, delta);
         }
+    }
+}
+
+/// An edge of the function at `address`.
+#[derive(Clone, Copy)]
+pub struct Function {
+    pub edge: Edge,
+    pub address: u32,
+    /// The bytes from the function that was entered last, modulo 2³².
+    pub offset: u32,
+}
+
+// SAFETY: the longest of the three forms is a tag and two varints.
+unsafe impl Short for Function {
+    const MOST: usize = 1 + 2 * MOST_VARINT;
+
+    #[inline(always)]
+    fn put(&self, out: &mut Cursor, delta: u32) {
+        let is_exit = self.edge == Edge::Exit;
+        if is_exit && self.offset == 0 && delta < RETURN_DELTAS {
+            return Return.put(out, delta);
+        }
+        // An odd offset becomes too large.
+        let halfwords = self.offset.wrapping_add(tag::NEAR_FUNCTION_REACH).rotate_right(1);
+        if halfwords < tag::NEAR_FUNCTION_REACH {
+            let exit = if is_exit { tag::NEAR_FUNCTION_EXIT } else { 0 };
+            out.byte(tag::NEAR_FUNCTION | exit | (halfwords >> 16) as u8);
+            out.array((halfwords as u16).to_le_bytes());
+        } else {
+            out.byte(Head::address_call(self.edge).first() as u8);
+            out.varint(self.address);
+        }
+        out.varint(delta);
     }
 }
 

@@ -1,6 +1,7 @@
 //! Rings of pages, put together as `docs/frames.md` says. Their references are into this program.
 
-use bxes_encoder::wire::dump::{Mark, Reference, short_check};
+use bxes_encoder::wire::dump::{Reference, short_check};
+use bxes_encoder::wire::frame::seal;
 use serde_json::json;
 
 use crate::support::{BINARY, Folder, each, text};
@@ -60,9 +61,11 @@ fn full_notes() -> Vec<u8> {
 /// A folder with the dump `ram`, this program as `right`, and another as `wrong`.
 fn dump(notes: &[Vec<u8>], pages: &[Vec<u8>]) -> Folder {
     let (page_len, count) = (PAGE_LEN as u16, 1 + pages.len() as u16);
-    let mut mark = [0; 32];
-    Mark { run: 7, stream: 0, boots: 1, page_len, pages: count, first_page: 12 }.write(&mut mark);
-    assert_eq!(mark[2], 0x83);
+    let (first_page, run, stream, boots) = ([12], 7u64.to_le_bytes(), [0; 4], 1u32.to_le_bytes());
+    let (page_len, count) = (page_len.to_le_bytes(), count.to_le_bytes());
+    let mut mark =
+        [&[0; 7][..], &first_page, &run, &stream, &boots, &page_len, &count, &[0; 4]].concat();
+    seal(&mut mark, 0x83, 0);
     let status = [&short_check(&[0; 14]).to_le_bytes()[..], &[0; 14]].concat();
     let notes = page(NOTES, 0, &notes.concat());
     let folder = Folder::with("ram", [&mark[..], &status, &notes, &pages.concat()].concat());

@@ -5,6 +5,7 @@ use core::sync::atomic::Ordering::SeqCst;
 use core::sync::atomic::compiler_fence;
 
 use crate::Clock;
+use crate::recorder::image;
 use crate::recorder::lock::Lock;
 use crate::recorder::ring::{Guard, Page, State};
 use crate::wire::frame::{Chain, Header, Source};
@@ -72,7 +73,7 @@ impl Stream {
             start: page.of_frame(state.warnings),
         };
         drop(guard);
-        FrameWriter::new(bytes, &header)
+        FrameWriter::new(bytes, &header, image::build())
     }
 
     /// Makes the frame with this `check` the next of the stream. A fault in between costs that frame.

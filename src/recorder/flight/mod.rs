@@ -18,7 +18,7 @@ use crate::{Clock, Origin};
 
 /// The mark of the ring that `memory` holds from an earlier boot, if it holds one.
 pub fn earlier_mark(memory: &[u8]) -> Option<Mark> {
-    let mark = memory.get(..MARK_LEN)?;
+    let mark = memory.get(..frame::length(*memory.first_chunk()?)?.min(MARK_LEN))?;
     let is_mark = frame::intact(mark) && frame::version(mark).is_some_and(dump::is_mark);
     Mark::parse(mark).filter(|mark| is_mark && mark.extent() <= memory.len())
 }
@@ -53,6 +53,8 @@ impl<L: Lock, C: Clock> Ring<L, C> {
                 page_len: layout.page_len as u16,
                 pages: layout.count as u16,
                 first_page: (layout.first_page / 4) as u8,
+                version: frame::RECORDER_VERSION,
+                build: super::image::build(),
             }
             .write(&mut mark);
             let mut state = self.open(memory, layout, clock);

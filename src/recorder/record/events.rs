@@ -91,17 +91,18 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         self.append_values(builtin as u32, Row { name: Some(name), values: &[] }, Typing::Builtin);
     }
 
-    /// Records a call's edge under a code address.
+    /// The id of a call's site, for an event that refers to it. Without one, that event is lost.
+    #[inline]
+    pub fn call_id(&self, site: &'static Site) -> Option<u32> {
+        site.id().filter(|_| site.is_marked()).or_else(|| self.use_site(site, Types(0)))
+    }
+
+    /// Records a `step` of a call that may overlap others, which is one of the built-in instances.
     #[inline(never)]
-    pub fn call_by_address(&self, address: usize, edge: Edge) {
-        if let Some(id) = self.text_id(Text::Address(address)) {
-            return self.call_by_id(id, untimed::exit_of(id), edge);
+    pub fn call_of_instance(&self, site: &'static Site, step: Builtin, instance: u32) {
+        if let Some(id) = self.call_id(site) {
+            self.append_words(Head::builtin(step as u8, 2), 0, &[id, instance]);
         }
-        let mut tail = Tail::new();
-        // The first module map, which describes no module.
-        tail.push(&[0]);
-        tail.push_wide(address as u64);
-        self.append(Head::address_call(edge).and(NOT_ENTERED, &tail));
     }
 
     /// Records an event with one value, which is a word. `types` are marked ones.

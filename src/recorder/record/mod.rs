@@ -1,6 +1,7 @@
 //! What a program can record, and how each becomes records and notes in the ring.
 
 mod events;
+mod functions;
 mod kernel;
 mod notes;
 mod scheduler;

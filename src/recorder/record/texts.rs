@@ -1,4 +1,4 @@
-//! Giving ids to run-time strings and code addresses. What gets none is written into each event.
+//! Giving ids to run-time strings. What gets none is written into each event.
 #![allow(unsafe_code)]
 
 use crate::Clock;
@@ -19,7 +19,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     pub(super) fn text_id(&self, text: Text) -> Option<u32> {
         match text {
             Text::Content(text) if text.len() <= SHORT => None,
-            Text::Content(text) | Text::Static(text) if text.len() > LONG => None,
+            _ if text.bytes().len() > LONG => None,
             _ => self.look_up(text),
         }
     }
@@ -55,10 +55,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         let id = site::take_text_id()?.into();
         drop(state);
         let keep = |long: Long| self.keep_note(long, Share::Texts).ok();
-        let note = match text {
-            Text::Static(text) | Text::Content(text) => definition::text(id, text.as_bytes(), keep),
-            Text::Address(address) => definition::address(id, 0, address, keep),
-        };
+        let note = definition::text(id, text.bytes(), keep);
         let mut state = self.enter()?;
         state.notes.is_short_of_room = note.is_none() && state.pages.exceeds(Share::Texts);
         let (_, body) = state.notes.content(note?)?;

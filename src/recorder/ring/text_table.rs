@@ -1,4 +1,4 @@
-//! The table of run-time strings and code addresses that have an id.
+//! The table of run-time strings that have an id.
 //!
 //! It takes one page when it is first needed. Its entries never change, so it is read without the
 //! lock, and their definitions are notes.
@@ -11,22 +11,18 @@ use core::sync::atomic::{AtomicPtr, AtomicU8, AtomicU32, AtomicUsize};
 use crate::wire::check::check;
 use crate::wire::dump::NOTES_AT;
 
-/// In place of a length: the entry is a code address.
-const CODE: u32 = 0xffff;
-
 /// What can get an id.
 #[derive(Clone, Copy)]
 pub enum Text<'a> {
     /// It is known by its address and its length.
     Static(&'static str),
-    Address(usize),
     /// It is known by its bytes, and gets an id when it comes a second time.
     Content(&'a str),
 }
 
 #[repr(C)]
 struct Entry {
-    /// A code address, or where a string's bytes lie for good.
+    /// Where the string's bytes lie for good.
     address: AtomicUsize,
     /// The id, or 0 in a free entry. The high half is the length.
     word: AtomicU32,
@@ -52,13 +48,12 @@ impl Table {
     }
 }
 
-impl Text<'_> {
+impl<'a> Text<'a> {
     #[inline]
-    fn len(self) -> usize {
+    pub fn bytes(self) -> &'a [u8] {
         match self {
-            Self::Static(text) => text.len(),
-            Self::Content(text) => text.len(),
-            Self::Address(_) => CODE as usize,
+            Self::Static(text) => text.as_bytes(),
+            Self::Content(text) => text.as_bytes(),
         }
     }
 
@@ -66,7 +61,6 @@ impl Text<'_> {
     fn hash(self) -> u32 {
         match self {
             Self::Static(text) => (text.as_ptr().addr() as u32).wrapping_mul(0x9e37_79b1),
-            Self::Address(address) => (address as u32).wrapping_mul(0x9e37_79b1),
             Self::Content(text) => check(text.as_bytes()),
         }
     }
@@ -76,7 +70,6 @@ impl Text<'_> {
     fn is_at(self, address: usize) -> bool {
         match self {
             Self::Static(text) => text.as_ptr().addr() == address,
-            Self::Address(own) => own == address,
             Self::Content(text) => {
                 let start = core::ptr::with_exposed_provenance::<u8>(address);
                 // SAFETY: an entry with a length points to a static string, or to a note for good.
@@ -104,14 +97,13 @@ impl Vacancy<'_> {
     pub unsafe fn fill(self, text: Text, id: u32, definition: &[u8]) {
         let address = match text {
             Text::Static(text) => text.as_ptr().expose_provenance(),
-            Text::Address(address) => address,
             Text::Content(text) => {
                 definition.as_ptr_range().end.wrapping_sub(text.len()).expose_provenance()
             }
         };
         if self.0.word.load(Relaxed) == 0 {
             self.0.address.store(address, Relaxed);
-            self.0.word.store((text.len() as u32) << 16 | id, Release);
+            self.0.word.store((text.bytes().len() as u32) << 16 | id, Release);
         }
     }
 }
@@ -156,7 +148,8 @@ impl TextTable {
                 let is_wanted = !matches!(text, Text::Content(_)) || table.seen_before(hash);
                 return is_wanted.then_some(Found::Vacancy(Vacancy(entry)));
             }
-            if word as usize >> 16 == text.len() && text.is_at(entry.address.load(Relaxed)) {
+            if word as usize >> 16 == text.bytes().len() && text.is_at(entry.address.load(Relaxed))
+            {
                 return Some(Found::Id(word & 0xffff));
             }
         }

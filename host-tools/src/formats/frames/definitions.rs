@@ -140,7 +140,8 @@ impl Definitions {
                 self.is_contradicted |=
                     !self.ids.define(id, Meaning::Code(Code { map, address }))?;
             }
-            Some(Definition::Site { id, named_by_value, types, text }) => {
+            Some(Definition::Site { id, naming, types, text }) => {
+                let named_by_value = naming != bxes_encoder::wire::definition::Naming::Fixed;
                 if let Some(site) = self.site(named_by_value, types, text, dictionary) {
                     self.is_contradicted |= !self.ids.define_site(id, site);
                 }

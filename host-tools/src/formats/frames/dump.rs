@@ -6,7 +6,7 @@
 use std::fmt::Display;
 
 use bxes_encoder::wire::definition::Definition;
-use bxes_encoder::wire::dump::{self, Mark, PageStart, Reference, Status, frames};
+use bxes_encoder::wire::dump::{Mark, PageStart, Reference, Status, frames};
 use bxes_encoder::wire::dump_pages::{self, Content};
 use bxes_encoder::wire::frame::{self, CHECK_LEN, Chain, Frame, PREFIX_LEN, SOURCE_AT, Source};
 use bxes_encoder::wire::warnings::Warnings;
@@ -174,8 +174,8 @@ struct Ring {
 }
 
 impl Ring {
-    fn read(mark: Mark, memory: &[u8], findings: &mut Findings) -> Self {
-        let status = Status::parse(memory.get(dump::MARK_LEN..).unwrap_or_default());
+    fn read(mark: Mark, mark_len: usize, memory: &[u8], findings: &mut Findings) -> Self {
+        let status = Status::parse(memory.get(mark_len..).unwrap_or_default());
         if status.is_none() {
             findings.damaged += size_of::<Status>() as u64;
         }
@@ -278,9 +278,10 @@ impl Ring {
         source.write(&mut out);
         let anchored = if anchor.is_some() { frame::ANCHORED } else { 0 };
         let flags = flags | frame::FLUSHED | anchored | start.write(chain, &mut out);
+        let flags = flags | self.mark.build.write(&mut out);
         let len = out.bytes(records).len() + CHECK_LEN;
         bytes.truncate(len);
-        frame::seal(bytes, frame::VERSION, flags)
+        frame::seal(bytes, self.mark.version, flags)
     }
 }
 
@@ -301,7 +302,7 @@ impl Dumps {
         let memory = input.peek(len);
         findings.cut_short |= memory.len() < len;
         let memory = &memory[..len.min(memory.len())];
-        let ring = Ring::read(mark, memory, findings);
+        let ring = Ring::read(mark, mark_len, memory, findings);
         match self.0.iter_mut().find(|known| known.overlaps(&ring)) {
             Some(known) => known.merge(ring),
             None => self.0.push(ring),

@@ -267,6 +267,7 @@ impl<L: Lexicon> Expansion<'_, L> {
         let (meaning, fields) = builtin::describe(number)?;
         let naming = match meaning {
             Builtin::Enter | Builtin::Exit => Naming::FirstValue,
+            Builtin::Instance(_) | Builtin::SetJump | Builtin::Jump => return None,
             Builtin::Event(name) | Builtin::OfTask(name) | Builtin::OfActor(name) => {
                 Naming::Fixed(dictionary.intern(name))
             }

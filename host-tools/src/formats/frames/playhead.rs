@@ -155,6 +155,11 @@ impl<'a> Playhead<'a> {
             Record::AddressCall { exit, map, address, delta } => {
                 (self.call(Label::Address { map, address }, exit), delta)
             }
+            Record::NearFunction { exit, offset, delta } => {
+                let Label::Address { map, address } = self.entered? else { return None };
+                let address = (address as u32).wrapping_add_signed(offset).into();
+                (self.call(Label::Address { map, address }, exit), delta)
+            }
             Record::Event { id, lifecycle, attributes, moment } => {
                 let what = What::Named { label: Label::Text(id), lifecycle, attributes };
                 return Some(Step::Event(what, self.moment(moment)));
@@ -192,7 +197,13 @@ impl<'a> Playhead<'a> {
     pub(super) fn next(&mut self) -> Option<Step<'a>> {
         while let rest @ 1.. = self.records.0.len() {
             let record = Record::read(&mut self.records, self.version);
-            let is_stray = matches!(record, Some(Record::Return { .. })) && self.entered.is_none();
+            let is_stray = match record {
+                Some(Record::Return { .. }) => self.entered.is_none(),
+                Some(Record::NearFunction { .. }) => {
+                    !matches!(self.entered, Some(Label::Address { .. }))
+                }
+                _ => false,
+            };
             let Some(record) = record.filter(|_| !is_stray) else {
                 self.records.0 = &[];
                 return Some(Step::Malformed(rest));

@@ -1,7 +1,8 @@
 //! Sites: macro calls whose names and keys are known at compile time.
 //!
 //! A site has a description in flash and a slot in RAM. Its first use gives it an id, fixes the
-//! types of its values and adds it to the program's list, from which a drain defines it.
+//! types of its values and adds it to the program's list, from which a drain defines it. The id is
+//! its place in the linker's [`Table`], or else the next that is free behind those.
 //!
 //! A site is also *marked* when it runs. Whoever wants to know which sites are in use takes the marks
 //! off, and sees which come back. That costs the usual event nothing, since the mark is the field that
@@ -10,50 +11,20 @@
 //! The C library's header lays both out in the same way.
 #![allow(unsafe_code)]
 
+mod declare;
+mod text;
+mod types;
+
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU16, AtomicU32, compiler_fence};
 use core::{ptr, slice};
 
-use crate::wire::classic::STRING;
-use crate::wire::definition::{Long, SEPARATOR};
-use crate::wire::staging::{Row, Typing};
-use crate::wire::value::{UNTYPED, type_of};
+pub use self::text::{enclosing_function, join, joined_len};
+pub use self::types::Types;
+use super::image::Table;
+use crate::wire::definition::{Long, Naming};
+use crate::wire::staging::Typing;
 use crate::wire::{Writer, tag, untimed};
-
-/// The types of a site's values, four bits for each, the first lowest.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Types(pub(crate) u64);
-
-impl Types {
-    /// Each event states its own.
-    pub(crate) const STATED: Self = Self(u64::MAX);
-    /// The most that a slot holds.
-    const MOST: usize = 16;
-
-    /// The `types` of `count` values, at most three, with a mark behind them that makes them never 0.
-    #[inline]
-    pub(crate) const fn marked(types: u32, count: usize) -> u32 {
-        types | (UNTYPED as u32) << (4 * count)
-    }
-
-    /// How many values there are in `marked` types.
-    #[inline]
-    pub(crate) const fn count_of(marked: u32) -> usize {
-        (marked | 1).ilog2() as usize / 4
-    }
-
-    pub(crate) fn of(row: Row) -> Self {
-        const { assert!(UNTYPED == 15) };
-        let count = usize::from(row.name.is_some()) + row.values.len();
-        if count > Self::MOST {
-            return Self::STATED;
-        }
-        let mark = if count <= 3 { UNTYPED.into() } else { 0 };
-        let types =
-            row.values.iter().rev().fold(mark, |rest, it| rest << 4 | u64::from(type_of(it)));
-        Self(if row.name.is_some() { types << 4 | u64::from(STRING) } else { types })
-    }
-}
 
 /// What a site keeps in RAM, with `WORDS` for the types of its values.
 #[repr(C)]
@@ -88,9 +59,7 @@ pub const fn type_words(values: usize) -> usize {
     if values > 8 { 2 } else { 1 }
 }
 
-/// Its first value is its name.
-const NAMED_BY_VALUE: u8 = 1;
-/// `text` is a function that gives the name.
+/// Among the flags of a call: `text` is a function that gives the name. An event's are its [`Naming`].
 const NAMED_BY_FUNCTION: u8 = 2;
 
 /// What a site keeps in flash.
@@ -112,7 +81,7 @@ unsafe impl Sync for Site {}
 struct Registry {
     first: Slot,
     last: AtomicPtr<Slot>,
-    /// The last id that was given to a text, which a call's name is too, and to an event's site.
+    /// How many ids behind the tables were given to texts, which calls' names are too, and to events.
     ids: [AtomicU16; 2],
     /// It is being changed, so whoever sees this under the lock is a handler that broke in.
     busy: AtomicBool,
@@ -126,18 +95,22 @@ static REGISTRY: Registry = Registry {
 };
 
 impl Registry {
-    /// Runs `change` with a new id, unless all 65,535 are gone or a handler has broken into a change.
+    /// Runs `change` with the id of `site`, or with a new one if that is not in the `table`. It does
+    /// not if all 65,535 are gone, or a handler has broken into a change.
     #[inline]
-    fn with_id(&self, is_event: bool, change: impl FnOnce(u16)) -> Option<u16> {
+    fn with_id(&self, table: Table, site: *const Site, change: impl FnOnce(u16)) -> Option<u16> {
         if self.busy.load(Relaxed) {
             return None;
         }
         self.busy.store(true, Relaxed);
         compiler_fence(SeqCst);
-        let last = &self.ids[usize::from(is_event)];
-        let id = last.load(Relaxed).checked_add(1);
+        let (place, places) = table.find(site.addr(), size_of::<Site>());
+        let given = &self.ids[table as usize];
+        let is_outside = place >= places;
+        let index = if is_outside { places + usize::from(given.load(Relaxed)) } else { place };
+        let id = u16::try_from(index + 1).ok();
         if let Some(id) = id {
-            last.store(id, Relaxed);
+            given.store(given.load(Relaxed) + u16::from(is_outside), Relaxed);
             change(id);
         }
         compiler_fence(SeqCst);
@@ -148,7 +121,7 @@ impl Registry {
 
 /// An id for a run-time text. The caller holds the recorders' lock.
 pub(crate) fn take_text_id() -> Option<u16> {
-    REGISTRY.with_id(false, |_| {})
+    REGISTRY.with_id(Table::Calls, ptr::null(), |_| {})
 }
 
 impl Site {
@@ -253,7 +226,7 @@ impl Site {
     /// The caller holds the recorders' lock.
     #[inline]
     pub(crate) fn enrol(&'static self, types: Types) -> Option<u32> {
-        let is_event = self.type_words != 0;
+        let table = if self.type_words == 0 { Table::Calls } else { Table::Events };
         let add = |id: u16| {
             let (slot, mut types) = (self.slot(), types.0);
             for word in self.type_slots() {
@@ -266,7 +239,7 @@ impl Site {
             last.next.store(ptr::from_ref(self).cast_mut(), Release);
             REGISTRY.last.store(self.slot.cast_mut(), Relaxed);
         };
-        self.id().or_else(|| REGISTRY.with_id(is_event, add).map(u32::from))
+        self.id().or_else(|| REGISTRY.with_id(table, self, add).map(u32::from))
     }
 
     /// Gives `take` the definition under `id` of a site that has been enrolled.
@@ -277,7 +250,7 @@ impl Site {
         head.varint(id.into());
         let len = 4 * self.type_words;
         if len > 0 {
-            head.varint((self.flags & NAMED_BY_VALUE).into()).varint(len.into());
+            head.varint(self.flags.into()).varint(len.into());
         }
         // SAFETY: the types never change once the site has an id.
         let types =
@@ -296,11 +269,10 @@ impl EventSite {
     pub const fn new<const WORDS: usize>(
         slot: &'static Slot<WORDS>,
         text: &'static [u8],
-        named_by_value: bool,
+        naming: Naming,
     ) -> Self {
         assert!(WORDS == 1 || WORDS == 2);
-        let flags = if named_by_value { NAMED_BY_VALUE } else { 0 };
-        Self(Site::new(ptr::from_ref(slot).cast(), text, WORDS, flags))
+        Self(Site::new(ptr::from_ref(slot).cast(), text, WORDS, naming as u8))
     }
 
     /// How the values of an event with these `types` are written, once the site has an id.
@@ -350,63 +322,5 @@ impl Iterator for Sites {
 
     fn next(&mut self) -> Option<Self::Item> {
         self.peek().inspect(|site| self.pass(site))
-    }
-}
-
-/// The length of the text of a site with this name and these keys.
-pub const fn joined_len(name_and_keys: &[&str]) -> usize {
-    let (mut len, mut index) = (name_and_keys.len() - 1, 0);
-    while index < name_and_keys.len() {
-        len += name_and_keys[index].len();
-        index += 1;
-    }
-    len
-}
-
-/// That text.
-pub const fn join<const LEN: usize>(name_and_keys: &[&str]) -> [u8; LEN] {
-    let mut text = [SEPARATOR; LEN];
-    let (mut at, mut index) = (0, 0);
-    while index < name_and_keys.len() {
-        let word = name_and_keys[index].as_bytes();
-        text.split_at_mut(at).1.split_at_mut(word.len()).0.copy_from_slice(word);
-        at += word.len() + 1;
-        index += 1;
-    }
-    text
-}
-
-/// The path of the function that holds the item `inner`, from the path of that item.
-pub fn enclosing_function(inner: &'static str) -> &'static str {
-    const CLOSURE: &[u8] = b"::{{closure}}";
-    let mut path = inner.as_bytes();
-    while let [rest @ .., last] = path {
-        path = rest;
-        if *last == b':' {
-            path = rest.split_last().map_or(rest, |(_, before)| before);
-            break;
-        }
-    }
-    // The body of an async function is a closure.
-    while path.last() == Some(&b'}') {
-        path = path.get(..path.len().saturating_sub(CLOSURE.len())).unwrap_or_default();
-    }
-    inner.get(..path.len()).unwrap_or(inner)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_function_is_named_without_its_closures() {
-        assert_eq!(enclosing_function("app::Tank<_>::step::here"), "app::Tank<_>::step");
-        assert_eq!(enclosing_function("app::größe::{{closure}}::{{closure}}::here"), "app::größe");
-    }
-
-    #[test]
-    fn keys_follow_the_name_behind_separators() {
-        const WORDS: &[&str] = &["valve", "", "open"];
-        assert_eq!(join::<{ joined_len(WORDS) }>(WORDS), *b"valve\xff\xffopen");
     }
 }
