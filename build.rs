@@ -1,20 +1,39 @@
-//! Puts the linker script `bxes.x` where `-Tbxes.x` finds it.
+//! Reads `BXES_NAMES`, and puts the linker script that goes with it where `-Tbxes.x` finds it.
 
-use std::{env, fs, io};
+use std::error::Error;
+use std::{env, fs};
 
-fn main() -> io::Result<()> {
-    let target = |what| env::var(format!("CARGO_CFG_TARGET_{what}")).unwrap_or_default();
-    let (system, architecture) = (target("OS"), target("ARCH"));
-    let has_assembly =
-        ["arm", "aarch64", "riscv32", "riscv64", "x86", "x86_64"].contains(&&*architecture);
-    println!("cargo::rerun-if-changed=build.rs");
-    println!("cargo::rustc-check-cfg=cfg(linker_symbols)");
-    if has_assembly && ["none", "linux"].contains(&&*system) {
+const BUILD_ID: &str = include_str!("src/recorder/image/build_id.x");
+const SITES: &str = include_str!("src/recorder/image/sites.x");
+const UNLOADED_SITES: &str = include_str!("src/recorder/image/unloaded_sites.x");
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-env-changed=BXES_NAMES");
+    println!("cargo::rustc-check-cfg=cfg(linker_symbols, names_in_elf)");
+    let names_in_elf = match &*env::var("BXES_NAMES").unwrap_or_default() {
+        "" | "stream" => false,
+        "elf" => true,
+        other => {
+            return Err(format!("BXES_NAMES is `{other}`, and must be `stream` or `elf`").into());
+        }
+    };
+    let (system, architecture) =
+        (env::var("CARGO_CFG_TARGET_OS")?, env::var("CARGO_CFG_TARGET_ARCH")?);
+    // Elsewhere there is no ELF file, or no assembly to make a symbol weak with.
+    if ["none", "linux"].contains(&&*system)
+        && ["arm", "aarch64", "riscv32", "riscv64", "x86", "x86_64"].contains(&&*architecture)
+    {
         println!("cargo::rustc-cfg=linker_symbols");
+        if names_in_elf {
+            println!("cargo::rustc-cfg=names_in_elf");
+        }
+    } else if names_in_elf && system == "none" {
+        return Err(format!("BXES_NAMES=elf does not work on {architecture}").into());
     }
     if system == "none" {
-        let out = env::var("OUT_DIR").unwrap_or_default();
-        fs::write(format!("{out}/bxes.x"), include_str!("src/recorder/image/bxes.x"))?;
+        let out = env::var("OUT_DIR")?;
+        let sites = if names_in_elf { UNLOADED_SITES } else { SITES };
+        fs::write(format!("{out}/bxes.x"), [BUILD_ID, sites].concat())?;
         println!("cargo::rustc-link-search={out}");
     }
     Ok(())

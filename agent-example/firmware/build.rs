@@ -11,6 +11,8 @@ fn main() -> std::io::Result<()> {
     );
     fs::write(format!("{out}/memory.x"), map)?;
     println!("cargo::rustc-link-search={out}");
+    println!("cargo::rustc-link-arg=--build-id");
+    println!("cargo::rustc-link-arg=-Tbxes.x");
     println!("cargo::rustc-link-arg=-Tlink.x");
     if env::var("CARGO_FEATURE_DEFMT").is_ok() {
         println!("cargo::rustc-link-arg=-Tdefmt.x");

@@ -30,6 +30,8 @@ fn main() -> std::io::Result<()> {
     let left_on = list("left_on_names", left_on);
     fs::write(format!("{out}/names.rs"), calls + &mix + &one + &left_on)?;
     println!("cargo::rustc-link-search={out}");
+    println!("cargo::rustc-link-arg=--build-id");
+    println!("cargo::rustc-link-arg=-Tbxes.x");
     println!("cargo::rustc-link-arg=-Tlink.x");
     println!("cargo::rustc-link-arg-bin=defmt=-Tdefmt.x");
     println!("cargo::rustc-link-arg-bin=mix_defmt=-Tdefmt.x");

@@ -7,6 +7,7 @@
 
 use super::pace::Pace;
 use crate::Clock;
+use crate::recorder::image::NAMES_IN_ELF;
 use crate::recorder::lock::{Access, Lock};
 use crate::recorder::ring::{Place, Ring, State};
 use crate::recorder::site::Sites;
@@ -73,7 +74,7 @@ impl Sweep {
             }
             self.notes = place;
         }
-        while let Some(site) = self.sites.peek() {
+        while !NAMES_IN_ELF && let Some(site) = self.sites.peek() {
             if wanted != Wanted::Repeats
                 || self.turn < IDLE_SITES
                 || site.is_marked()
@@ -104,7 +105,7 @@ pub(super) struct Definitions {
 impl Definitions {
     /// Takes in the new notes and sites, and the time.
     #[inline(never)]
-    pub(super) fn look(&mut self, outlook: &Outlook, stored_rate: u16) {
+    fn look(&mut self, outlook: &Outlook, stored_rate: u16) {
         if outlook.may_have_new_notes {
             self.new.notes = outlook.first_note;
         }
@@ -131,7 +132,7 @@ impl Definitions {
     /// # Safety
     /// The caller holds the claim.
     #[inline(always)]
-    pub(super) unsafe fn fill<L: Lock, C: Clock>(
+    unsafe fn fill<L: Lock, C: Clock>(
         &mut self,
         ring: &Ring<L, C>,
         frame: &mut FrameWriter,
@@ -159,6 +160,19 @@ impl Definitions {
     pub(super) fn place_in_round(&mut self) -> &mut Place {
         &mut self.repeats.notes
     }
+}
+
+type Fill<L, C> = unsafe fn(&mut Definitions, &Ring<L, C>, &mut FrameWriter, bool) -> Option<bool>;
+
+/// The way to the code of [`Definitions`]. With [`NAMES_IN_ELF`] only notes need that, so a program
+/// that keeps none does not link it.
+pub(super) struct Definer<L: Lock, C> {
+    pub(super) look: fn(&mut Definitions, &Outlook, u16),
+    pub(super) fill: Fill<L, C>,
+}
+
+impl<L: Lock, C: Clock> Definer<L, C> {
+    pub(super) const CODE: Self = Self { look: Definitions::look, fill: Definitions::fill };
 }
 
 /// What the definitions need to know of a ring's state, so that they can do without its lock.

@@ -4,14 +4,15 @@
 //! free notes. It makes a frame without the lock, and adds it to the stream in one step under it.
 #![allow(unsafe_code)]
 
-use core::slice;
 use core::sync::atomic::Ordering::Relaxed;
+use core::{ptr, slice};
 
-use super::definitions::{Definitions, Outlook};
+use super::definitions::{Definer, Definitions, Outlook};
 use super::pace::STEPS_A_SECOND;
 use super::stream::{Outgoing, Stream};
+use crate::recorder::image::NAMES_IN_ELF;
 use crate::recorder::lock::{Access, Lock};
-use crate::recorder::ring::{Loan, Ring, State, Tidy};
+use crate::recorder::ring::{Guard, Loan, Ring, State, Tidy};
 use crate::wire::dump::{RECORDS_AT, kind};
 use crate::wire::frame::FLUSHED;
 use crate::wire::frame_writer::FrameWriter;
@@ -71,6 +72,20 @@ pub(super) struct Outbox {
 pub(super) struct Head {
     stream: Stream,
     outbox: Outbox,
+    /// With [`NAMES_IN_ELF`]: the ring's [`Definer`], once a note was kept. The lock guards it.
+    definer: [*const (); NAMES_IN_ELF as usize],
+}
+
+impl<L: Lock, C: Clock> Ring<L, C> {
+    /// Has the drain send notes from now on.
+    #[inline]
+    pub(in crate::recorder) fn have_notes_sent(state: &mut Guard<L, C>) {
+        if NAMES_IN_ELF && !state.pages.overwrites() {
+            let code: &Definer<L, C> = const { &Definer::CODE };
+            // SAFETY: a ring that does not overwrite starts with a head, and the guard stands for the lock.
+            unsafe { (*state.head().cast::<Head>()).definer.fill(ptr::from_ref(code).cast()) };
+        }
+    }
 }
 
 impl Head {
@@ -168,6 +183,8 @@ pub(super) struct Pass<'a, L: Lock, C: Clock> {
     outgoing: Outgoing,
     /// Frees the notes that have ended, once the pass has sent them.
     tidy: Option<Tidy<Ring<L, C>>>,
+    /// The same as the head's.
+    definer: [*const (); NAMES_IN_ELF as usize],
 }
 
 // SAFETY: the claim gives the frame to one pass at a time, on whatever thread that is.
@@ -193,13 +210,26 @@ impl<'a, L: Lock, C: Clock> Pass<'a, L, C> {
         outbox.extent = extent;
         outbox.plan(&mut state);
         let (outlook, tidy) = (Outlook::take(&mut state), state.hooks().tidy_notes.take());
+        // SAFETY: as above, and the lock is held.
+        let definer = unsafe { (*memory.cast::<Head>()).definer };
         drop(state);
-        outbox.definitions.look(&outlook, ring.repeat_rate.load(Relaxed));
+        if let Some(code) = Self::code_of(definer) {
+            (code.look)(&mut outbox.definitions, &outlook, ring.repeat_rate.load(Relaxed));
+        }
         // A slow sink gets definitions and events in turn.
         if !outbox.has_just_defined || extent == Extent::All {
             outbox.stage = Stage::Definitions;
         }
-        Some(Self { ring, outbox, frame: Head::frame(memory), outgoing, tidy })
+        Some(Self { ring, outbox, frame: Head::frame(memory), outgoing, tidy, definer })
+    }
+
+    #[inline(always)]
+    fn code_of(definer: [*const (); NAMES_IN_ELF as usize]) -> Option<&'a Definer<L, C>> {
+        match definer.first() {
+            // SAFETY: it is null, or else `have_notes_sent` has set it.
+            Some(code) => unsafe { code.cast::<Definer<L, C>>().as_ref() },
+            None => Some(const { &Definer::CODE }),
+        }
     }
 
     /// `None` once the pass is over. It and its steps are inlined, to spare the idle task's stack.
@@ -273,10 +303,10 @@ impl<'a, L: Lock, C: Clock> Pass<'a, L, C> {
         let (ring, outbox) = (self.ring, &mut *self.outbox);
         match content {
             Content::Definitions => {
+                let (fill, wants_all) =
+                    (Self::code_of(self.definer)?.fill, outbox.extent == Extent::All);
                 // SAFETY: a pass holds the claim.
-                if unsafe {
-                    outbox.definitions.fill(ring, &mut frame, outbox.extent == Extent::All)
-                }? {
+                if unsafe { fill(&mut outbox.definitions, ring, &mut frame, wants_all) }? {
                     outbox.stage = Stage::Definitions;
                 }
                 outbox.is_open_ended |= outbox.pages_left > 0;

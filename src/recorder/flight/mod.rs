@@ -10,6 +10,7 @@ mod names;
 use core::{mem, slice};
 
 use self::head::Head;
+use super::image::{self, NAMES_IN_ELF};
 use super::lock::{Access, Lock, abort_on_unwind};
 use super::ring::{Cause, Layout, Ring};
 use crate::wire::dump::{self, MARK_LEN, Mark, Status, short_check};
@@ -54,7 +55,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
                 pages: layout.count as u16,
                 first_page: (layout.first_page / 4) as u8,
                 version: frame::RECORDER_VERSION,
-                build: super::image::build(),
+                build: image::build(),
             }
             .write(&mut mark);
             let mut state = self.open(memory, layout, clock);
@@ -71,7 +72,9 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     }
 
     fn tend(&self, cause: Cause) {
-        self.keep_names(cause);
+        if !NAMES_IN_ELF {
+            self.keep_names(cause);
+        }
         // The bound keeps a task from working for good behind interrupts that fill pages.
         let closed = self.enter().map_or(0, |state| state.pages.closed());
         for _ in 0..closed {

@@ -12,6 +12,7 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use super::head::{Head, Keeper};
 use crate::Clock;
+use crate::recorder::image::NAMES_IN_ELF;
 use crate::recorder::lock::Lock;
 use crate::recorder::ring::{Cause, Note, Place, Ring, Share, Stage, State};
 use crate::recorder::site::{Site, Sites};
@@ -36,7 +37,9 @@ static HAS_MISSED: AtomicBool = AtomicBool::new(false);
 
 /// Makes `ring` the last that started. Its `state` stands for the lock.
 pub(super) fn start(ring: &'static dyn Keeper, head: &mut Head, state: &State) {
-    head.earlier = LAST.0.replace(Some(ring));
+    if !NAMES_IN_ELF {
+        head.earlier = LAST.0.replace(Some(ring));
+    }
     head.pages_left = state.pages.circle();
 }
 
@@ -54,7 +57,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     }
 
     pub(super) fn keep_missed_names(&self) {
-        if HAS_MISSED.load(Relaxed) && self.enter().is_some() {
+        if !NAMES_IN_ELF && HAS_MISSED.load(Relaxed) && self.enter().is_some() {
             HAS_MISSED.store(false, Relaxed);
             let marked = Sites::START.filter(|site| site.is_marked());
             marked.for_each(|site| self.keep_everywhere(site, false));

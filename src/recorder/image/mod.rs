@@ -6,6 +6,25 @@
 
 use crate::wire::frame::Build;
 
+/// The crate was built with `BXES_NAMES=elf`. Sites are not in memory then, so only their addresses
+/// are of use.
+pub const NAMES_IN_ELF: bool = cfg!(names_in_elf);
+
+/// Firmware that lacks the linker script must not link, if its names are to stay out of flash.
+#[cfg(all(names_in_elf, target_os = "none"))]
+macro_rules! binding {
+    () => {
+        ".global "
+    };
+}
+
+#[cfg(all(linker_symbols, not(all(names_in_elf, target_os = "none"))))]
+macro_rules! binding {
+    () => {
+        ".weak "
+    };
+}
+
 /// The address of a symbol, or 0 if the program lacks it.
 #[cfg(linker_symbols)]
 macro_rules! address_of {
@@ -17,7 +36,7 @@ macro_rules! address_of {
         // SAFETY: it emits no instruction. It also keeps the compiler from taking the address for never 0.
         unsafe {
             core::arch::asm!(
-                concat!(".weak ", stringify!($symbol), " /* {0} */"),
+                concat!(binding!(), stringify!($symbol), " /* {0} */"),
                 inout(reg) address,
                 options(pure, nomem, nostack, preserves_flags),
             );
@@ -35,28 +54,39 @@ macro_rules! address_of {
 
 /// A row of sites, side by side.
 #[derive(Clone, Copy)]
-pub(super) enum Table {
+pub enum Table {
     Calls,
     Events,
 }
 
 impl Table {
-    /// The place of the entry at `address`, and how many entries of `size` bytes there are. One that
-    /// lies outside gets a place beyond those.
+    /// How many sites it has.
     #[inline]
-    pub(super) fn find(self, address: usize, size: usize) -> (usize, usize) {
-        let (start, stop) = match self {
-            Self::Calls => (address_of!(__start_bxes_calls), address_of!(__stop_bxes_calls)),
-            Self::Events => (address_of!(__start_bxes_events), address_of!(__stop_bxes_events)),
+    pub(super) fn len(self) -> usize {
+        self.place_of(match self {
+            Self::Calls => address_of!(__stop_bxes_calls),
+            Self::Events => address_of!(__stop_bxes_events),
+        })
+    }
+
+    /// The place of the site at `address`. One that lies outside gets a place beyond the last.
+    #[inline]
+    pub(super) fn place_of(self, address: usize) -> usize {
+        const INVERSE_OF_THREE: usize = usize::MAX / 3 * 2 + 1;
+        let start = match self {
+            Self::Calls => address_of!(__start_bxes_calls),
+            Self::Events => address_of!(__start_bxes_events),
         };
-        (address.wrapping_sub(start) / size, stop.wrapping_sub(start) / size)
+        // A site has three words, and a Cortex-M0 cannot divide. What leaves a rest becomes very large.
+        let words = address.wrapping_sub(start).wrapping_mul(INVERSE_OF_THREE);
+        words.rotate_right(size_of::<usize>().ilog2())
     }
 }
 
 /// This program.
 #[inline]
 pub(super) fn build() -> Build {
-    Build { id: build_id(), has_names_only_in_elf: false }
+    Build { id: build_id(), has_names_only_in_elf: NAMES_IN_ELF }
 }
 
 #[cfg(not(target_os = "linux"))]

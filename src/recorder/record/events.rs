@@ -2,6 +2,7 @@
 
 use crate::event::lifecycle::Edge;
 use crate::event::status::Step;
+use crate::recorder::image::{NAMES_IN_ELF, Table};
 use crate::recorder::lock::{Held, Lock};
 use crate::recorder::ring::{Cause, Context, Ring, Text};
 use crate::recorder::site::{EventSite, Site, Types};
@@ -42,7 +43,9 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// Records a call's edge.
     #[inline(always)]
     pub fn call(&self, site: &'static Site, edge: Edge) {
-        if self.call_quickly(site, edge).is_none() {
+        if NAMES_IN_ELF {
+            self.placed_call(site, edge);
+        } else if self.call_quickly(site, edge).is_none() {
             self.call_slowly(site, edge);
         }
     }
@@ -74,7 +77,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     }
 
     /// `exit` is the first bytes of its exit, if those hold the id.
-    fn call_by_id(&self, id: u32, exit: Option<u16>, edge: Edge) {
+    pub(super) fn call_by_id(&self, id: u32, exit: Option<u16>, edge: Edge) {
         match exit {
             Some(exit) => _ = self.append(Head::call(exit, edge).of(exit.into())),
             None => self.append_words(Head::far_call(id, edge), NOT_ENTERED, &[id >> 3]),
@@ -94,6 +97,9 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// The id of a call's site, for an event that refers to it. Without one, that event is lost.
     #[inline]
     pub fn call_id(&self, site: &'static Site) -> Option<u32> {
+        if NAMES_IN_ELF {
+            return Some(site.id_in(Table::Calls));
+        }
         site.id().filter(|_| site.is_marked()).or_else(|| self.use_site(site, Types(0)))
     }
 
@@ -108,6 +114,9 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// Records an event with one value, which is a word. `types` are marked ones.
     #[inline(always)]
     pub fn reading(&self, site: &'static EventSite, types: u32, word: u32) {
+        if NAMES_IN_ELF {
+            return self.placed_row(site, types, &[word]);
+        }
         match site.first_bytes(types) {
             Some(first) => _ = self.append_plain(Head::new(first).numbered(), word),
             None => self.reading_slowly(site, types, word),
@@ -131,7 +140,8 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// would hold the lock for too long.
     #[inline(always)]
     pub fn row(&self, site: &'static EventSite, types: u32, words: &[u32]) {
-        if let Some(first) = site.first_bytes(types)
+        if !NAMES_IN_ELF
+            && let Some(first) = site.first_bytes(types)
             && self.append_quickly(Head::new(0), |_| (Words { first, words }, 0)).is_some()
         {
             return;
@@ -151,6 +161,9 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// In generic code they may have other types than at the site's first use.
     #[inline(never)]
     pub fn any_row(&self, site: &'static EventSite, types: u32, words: &[u32]) {
+        if NAMES_IN_ELF {
+            return self.placed_row(site, types, words);
+        }
         let Some(id) = self.use_site(&site.0, Types(types.into())) else { return };
         let (head, number) = match site.0.first_bytes() {
             _ if !site.has_types(types) => (untimed::row(words.len()), untimed::retyped(id, types)),
@@ -164,6 +177,9 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[inline(never)]
     pub fn values(&self, site: &'static EventSite, name: Option<&'static str>, values: &[Value]) {
         let row = Row { name, values };
+        if NAMES_IN_ELF {
+            return self.append_values(site.0.id_in(Table::Events), row, Typing::Stated);
+        }
         let types = Types::of(row);
         if let Some(id) = self.use_site(&site.0, types) {
             self.append_values(id, row, site.typing(types));

@@ -4,6 +4,7 @@ mod events;
 mod functions;
 mod kernel;
 mod notes;
+mod placed;
 mod scheduler;
 mod texts;
 mod time;

@@ -43,6 +43,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         let mut state = self.enter().ok_or(Status::SinkBusy)?;
         state.notes.set_stage(note, Stage::Unsent);
         state.expect_definition(size);
+        Self::have_notes_sent(&mut state);
         Ok(note)
     }
 

@@ -8,6 +8,9 @@
 //! off, and sees which come back. That costs the usual event nothing, since the mark is the field that
 //! it loads anyway.
 //!
+//! With [`NAMES_IN_ELF`] a site is in neither flash nor RAM. It has its id from its address, and all
+//! else here is out of use.
+//!
 //! The C library's header lays both out in the same way.
 #![allow(unsafe_code)]
 
@@ -21,7 +24,7 @@ use core::{ptr, slice};
 
 pub use self::text::{enclosing_function, join, joined_len};
 pub use self::types::Types;
-use super::image::Table;
+use super::image::{NAMES_IN_ELF, Table};
 use crate::wire::definition::{Long, Naming};
 use crate::wire::staging::Typing;
 use crate::wire::{Writer, tag, untimed};
@@ -74,6 +77,8 @@ pub struct Site {
     flags: u8,
 }
 
+const _: () = assert!(size_of::<Site>() == 3 * size_of::<usize>());
+
 // SAFETY: it points to atomics, and to text or code that never changes.
 unsafe impl Sync for Site {}
 
@@ -95,16 +100,16 @@ static REGISTRY: Registry = Registry {
 };
 
 impl Registry {
-    /// Runs `change` with the id of `site`, or with a new one if that is not in the `table`. It does
-    /// not if all 65,535 are gone, or a handler has broken into a change.
+    /// Runs `change` with the id of the site at `address`, or with a new one if that is not in the
+    /// `table`. It does not if all 65,535 are gone, or a handler has broken into a change.
     #[inline]
-    fn with_id(&self, table: Table, site: *const Site, change: impl FnOnce(u16)) -> Option<u16> {
+    fn with_id(&self, table: Table, address: usize, change: impl FnOnce(u16)) -> Option<u16> {
         if self.busy.load(Relaxed) {
             return None;
         }
         self.busy.store(true, Relaxed);
         compiler_fence(SeqCst);
-        let (place, places) = table.find(site.addr(), size_of::<Site>());
+        let (place, places) = (table.place_of(address), table.len());
         let given = &self.ids[table as usize];
         let is_outside = place >= places;
         let index = if is_outside { places + usize::from(given.load(Relaxed)) } else { place };
@@ -121,14 +126,14 @@ impl Registry {
 
 /// An id for a run-time text. The caller holds the recorders' lock.
 pub(crate) fn take_text_id() -> Option<u16> {
-    REGISTRY.with_id(Table::Calls, ptr::null(), |_| {})
+    REGISTRY.with_id(Table::Calls, 0, |_| {})
 }
 
 impl Site {
     const fn new(slot: *const Slot, text: &'static [u8], type_words: usize, flags: u8) -> Self {
         assert!(text.len() <= crate::MAX_TEXT_LEN, "a name and its keys take at most 65,535 bytes");
         Self {
-            slot,
+            slot: if NAMES_IN_ELF { ptr::null() } else { slot },
             text: text.as_ptr(),
             len: text.len() as u16,
             type_words: type_words as u8,
@@ -143,7 +148,14 @@ impl Site {
 
     /// The site of a call whose name no constant can hold.
     pub const fn function(slot: &'static Slot, name: fn() -> &'static str) -> Self {
-        Self { slot, text: name as *const u8, len: 0, type_words: 0, flags: NAMED_BY_FUNCTION }
+        let text = if NAMES_IN_ELF { ptr::null() } else { name as *const u8 };
+        Self { text, ..Self::new(slot, &[], 0, NAMED_BY_FUNCTION) }
+    }
+
+    /// Its id with [`NAMES_IN_ELF`].
+    #[inline]
+    pub(crate) fn id_in(&self, table: Table) -> u32 {
+        table.place_of(ptr::from_ref(self).addr()) as u32 + 1
     }
 
     #[inline]
@@ -239,7 +251,8 @@ impl Site {
             last.next.store(ptr::from_ref(self).cast_mut(), Release);
             REGISTRY.last.store(self.slot.cast_mut(), Relaxed);
         };
-        self.id().or_else(|| REGISTRY.with_id(table, self, add).map(u32::from))
+        self.id()
+            .or_else(|| REGISTRY.with_id(table, ptr::from_ref(self).addr(), add).map(u32::from))
     }
 
     /// Gives `take` the definition under `id` of a site that has been enrolled.

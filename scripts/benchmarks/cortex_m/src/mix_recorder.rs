@@ -33,12 +33,14 @@ impl Tracer for Ours {
 
     #[inline(always)]
     fn switch(task: usize) {
-        RECORDER.task_switch(&TASKS[task]);
+        if crate::HAS_TASKS {
+            RECORDER.task_switch(&TASKS[task]);
+        }
     }
 
     #[inline(always)]
     fn interrupt(inside: Pause) {
-        let _interrupt = RECORDER.interrupt(&TASKS[4]);
+        let _interrupt = crate::HAS_TASKS.then(|| RECORDER.interrupt(&TASKS[4]));
         inside.pass();
     }
 
@@ -51,8 +53,8 @@ impl Tracer for Ours {
 #[cortex_m_rt::entry]
 fn main() -> ! {
     RECORDER.start(Timer, 1);
-    for task in &TASKS {
-        RECORDER.declare_task(task);
+    if crate::HAS_TASKS {
+        TASKS.iter().for_each(|task| _ = RECORDER.declare_task(task));
     }
     let Ours(mut capture) = Mix::run(Ours(Capture::open()));
     let _ = RECORDER.flush(&mut capture);

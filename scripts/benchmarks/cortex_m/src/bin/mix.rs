@@ -6,3 +6,5 @@
 mod program;
 
 use cortex_m_bench::mix_names as functions;
+
+const HAS_TASKS: bool = true;

@@ -6,3 +6,5 @@
 mod program;
 
 use cortex_m_bench::one_name as functions;
+
+const HAS_TASKS: bool = true;
