@@ -1,4 +1,5 @@
 //! Reads `BXES_NAMES`, and puts the linker script that goes with it where `-Tbxes.x` finds it.
+//! It also lets firmware link without a recorder.
 
 use std::error::Error;
 use std::{env, fs};
@@ -20,9 +21,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     let (system, architecture) =
         (env::var("CARGO_CFG_TARGET_OS")?, env::var("CARGO_CFG_TARGET_ARCH")?);
     // Elsewhere there is no ELF file, or no assembly to make a symbol weak with.
-    if ["none", "linux"].contains(&&*system)
-        && ["arm", "aarch64", "riscv32", "riscv64", "x86", "x86_64"].contains(&&*architecture)
-    {
+    let has_elf = ["none", "linux"].contains(&&*system)
+        && ["arm", "aarch64", "riscv32", "riscv64", "x86", "x86_64"].contains(&&*architecture);
+    if has_elf {
         println!("cargo::rustc-cfg=linker_symbols");
         if names_in_elf {
             println!("cargo::rustc-cfg=names_in_elf");
@@ -35,6 +36,18 @@ fn main() -> Result<(), Box<dyn Error>> {
         let sites = if names_in_elf { UNLOADED_SITES } else { SITES };
         fs::write(format!("{out}/bxes.x"), [BUILD_ID, sites].concat())?;
         println!("cargo::rustc-link-search={out}");
+        if has_elf && env::var_os("CARGO_FEATURE_RECORDER").is_some() {
+            // A linker reads a library that is text as a script, so this one needs no flag.
+            fs::write(format!("{out}/libbxes_no_recorder.a"), default_hooks())?;
+            println!("cargo::rustc-link-lib=static:-bundle=bxes_no_recorder");
+        }
     }
     Ok(())
+}
+
+/// A script that defines each hook of the macros, unless a recorder does.
+fn default_hooks() -> String {
+    let lines = include_str!("src/recorder/hooks.rs").lines();
+    let hooks = lines.filter_map(|line| line.trim().strip_prefix("_bxes_2_")?.split_once('('));
+    hooks.map(|(name, _)| format!("PROVIDE(_bxes_2_{name} = _bxes_no_recorder);\n")).collect()
 }

@@ -6,7 +6,8 @@ use embedded_io::Write;
 
 use crate::encoder::output::Stream;
 use crate::event::status::Step;
-use crate::rtos::{Interrupted, Task, letter, nanos};
+use crate::event::value::nanos;
+use crate::rtos::{Interrupted, Task, letter};
 use crate::wire::builtin::Builtin;
 use crate::wire::staging::{Row, Typing};
 use crate::{Clock, Encoder, Frames, Status, Tables, Value};

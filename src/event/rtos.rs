@@ -19,8 +19,6 @@
 //! # assert_eq!(log.counters().written, 5);
 //! ```
 
-use core::time::Duration;
-
 use crate::Value;
 
 /// The event of a switch to [`TASK`], which has [`PRIORITY`], from the task [`FROM`].
@@ -109,12 +107,6 @@ pub struct Interrupted {
 impl Interrupted {
     /// The entry was not recorded at once, and could not look.
     pub(crate) const UNSEEN: Self = Self { outer: 1 << 16 };
-}
-
-/// A duration in nanoseconds, without the code for 128 bits.
-pub(crate) fn nanos(duration: Duration) -> u64 {
-    let whole = duration.as_secs().saturating_mul(1_000_000_000);
-    whole.saturating_add(duration.subsec_nanos().into())
 }
 
 /// The values of a send or a receive.

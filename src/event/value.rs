@@ -1,5 +1,7 @@
 //! Attribute values.
 
+use core::time::Duration;
+
 use crate::{Braf, Lifecycle, Standard};
 
 /// An instant in UTC, between the years 1678 and 2262.
@@ -20,6 +22,8 @@ impl Timestamp {
 }
 
 /// One of the 11 value types of classic bxes. Plain Rust values convert into it.
+///
+/// A `Duration` becomes its nanoseconds. bxes has no value for nothing, so `None` is the text `None`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
@@ -69,6 +73,24 @@ impl From<usize> for Value<'_> {
     }
 }
 
+impl From<isize> for Value<'_> {
+    fn from(value: isize) -> Self {
+        Self::I64(value as i64)
+    }
+}
+
+impl From<Duration> for Value<'_> {
+    fn from(duration: Duration) -> Self {
+        Self::U64(nanos(duration))
+    }
+}
+
+impl<'a, T: Into<Value<'a>>> From<Option<T>> for Value<'a> {
+    fn from(value: Option<T>) -> Self {
+        value.map_or(Self::Str("None"), T::into)
+    }
+}
+
 impl<'a> From<&'a str> for Value<'a> {
     fn from(text: &'a str) -> Self {
         Self::Str(text)
@@ -80,4 +102,10 @@ impl<'a> From<&'a alloc::string::String> for Value<'a> {
     fn from(text: &'a alloc::string::String) -> Self {
         Self::Str(text)
     }
+}
+
+/// A duration in nanoseconds, without the code for 128 bits.
+pub(crate) fn nanos(duration: Duration) -> u64 {
+    let whole = duration.as_secs().saturating_mul(1_000_000_000);
+    whole.saturating_add(duration.subsec_nanos().into())
 }

@@ -59,7 +59,7 @@ macro_rules! __ring_recorder {
     };
 }
 
-/// Defines the symbols through which the macros reach `$target`.
+/// Defines the hooks through which the macros reach `$target`.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __macro_target {
@@ -67,56 +67,42 @@ macro_rules! __macro_target {
         const _: () = {
             use $crate::recorder::internal as bxes_internal;
 
-            #[unsafe(no_mangle)]
-            #[inline(never)]
-            fn _bxes_2_enter(site: &'static bxes_internal::Site) {
-                bxes_internal::Target::call($target, site, bxes_internal::Edge::Enter);
-            }
+            $crate::__define_hooks! {
+                fn _bxes_2_enter(site: &'static bxes_internal::Site) {
+                    bxes_internal::Target::call($target, site, bxes_internal::Edge::Enter);
+                }
 
-            #[unsafe(no_mangle)]
-            #[inline(never)]
-            fn _bxes_2_exit(site: &'static bxes_internal::Site) {
-                bxes_internal::Target::call($target, site, bxes_internal::Edge::Exit);
-            }
+                fn _bxes_2_exit(site: &'static bxes_internal::Site) {
+                    bxes_internal::Target::call($target, site, bxes_internal::Edge::Exit);
+                }
 
-            #[unsafe(no_mangle)]
-            #[inline(never)]
-            fn _bxes_2_enter_by_name(name: &'static str) {
-                bxes_internal::Target::call_by_name($target, name, bxes_internal::Edge::Enter);
-            }
+                fn _bxes_2_enter_by_name(name: &'static str) {
+                    bxes_internal::Target::call_by_name($target, name, bxes_internal::Edge::Enter);
+                }
 
-            #[unsafe(no_mangle)]
-            #[inline(never)]
-            fn _bxes_2_exit_by_name(name: &'static str) {
-                bxes_internal::Target::call_by_name($target, name, bxes_internal::Edge::Exit);
-            }
+                fn _bxes_2_exit_by_name(name: &'static str) {
+                    bxes_internal::Target::call_by_name($target, name, bxes_internal::Edge::Exit);
+                }
 
-            #[unsafe(no_mangle)]
-            #[inline(never)]
-            fn _bxes_2_reading(site: &'static bxes_internal::EventSite, types: u32, word: u32) {
-                bxes_internal::Target::reading($target, site, types, word);
-            }
+                fn _bxes_2_reading(site: &'static bxes_internal::EventSite, types: u32, word: u32) {
+                    bxes_internal::Target::reading($target, site, types, word);
+                }
 
-            #[unsafe(no_mangle)]
-            #[inline(never)]
-            fn _bxes_2_row(site: &'static bxes_internal::EventSite, types: u32, words: &[u32]) {
-                bxes_internal::Target::row($target, site, types, words);
-            }
+                fn _bxes_2_row(site: &'static bxes_internal::EventSite, types: u32, words: &[u32]) {
+                    bxes_internal::Target::row($target, site, types, words);
+                }
 
-            #[unsafe(no_mangle)]
-            #[inline(never)]
-            fn _bxes_2_any_row(site: &'static bxes_internal::EventSite, types: u32, words: &[u32]) {
-                bxes_internal::Target::any_row($target, site, types, words);
-            }
+                fn _bxes_2_any_row(site: &'static bxes_internal::EventSite, types: u32, words: &[u32]) {
+                    bxes_internal::Target::any_row($target, site, types, words);
+                }
 
-            #[unsafe(no_mangle)]
-            #[inline(never)]
-            fn _bxes_2_values(
-                site: &'static bxes_internal::EventSite,
-                name: ::core::option::Option<&'static str>,
-                values: &[$crate::Value],
-            ) {
-                bxes_internal::Target::values($target, site, name, values);
+                fn _bxes_2_values(
+                    site: &'static bxes_internal::EventSite,
+                    name: ::core::option::Option<&'static str>,
+                    values: &[$crate::Value],
+                ) {
+                    bxes_internal::Target::values($target, site, name, values);
+                }
             }
         };
     };

@@ -13,6 +13,7 @@ use super::ENABLED;
 use super::lock::CriticalSection;
 use super::ring::{MIN_MEMORY, Ring, TraceMemory};
 use super::target::Target;
+use crate::event::value::nanos;
 use crate::rtos::{self, Interrupted, Task};
 use crate::wire::builtin::Builtin;
 use crate::{Clock, Counters, Error, Origin, Status, Timestamp, Trace, Value};
@@ -111,7 +112,7 @@ impl<C: Clock, M> RingRecorder<C, M> {
 
     /// `task` became ready, and should complete within `budget`.
     pub fn task_release(&self, task: &Task, budget: Option<Duration>) {
-        match budget.map(rtos::nanos) {
+        match budget.map(nanos) {
             _ if !ENABLED => {}
             Some(budget) => self.ring.release_with_budget(task.id, budget),
             None => self.ring.release(task.id),

@@ -1,31 +1,19 @@
 //! What the macros expand to, and what the C library stands on. None of it is stable.
-//!
-//! The macros reach the recorder through symbols that its declaration defines. So libraries can
-//! record without knowing its type, and the linker drops the code of unused kinds of record.
-#![allow(unsafe_code)]
 
-use super::Category;
 pub use super::flight::earlier_mark;
 pub use super::handle::Memory;
+#[cfg(any(target_os = "linux", target_os = "macos", windows))]
+pub use super::hooks::Hooks;
 pub use super::lock::{Access, CriticalSection, Lock};
 pub use super::ring::{MIN_MEMORY, Ring, TraceMemory};
 use super::site::Types;
 pub use super::site::{EventSite, Site, Slot, enclosing_function, join, joined_len, type_words};
 pub use super::target::{SMALL_WORD, Target};
+use super::{Category, hooks};
 use crate::Value;
+pub use crate::event::conversion::Way;
 pub use crate::event::lifecycle::Edge;
 use crate::wire::value::{to_word, type_of};
-
-unsafe extern "Rust" {
-    safe fn _bxes_2_enter(site: &'static Site);
-    safe fn _bxes_2_exit(site: &'static Site);
-    safe fn _bxes_2_enter_by_name(name: &'static str);
-    safe fn _bxes_2_exit_by_name(name: &'static str);
-    safe fn _bxes_2_reading(site: &'static EventSite, types: u32, word: u32);
-    safe fn _bxes_2_row(site: &'static EventSite, types: u32, words: &[u32]);
-    safe fn _bxes_2_any_row(site: &'static EventSite, types: u32, words: &[u32]);
-    safe fn _bxes_2_values(site: &'static EventSite, name: Option<&'static str>, values: &[Value]);
-}
 
 /// The types and the words of `values`, if there are up to three of a word each. This has no loop, so that
 /// the compiler settles it at each site.
@@ -54,19 +42,19 @@ fn pack(values: &[Value]) -> Option<(u32, [u32; 3])> {
 #[inline(always)]
 pub fn event(site: &'static EventSite, values: &[Value]) {
     match pack(values) {
-        Some((types, [word, ..])) if values.len() == 1 => _bxes_2_reading(site, types, word),
+        Some((types, [word, ..])) if values.len() == 1 => hooks::_bxes_2_reading(site, types, word),
         Some((types, words @ [first, second, third])) => {
             let is_small = first | second | third < SMALL_WORD;
-            let record = if is_small { _bxes_2_row } else { _bxes_2_any_row };
+            let record = if is_small { hooks::_bxes_2_row } else { hooks::_bxes_2_any_row };
             record(site, types, &words[..values.len()]);
         }
-        None => _bxes_2_values(site, None, values),
+        None => hooks::_bxes_2_values(site, None, values),
     }
 }
 
 #[inline]
 pub fn event_by_name(site: &'static EventSite, name: &'static str, values: &[Value]) {
-    _bxes_2_values(site, Some(name), values);
+    hooks::_bxes_2_values(site, Some(name), values);
 }
 
 /// A call that exits when this drops.
@@ -78,7 +66,7 @@ impl Scope {
         if !category.is_enabled() {
             return Self(None);
         }
-        _bxes_2_enter(site);
+        hooks::_bxes_2_enter(site);
         Self(Some(site))
     }
 }
@@ -87,7 +75,7 @@ impl Drop for Scope {
     #[inline(always)]
     fn drop(&mut self) {
         if let Some(site) = self.0 {
-            _bxes_2_exit(site);
+            hooks::_bxes_2_exit(site);
         }
     }
 }
@@ -98,7 +86,7 @@ pub struct NamedScope(Option<&'static str>);
 impl NamedScope {
     #[inline(always)]
     pub fn enter(category: Category, name: impl FnOnce() -> &'static str) -> Self {
-        Self(category.is_enabled().then(name).inspect(|name| _bxes_2_enter_by_name(name)))
+        Self(category.is_enabled().then(name).inspect(|name| hooks::_bxes_2_enter_by_name(name)))
     }
 }
 
@@ -106,7 +94,7 @@ impl Drop for NamedScope {
     #[inline(always)]
     fn drop(&mut self) {
         if let Some(name) = self.0 {
-            _bxes_2_exit_by_name(name);
+            hooks::_bxes_2_exit_by_name(name);
         }
     }
 }

@@ -18,11 +18,14 @@ macro_rules! scope {
             $crate::__call_site!(fn name)
         });
     };
-    (in $category:expr, $name:literal) => {
+    (in $category:expr, $name:literal $(,)?) => {
         let _scope = $crate::recorder::internal::Scope::enter($category, $crate::__call_site!($name));
     };
-    (in $category:expr, $name:expr) => {
+    (in $category:expr, $name:expr $(,)?) => {
         let _scope = $crate::recorder::internal::NamedScope::enter($category, || $name);
+    };
+    (in $($rest:tt)*) => {
+        ::core::compile_error!("expected `scope!()`, `scope!(\"name\")` or `scope!(in CATEGORY, \"name\")`")
     };
     ($($name:tt)*) => {
         $crate::scope!(in $crate::recorder::Category::DEFAULT, $($name)*)
@@ -33,13 +36,17 @@ macro_rules! scope {
 ///
 /// The cheapest has a literal name, and up to three values that are `bool`, `f32` or integers of up
 /// to 32 bits. The values are not evaluated while the category is off.
+///
+/// A value is anything that converts into a [`Value`](crate::Value), a `char`, text, bytes, or a
+/// reference to one of those. Any other type gives its `Debug` text. Bytes are written in
+/// hexadecimal. Both are cut at 64 bytes of text, and then end in `…`.
 #[macro_export]
 macro_rules! event {
     (in $category:expr, $name:literal $(, $key:literal = $value:expr)* $(,)?) => {
         if $crate::recorder::Category::is_enabled($category) {
             $crate::recorder::internal::event(
                 $crate::__event_site!(Fixed, $name $(, $key)*),
-                &[$($crate::Value::from($value)),*],
+                &[$($crate::__value!($value)),*],
             );
         }
     };
@@ -48,7 +55,7 @@ macro_rules! event {
             $crate::recorder::internal::event_by_name(
                 $crate::__event_site!(FirstValue, "" $(, $key)*),
                 $name,
-                &[$($crate::Value::from($value)),*],
+                &[$($crate::__value!($value)),*],
             );
         }
     };
@@ -64,10 +71,10 @@ macro_rules! event {
 /// `value!(in CATEGORY, "name", number)`. It is an event with the one attribute `value`.
 #[macro_export]
 macro_rules! value {
-    (in $category:expr, $name:expr, $value:expr) => {
+    (in $category:expr, $name:expr, $value:expr $(,)?) => {
         $crate::event!(in $category, $name, "value" = $value)
     };
-    ($name:expr, $value:expr) => {
+    ($name:expr, $value:expr $(,)?) => {
         $crate::event!($name, "value" = $value)
     };
 }

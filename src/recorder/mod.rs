@@ -35,6 +35,7 @@ mod declare;
 mod drain;
 mod flight;
 mod handle;
+mod hooks;
 mod image;
 #[doc(hidden)]
 pub mod internal;

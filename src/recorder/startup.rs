@@ -6,6 +6,7 @@ pub(crate) use self::watched::{at_start, has_started};
 /// Each recorder calls this once it has started.
 #[inline]
 pub(crate) fn started() {
+    super::hooks::attach();
     #[cfg(any(feature = "embassy", feature = "rtos-trace"))]
     watched::started();
 }

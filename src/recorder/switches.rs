@@ -30,6 +30,14 @@ impl Category {
 
     /// Switches the category on or off. A scope that was entered still records its exit.
     pub fn enable(self, on: bool) {
+        // A program without a recorder need not have a critical section.
+        #[cfg(target_has_atomic = "32")]
+        if on {
+            SWITCHED_OFF.fetch_and(!self.0, Ordering::Relaxed);
+        } else {
+            SWITCHED_OFF.fetch_or(self.0, Ordering::Relaxed);
+        }
+        #[cfg(not(target_has_atomic = "32"))]
         critical_section::with(|_| {
             let others = SWITCHED_OFF.load(Ordering::Relaxed) & !self.0;
             SWITCHED_OFF.store(if on { others } else { others | self.0 }, Ordering::Relaxed);
