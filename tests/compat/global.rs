@@ -165,10 +165,9 @@ fn from_start_to_crash() {
             log.declare_task(&NMI);
         });
     });
-    assert_eq!(
-        uncounted,
-        ["/bxes:gap bxes:lost=1", "nmi/rtos:interrupt_enter", "nmi/rtos:interrupt_exit"]
-    );
+    // A call of `blink` is still open, and its exit might be the lost event.
+    let gaps = ["/bxes:gap bxes:lost=1", "blink/bxes:gap bxes:lost=0"];
+    assert_eq!(uncounted, [gaps, ["nmi/rtos:interrupt_enter", "nmi/rtos:interrupt_exit"]].concat());
 
     event!("last words");
     let crash =

@@ -4,6 +4,7 @@
 #[allow(dead_code, reason = "the encoder's tests use the rest")]
 mod support;
 
+mod callers;
 mod clocks;
 mod draining;
 mod faults;

@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 
 use crate::error::Result;
 use crate::export::text::put_event;
-use crate::formats::frames::{Definitions, Expander, Flaw, Key, Timebase};
+use crate::formats::frames::{Definitions, Expander, Flaw, Key, Kind, Timebase};
 use crate::model::{Dictionary, Event, Head};
 
 /// After this many bytes of frames it starts over, and learns the names again from their repeats.
@@ -49,6 +49,7 @@ impl Tail {
         loop {
             let event = match expander.next(&mut playhead, definitions, dictionary) {
                 Ok(None) => return Ok(String::from_utf8(lines).unwrap_or_default()),
+                Ok(Some(event)) if matches!(event.kind, Kind::Jump(_)) => continue,
                 Ok(Some(event)) if lines.len() < MOST_TEXT => event,
                 Err(Flaw::Failed(error)) => return Err(error),
                 _ => continue,

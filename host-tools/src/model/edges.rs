@@ -130,6 +130,13 @@ impl Edge {
     }
 }
 
+/// The edges that `words` start with.
+#[inline(always)]
+pub(crate) fn edges_in(words: &[Word]) -> impl Iterator<Item = Edge> {
+    let mut index = 0;
+    std::iter::from_fn(move || Edge::at(words, index).inspect(|edge| index += edge.words))
+}
+
 /// Reads edges in a row. Their times never go back, and lie within 2³¹ ns.
 pub(crate) struct Edges<'a> {
     words: &'a [Word],

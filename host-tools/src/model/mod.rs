@@ -39,7 +39,7 @@ pub(crate) use builder::{Builder, TraceId};
 pub(crate) use by_time::{Sorter, by_time};
 pub(crate) use cases::CaseNames;
 pub(crate) use dictionary::{ByName, Dictionary, NameId};
-pub(crate) use edges::{Stem, WORDS, Word};
+pub(crate) use edges::{Stem, WORDS, Word, edges_in};
 pub use event::Event;
 pub(crate) use event::{Head, LIFECYCLE_KEY, TIME_KEY};
 pub use events::Events;

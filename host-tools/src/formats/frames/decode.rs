@@ -1,13 +1,14 @@
 //! From one boot's frames to its traces and events.
 
-use bxes_encoder::keys;
 use bxes_encoder::wire::frame::{self, Frame};
 use bxes_encoder::wire::warnings::{Trouble, Warnings};
+use bxes_encoder::{Lifecycle, keys};
 
 use super::boots::Boot;
 use super::chains::{Chains, Medium};
 use super::definitions::Definitions;
-use super::expand::{Event, Expander, Flaw};
+use super::expand::{Event, Expander, Flaw, Kind};
+use super::open_calls::{Jump, OpenCalls};
 use super::playhead::Playhead;
 use super::properties::TraceDescription;
 use super::quick::Quick;
@@ -16,7 +17,7 @@ use super::traces::{Current, Traces};
 use crate::error::Result;
 use crate::formats::reader::Intake;
 use crate::formats::trouble::report_trouble;
-use crate::model::{Head, Time, TraceId, Value};
+use crate::model::{AttributeList, Head, Time, TraceId, Value};
 
 /// So many events at one time are a sign that the clock does not run.
 const MANY_AT_ONCE: u64 = 10;
@@ -37,6 +38,8 @@ struct Losses {
     marked: u64,
     /// Those of the marked that came before the first event which is there.
     at_start: u64,
+    /// Jumps whose `setjmp` is not in the capture.
+    blind_jumps: u64,
 }
 
 struct Decoder<'a> {
@@ -44,6 +47,9 @@ struct Decoder<'a> {
     definitions: Definitions,
     expander: Expander,
     traces: Traces,
+    /// The boot describes no trace beside its own.
+    has_one_trace: bool,
+    open_calls: OpenCalls,
     quick: Quick,
     timebase: Timebase,
     /// The position of the next event.
@@ -69,16 +75,46 @@ impl Decoder<'_> {
         if self.last.is_none() {
             self.losses.at_start = lost;
         }
-        self.intake.builder.gap(trace, Some(time), lost)
+        self.intake.builder.gap(trace, Some(time), lost)?;
+        // The lost events may be any trace's, and so may be the exit of any open call.
+        for other in self.open_calls.forget().into_iter().filter(|&other| other != trace) {
+            self.intake.builder.gap(other, Some(time), 0)?;
+        }
+        Ok(())
     }
 
     /// Takes the calls' edges that come next, as far as that is quick.
     #[inline(always)]
     fn edges(&mut self, trace: TraceId, playhead: &mut Playhead) -> Result<()> {
-        let ids = &self.definitions.ids;
-        if self.quick.edges(playhead, self.timebase, ids, &mut self.intake.builder, trace)? {
-            self.position = playhead.position;
-            self.last = Some(Spot { trace, time: self.timebase.at(playhead.ticks) });
+        let names = (&self.definitions.ids, &self.expander);
+        let builder = &mut self.intake.builder;
+        let Some(words) = self.quick.edges(playhead, self.timebase, names, builder, trace)? else {
+            return Ok(());
+        };
+        let stack = self.open_calls.of(trace);
+        // In an encoder's only trace nothing depends on which calls are open, which saves time.
+        if self.has_one_trace && playhead.version < frame::RECORDER_VERSION {
+            stack.may_have_others = true;
+        } else {
+            stack.edges(words);
+        }
+        self.position = playhead.position;
+        self.last = Some(Spot { trace, time: self.timebase.at(playhead.ticks) });
+        Ok(())
+    }
+
+    /// Ends the calls that a `longjmp` leaves. If its `setjmp` is unknown, that may be any open one.
+    #[cold]
+    fn jump_to(&mut self, buffer: u32, Spot { trace, time }: Spot) -> Result<()> {
+        let builder = &mut self.intake.builder;
+        let stack = self.open_calls.of(trace);
+        let depth = stack.depth_at(buffer);
+        self.losses.blind_jumps += u64::from(depth.is_none());
+        let mark =
+            AttributeList::of(&mut builder.dictionary, &[(keys::UNFINISHED, Value::Bool(true))]);
+        for name in stack.unwind(depth.unwrap_or(0)) {
+            let head = Head { name: Some(name), time: Some(time), lifecycle: Lifecycle::COMPLETE };
+            builder.event(trace, head, mark.packed())?;
         }
         Ok(())
     }
@@ -104,9 +140,18 @@ impl Decoder<'_> {
         if self.losses.unmarked > 0 {
             self.mark_gap(spot)?;
         }
-        let head =
-            Head { name: Some(event.name), time: Some(spot.time), lifecycle: event.lifecycle };
-        self.intake.builder.event(spot.trace, head, self.expander.attributes())?;
+        let Event { name, lifecycle, kind, .. } = event;
+        match kind {
+            Kind::Jump(Jump::Set(buffer)) => self.open_calls.of(spot.trace).set_jump(buffer),
+            Kind::Jump(Jump::Go(buffer)) => self.jump_to(buffer, spot)?,
+            Kind::Plain | Kind::OfInstance => {
+                if lifecycle != Lifecycle::NONE {
+                    self.open_calls.of(spot.trace).event(name, lifecycle, kind == Kind::OfInstance);
+                }
+                let head = Head { name: Some(name), time: Some(spot.time), lifecycle };
+                self.intake.builder.event(spot.trace, head, self.expander.attributes())?;
+            }
+        }
         self.first_time.get_or_insert(spot.time);
         self.last = Some(spot);
         Ok(current)
@@ -187,6 +232,10 @@ impl Decoder<'_> {
             overwritten,
             format_args!("{place}: older events that the ring no longer holds"),
         );
+        report.note_count(
+            self.losses.blind_jumps,
+            format_args!("{place}: jumps to an unknown setjmp, which end all calls of their trace"),
+        );
         report.warn_count(self.losses.frames, format_args!("{place}: frames missing"));
         let lost = self.losses.marked - overwritten;
         report.warn_count(lost, format_args!("{place}: events lost, and marked by {}", keys::GAP));
@@ -256,12 +305,15 @@ pub(super) fn decode(
     let own =
         traces.make(0, TraceDescription { occurrences, ..TraceDescription::default() }, intake)?;
     traces.make_described(&definitions, intake)?;
+    let has_one_trace = intake.builder.input_traces().end == own.0 + 1;
 
     let mut decoder = Decoder {
         intake,
         definitions,
         expander: Expander::default(),
         traces,
+        has_one_trace,
+        open_calls: OpenCalls::default(),
         quick: Quick::new(),
         timebase: Timebase::default(),
         position: 0,

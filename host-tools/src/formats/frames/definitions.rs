@@ -4,12 +4,12 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use bxes_encoder::MAX_ATTRIBUTES;
-use bxes_encoder::wire::definition::{Definition, SEPARATOR};
+use bxes_encoder::wire::definition::{self, Definition, SEPARATOR};
 use bxes_encoder::wire::frame::{self, Frame};
 use bxes_encoder::wire::record::{Of, Record};
 use bxes_encoder::wire::value::{Carried, UNTYPED};
 use bxes_encoder::wire::{kernel, tag};
+use bxes_encoder::{Lifecycle, MAX_ATTRIBUTES};
 use hashbrown::{HashMap, HashSet};
 
 use super::ids::{Code, Field, Id, Ids, Meaning, Naming, Site};
@@ -141,8 +141,7 @@ impl Definitions {
                     !self.ids.define(id, Meaning::Code(Code { map, address }))?;
             }
             Some(Definition::Site { id, naming, types, text }) => {
-                let named_by_value = naming != bxes_encoder::wire::definition::Naming::Fixed;
-                if let Some(site) = self.site(named_by_value, types, text, dictionary) {
+                if let Some(site) = self.site(naming, types, text, dictionary) {
                     self.is_contradicted |= !self.ids.define_site(id, site);
                 }
             }
@@ -204,7 +203,7 @@ impl Definitions {
     /// `None` if it has more keys than an event can.
     fn site(
         &mut self,
-        is_named_by_value: bool,
+        naming: definition::Naming,
         types: &[u8],
         text: &[u8],
         dictionary: &mut Dictionary,
@@ -214,13 +213,16 @@ impl Definitions {
             return None;
         }
         let mut keys: Vec<NameId> = words.map(|word| dictionary.intern(&self.text(word))).collect();
-        let naming =
-            if is_named_by_value { Naming::FirstValue } else { Naming::Fixed(keys.remove(0)) };
+        let (naming, lifecycle) = match naming {
+            definition::Naming::Fixed => (Naming::Fixed(keys.remove(0)), Lifecycle::NONE),
+            definition::Naming::FirstValue => (Naming::FirstValue, Lifecycle::NONE),
+            definition::Naming::StartOfCall => (Naming::TextId, Lifecycle::START),
+        };
         // Each byte has two types.
         let kind =
             |index: usize| types.get(index / 2).map_or(UNTYPED, |two| two >> (index % 2 * 4) & 15);
         let fields = keys.iter().enumerate().map(|(index, &key)| Field { key, kind: kind(index) });
-        Some(Site { naming, fields: fields.collect() })
+        Some(Site { naming, lifecycle, fields: fields.collect() })
     }
 
     /// The module that holds `code`.

@@ -6,14 +6,16 @@ use bxes_encoder::wire::builtin::{self, Meaning as Builtin};
 use bxes_encoder::wire::frame::Frame;
 use bxes_encoder::wire::kernel;
 use bxes_encoder::wire::record::Of;
-use bxes_encoder::wire::value::{Carried, Strings, from_word};
+use bxes_encoder::wire::value::Carried;
 use bxes_encoder::{Lifecycle, MAX_ATTRIBUTES, rtos};
 use hashbrown::HashMap;
 
 use super::definitions::Definitions;
 use super::ids::{Code, Field, Id, Meaning, Naming, Site};
+use super::open_calls::Jump;
 use super::pieces::Pieces;
 use super::playhead::{Label, Playhead, Step, What, When, trace_of};
+use super::raw::Raw;
 use super::tasks::Coverage;
 use crate::bytes::Reader;
 use crate::error::{Error, Result};
@@ -57,6 +59,23 @@ pub(crate) struct Event {
     pub(crate) name: NameId,
     pub(crate) lifecycle: Lifecycle,
     pub(crate) when: When,
+    pub(crate) kind: Kind,
+}
+
+impl Event {
+    #[inline(always)]
+    fn new(trace: u64, name: NameId, lifecycle: Lifecycle, when: When) -> Self {
+        Self { trace, name, lifecycle, when, kind: Kind::Plain }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Plain,
+    /// A step of a call that may overlap others.
+    OfInstance,
+    /// It has no name, and is no event of the log.
+    Jump(Jump),
 }
 
 /// Why records make no event.
@@ -76,36 +95,11 @@ impl From<Error> for Flaw {
     }
 }
 
-/// An event's values as its record has them.
-enum Raw<'a> {
-    Words { words: &'a [u32], types: Option<u16> },
-    Bytes { bytes: Reader<'a>, typed: bool },
-}
-
-impl<'a> Raw<'a> {
-    /// Reads value number `index`, which its site says is of the type `kind`.
-    fn read(&mut self, index: usize, kind: u8) -> Option<Carried<'a>> {
-        match self {
-            Self::Words { words, types } => {
-                let word = *words.get(index)?;
-                let kind = types.map_or(kind, |types| (types >> (4 * index) & 15) as u8);
-                from_word(kind, word).map(Carried::Plain)
-            }
-            Self::Bytes { bytes, typed: true } => {
-                Carried::read_with_type(bytes, Strings::CountedOrDefined)
-            }
-            Self::Bytes { bytes, typed: false } => {
-                Carried::read(kind, bytes, Strings::CountedOrDefined)
-            }
-        }
-    }
-
-    /// Whether nothing is left after `count` values.
-    fn ends_after(&self, count: usize) -> bool {
-        match self {
-            Self::Words { words, .. } => words.len() == count,
-            Self::Bytes { bytes, .. } => bytes.0.is_empty(),
-        }
+/// A value that must be a `u32`.
+fn word(value: Carried) -> Result<u32, Flaw> {
+    match value {
+        Carried::Plain(bxes_encoder::Value::U32(word)) => Ok(word),
+        _ => Err(Flaw::Misfit),
     }
 }
 
@@ -155,6 +149,12 @@ impl Expander {
     #[inline(always)]
     pub(crate) fn attributes(&self) -> Packed<'_> {
         self.attributes.packed()
+    }
+
+    /// The name of a function that has had an event.
+    #[inline(always)]
+    pub(super) fn function(&self, code: Code) -> Option<NameId> {
+        self.functions.get(&code).copied()
     }
 
     /// Whether no attribute waits for its event.
@@ -220,7 +220,7 @@ impl<L: Lexicon> Expansion<'_, L> {
                     Label::Text(id) => self.name(id)?,
                     Label::Address { map, address } => self.function(Code { map, address }),
                 };
-                return Ok(Event { trace: playhead.trace, name, lifecycle, when });
+                return Ok(Event::new(playhead.trace, name, lifecycle, when));
             }
             What::Row { of, words, count } => {
                 let types = if let Of::Retyped { types, .. } = of { Some(types) } else { None };
@@ -252,7 +252,7 @@ impl<L: Lexicon> Expansion<'_, L> {
             }
         }
         let name = self.lexicon.dictionary().intern(name);
-        Ok(Event { trace: trace_of(task), name, lifecycle: Lifecycle::NONE, when })
+        Ok(Event::new(trace_of(task), name, Lifecycle::NONE, when))
     }
 
     fn add_number(&mut self, key: &str, number: u32) {
@@ -265,16 +265,18 @@ impl<L: Lexicon> Expansion<'_, L> {
         }
         let dictionary = self.lexicon.dictionary();
         let (meaning, fields) = builtin::describe(number)?;
-        let naming = match meaning {
-            Builtin::Enter | Builtin::Exit => Naming::FirstValue,
-            Builtin::Instance(_) | Builtin::SetJump | Builtin::Jump => return None,
+        let (naming, lifecycle) = match meaning {
+            Builtin::Enter => (Naming::FirstValue, Lifecycle::START),
+            Builtin::Exit => (Naming::FirstValue, Lifecycle::COMPLETE),
+            Builtin::Instance(step) => (Naming::TextId, Lifecycle::Standard(step)),
+            Builtin::SetJump | Builtin::Jump => (Naming::Fixed(NameId::NONE), Lifecycle::NONE),
             Builtin::Event(name) | Builtin::OfTask(name) | Builtin::OfActor(name) => {
-                Naming::Fixed(dictionary.intern(name))
+                (Naming::Fixed(dictionary.intern(name)), Lifecycle::NONE)
             }
         };
         let fields = fields.iter().map(|&(key, kind)| Field { key: dictionary.intern(key), kind });
-        let builtin =
-            BuiltinSite { meaning, site: Rc::new(Site { naming, fields: fields.collect() }) };
+        let site = Rc::new(Site { naming, lifecycle, fields: fields.collect() });
+        let builtin = BuiltinSite { meaning, site };
         self.state.builtins.insert(number, builtin.clone());
         Some(builtin)
     }
@@ -286,20 +288,19 @@ impl<L: Lexicon> Expansion<'_, L> {
         when: When,
         playhead: &Playhead,
     ) -> Result<Event, Flaw> {
-        let mut event =
-            Event { trace: playhead.trace, name: NameId::NONE, lifecycle: Lifecycle::NONE, when };
+        let mut event = Event::new(playhead.trace, NameId::NONE, Lifecycle::NONE, when);
         let (Of::Site(id) | Of::Retyped { id, .. } | Of::Builtin(id)) = of;
         let (builtin, site) = match of {
             Of::Builtin(_) => self.builtin(id).map(|it| (it.meaning, it.site)).unzip(),
             _ => (None, self.known.ids.site(id).cloned()),
         };
         let Some(site) = site else {
-            event.name = self.unknown(Id::Site(id));
-            return Ok(event);
+            self.add_without_keys(raw)?;
+            return Ok(Event { name: self.unknown(Id::Site(id)), ..event });
         };
+        event.lifecycle = site.lifecycle;
         match builtin {
-            Some(Builtin::Enter) => event.lifecycle = Lifecycle::START,
-            Some(Builtin::Exit) => event.lifecycle = Lifecycle::COMPLETE,
+            Some(Builtin::Instance(_)) => event.kind = Kind::OfInstance,
             Some(Builtin::OfActor(_)) => {
                 event.trace = trace_of(playhead.actor());
                 self.add_number(rtos::TASK, playhead.actor().into());
@@ -309,14 +310,15 @@ impl<L: Lexicon> Expansion<'_, L> {
         let mut naming = site.naming;
         for (index, field) in site.fields.iter().enumerate() {
             let carried = raw.read(index, field.kind).ok_or(Flaw::Misfit)?;
-            if index == 0 && matches!(builtin, Some(Builtin::OfTask(_))) {
-                let Carried::Plain(bxes_encoder::Value::U32(task)) = carried else {
-                    return Err(Flaw::Misfit);
-                };
-                event.trace = trace_of(task);
+            match builtin {
+                Some(Builtin::OfTask(_)) if index == 0 => event.trace = trace_of(word(carried)?),
+                Some(Builtin::SetJump) => event.kind = Kind::Jump(Jump::Set(word(carried)?)),
+                Some(Builtin::Jump) => event.kind = Kind::Jump(Jump::Go(word(carried)?)),
+                _ => {}
             }
             match naming {
                 Naming::FirstValue => naming = Naming::Fixed(self.carried_name(carried)?),
+                Naming::TextId => naming = Naming::Fixed(self.name(word(carried)?)?),
                 Naming::Fixed(_) => self.add_carried(field.key, carried)?,
             }
         }
@@ -327,6 +329,17 @@ impl<L: Lexicon> Expansion<'_, L> {
             Naming::Fixed(name) if raw.ends_after(site.fields.len()) => Ok(Event { name, ..event }),
             _ => Err(Flaw::Misfit),
         }
+    }
+
+    /// Adds the values of an unknown site's event, if they have their own types.
+    #[cold]
+    fn add_without_keys(&mut self, mut raw: Raw) -> Result<()> {
+        for index in 0..=MAX_ATTRIBUTES {
+            let Some(value) = raw.read_alone(index) else { break };
+            let key = self.lexicon.dictionary().intern(&format!("<unknown key {}>", index + 1));
+            self.add_carried(key, value)?;
+        }
+        Ok(())
     }
 
     /// Names the object of a kernel's event, and notes what the event does to a task's priority.

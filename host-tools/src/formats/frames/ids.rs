@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use bxes_encoder::Lifecycle;
 use hashbrown::{HashMap, HashSet};
 
 use crate::bytes::{Reader, put_varint};
@@ -68,6 +69,8 @@ pub(super) enum Naming {
     Fixed(NameId),
     /// Its first value, whose key means nothing.
     FirstValue,
+    /// The text whose id is its first value.
+    TextId,
 }
 
 /// One of a site's values.
@@ -80,6 +83,7 @@ pub(super) struct Field {
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(super) struct Site {
     pub(super) naming: Naming,
+    pub(super) lifecycle: Lifecycle,
     pub(super) fields: Vec<Field>,
 }
 

@@ -5,8 +5,8 @@
 //! | `scanner`, `scan`, `line_ends`, `dump` | Find intact frames in noise, and in a flight recorder's memory |
 //! | `chains`, `boots` | Store them as unbroken chains, and join the chains of each boot |
 //! | `definitions`, `ids`, `properties`, `tasks` | Learn a boot's names, sites, traces and tasks |
-//! | `playhead`, `timebase`, `expand`, `pieces` | Follow a frame's records to whole events |
-//! | `decode`, `quick`, `traces` | Put those in traces, and mark what is lost |
+//! | `playhead`, `timebase`, `expand`, `raw`, `pieces` | Follow a frame's records to whole events |
+//! | `decode`, `quick`, `traces`, `open_calls` | Put those in traces, and mark what is lost or left by a jump |
 //! | `captures` | Does all this for any number of inputs |
 
 mod boots;
@@ -18,10 +18,12 @@ mod dump;
 mod expand;
 mod ids;
 mod line_ends;
+mod open_calls;
 mod pieces;
 mod playhead;
 mod properties;
 mod quick;
+mod raw;
 mod scan;
 mod scanner;
 mod tasks;
@@ -31,7 +33,7 @@ mod traces;
 pub(super) use captures::Captures;
 pub(crate) use chains::Key;
 pub(crate) use definitions::Definitions;
-pub(crate) use expand::{Expander, Flaw};
+pub(crate) use expand::{Expander, Flaw, Kind};
 pub(crate) use playhead::End;
 pub(crate) use scanner::{Piece, is_text};
 pub(crate) use timebase::Timebase;

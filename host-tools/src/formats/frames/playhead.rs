@@ -79,6 +79,7 @@ pub(super) fn trace_of(task: impl Into<u64>) -> u64 {
 pub(crate) struct Playhead<'a> {
     pub(super) records: Reader<'a>,
     pub(super) version: u8,
+    has_names_only_in_elf: bool,
     pub(super) ticks: u64,
     /// That of the next event.
     pub(super) position: u64,
@@ -95,6 +96,7 @@ impl<'a> Playhead<'a> {
         Self {
             records: Reader(frame.records),
             version: frame.version,
+            has_names_only_in_elf: frame.build.has_names_only_in_elf,
             ticks: start.ticks,
             position: frame.header.chain.position,
             entered: None,
@@ -164,7 +166,10 @@ impl<'a> Playhead<'a> {
                 let what = What::Named { label: Label::Text(id), lifecycle, attributes };
                 return Some(Step::Event(what, self.moment(moment)));
             }
-            Record::Row { of, words, count, delta } => (What::Row { of, words, count }, delta),
+            Record::Row { of, words, count, delta } => {
+                let of = if self.has_names_only_in_elf { of.with_own_types(count) } else { of };
+                (What::Row { of, words, count }, delta)
+            }
             Record::Values { of, chunk, delta } => (What::Values(of, chunk), delta),
             Record::Switch { task, priority, delta } => (self.switch_task(task, priority), delta),
             Record::Release { task, delta } => (What::Release(task), delta),

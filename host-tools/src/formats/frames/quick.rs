@@ -1,9 +1,11 @@
 //! The calls' edges that come next in a frame, while nothing is unusual about them.
 
-use bxes_encoder::wire::frame::{FIRST_VERSION, VERSION};
+use bxes_encoder::wire::frame::{FIRST_VERSION, RECORDER_VERSION, VERSION};
 use bxes_encoder::wire::record::Record;
+use hashbrown::HashMap;
 
-use super::ids::Ids;
+use super::expand::Expander;
+use super::ids::{Code, Ids};
 use super::playhead::{Label, Playhead};
 use super::timebase::{Pace, Timebase};
 use crate::bytes::Reader;
@@ -18,6 +20,7 @@ const MOST_IDS: u32 = 1 << 17;
 struct Progress<'a> {
     records: Reader<'a>,
     pace: Pace,
+    /// A text's id, or a function's address.
     entered: u32,
 }
 
@@ -37,7 +40,7 @@ struct Step {
 impl Progress<'_> {
     /// Leaves itself in any state if the next record is not quick.
     #[inline(always)]
-    fn step(&mut self, stems: &[Stem], version: u8) -> Option<Step> {
+    fn text_step(&mut self, stems: &[Stem], version: u8) -> Option<Step> {
         let (is_exit, id, ticks) = match Record::read_edge(&mut self.records, version)? {
             Record::Return { delta } => (true, self.entered, delta),
             Record::Call { exit, id, delta } => (exit, id, delta),
@@ -49,15 +52,35 @@ impl Progress<'_> {
         Some(Step { stem: *stems.get(id as usize)?, is_exit, delta: self.pace.step(ticks)? })
     }
 
+    /// The same for a recorder's functions.
+    #[inline(always)]
+    fn function_step(&mut self, stems: &HashMap<u32, Stem>) -> Option<Step> {
+        let (is_exit, address, ticks) = match Record::read(&mut self.records, RECORDER_VERSION)? {
+            Record::Return { delta } => (true, self.entered, delta),
+            Record::NearFunction { exit, offset, delta } => {
+                (exit, self.entered.wrapping_add_signed(offset), delta)
+            }
+            _ => return None,
+        };
+        if !is_exit {
+            self.entered = address;
+        }
+        Some(Step { stem: *stems.get(&address)?, is_exit, delta: self.pace.step(ticks)? })
+    }
+
     /// This is the hot path.
     #[inline(never)]
-    fn fill<const VERSION: u8>(&mut self, stems: &[Stem], batch: &mut [Word; WORDS]) -> Filled {
+    fn fill(
+        &mut self,
+        batch: &mut [Word; WORDS],
+        step: impl Fn(&mut Self) -> Option<Step>,
+    ) -> Filled {
         let mut done = *self;
         let mut words = 0;
         let mut wide = 0;
         while words < WORDS - 1 {
             let mut next = done;
-            let Some(Step { stem, is_exit, delta }) = next.step(stems, VERSION) else { break };
+            let Some(Step { stem, is_exit, delta }) = step(&mut next) else { break };
             if let Some(word) = stem.short(is_exit, delta) {
                 batch[words] = word;
                 words += 1;
@@ -78,12 +101,15 @@ pub(super) struct Quick {
     /// By the id of each text that was entered in this generation.
     stems: Vec<Stem>,
     generation: u32,
+    /// By the address of each function that a recorder entered.
+    functions: HashMap<u32, Stem>,
     batch: Box<[Word; WORDS]>,
 }
 
 impl Quick {
     pub(super) fn new() -> Self {
-        Self { stems: Vec::new(), generation: 0, batch: Box::new([[0; 4]; WORDS]) }
+        let batch = Box::new([[0; 4]; WORDS]);
+        Self { stems: Vec::new(), generation: 0, functions: HashMap::new(), batch }
     }
 
     /// Learns of the call that was entered last, so that its later edges are quick.
@@ -102,37 +128,68 @@ impl Quick {
         }
     }
 
-    /// Adds edges to `trace`, and returns whether there were any. The decoder handles every record,
-    /// these too.
+    /// The same for a function.
+    #[inline(always)]
+    fn learn_function(
+        &mut self,
+        code: Code,
+        expander: &Expander,
+        builder: &Builder,
+    ) -> Option<u32> {
+        let address = u32::try_from(code.address).ok()?;
+        if !self.functions.contains_key(&address) {
+            self.functions.insert(address, builder.stem(expander.function(code)?)?);
+        }
+        Some(address)
+    }
+
+    /// Adds edges to `trace`, and returns their words if there were any. The decoder handles every
+    /// record, these too.
     #[inline(always)]
     pub(super) fn edges(
         &mut self,
         playhead: &mut Playhead,
         timebase: Timebase,
-        ids: &Ids,
+        (ids, expander): (&Ids, &Expander),
         builder: &mut Builder,
         trace: TraceId,
-    ) -> Result<bool> {
-        let Some(Label::Text(entered)) = playhead.entered else { return Ok(false) };
-        self.learn(entered, ids, builder);
+    ) -> Result<Option<&[Word]>> {
+        let entered = match playhead.entered {
+            Some(Label::Text(id)) => {
+                self.learn(id, ids, builder);
+                Some(id)
+            }
+            Some(Label::Address { map, address }) if playhead.version == RECORDER_VERSION => {
+                self.learn_function(Code { map, address }, expander, builder)
+            }
+            _ => None,
+        };
+        let Some(entered) = entered else { return Ok(None) };
         let is_at_last_event = timebase.nanos(playhead.ticks) == Some(builder.last_time(trace));
         let Some(pace) = timebase.pace(playhead.ticks).filter(|_| is_at_last_event) else {
-            return Ok(false);
+            return Ok(None);
         };
         let mut progress = Progress { records: playhead.records, pace, entered };
+        let (batch, stems, functions) = (&mut self.batch, &self.stems[..], &self.functions);
+        let is_function = matches!(playhead.entered, Some(Label::Address { .. }));
         let filled = match playhead.version {
-            FIRST_VERSION => progress.fill::<FIRST_VERSION>(&self.stems, &mut self.batch),
-            _ => progress.fill::<VERSION>(&self.stems, &mut self.batch),
+            _ if is_function => progress.fill(batch, move |it| it.function_step(functions)),
+            FIRST_VERSION => progress.fill(batch, move |it| it.text_step(stems, FIRST_VERSION)),
+            _ => progress.fill(batch, move |it| it.text_step(stems, VERSION)),
         };
         if filled.edges == 0 {
-            return Ok(false);
+            return Ok(None);
         }
         playhead.records = progress.records;
         playhead.ticks = progress.pace.ticks();
-        playhead.entered = Some(Label::Text(progress.entered));
+        playhead.entered = Some(if is_function {
+            Label::Address { map: 0, address: progress.entered.into() }
+        } else {
+            Label::Text(progress.entered)
+        });
         playhead.position = playhead.position.saturating_add(filled.edges);
-        let end = timebase.at(playhead.ticks).nearest_i64();
-        builder.edges(trace, &self.batch[..filled.words], filled.edges, end)?;
-        Ok(true)
+        let words = &self.batch[..filled.words];
+        builder.edges(trace, words, filled.edges, timebase.at(playhead.ticks).nearest_i64())?;
+        Ok(Some(words))
     }
 }
