@@ -69,6 +69,7 @@
 //! | `std` | `alloc`, `SystemClock`, `Frames::create`, `Parts::create`, `fresh_run_id` |
 //! | `defmt` | `defmt::Format` for the public types, and `DefmtSink` |
 //! | `recorder` | `recorder!`, `flight_recorder!` and the macros that record to them, over `critical-section` |
+//! | `trace` | `recorder`, `#[trace]` and `#[derive(Value)]` |
 //! | `embassy` | `recorder`, and `embassy_hooks!`, which traces Embassy's executors |
 //! | `rtos-trace` | `recorder`, and `rtos_trace_hooks!`, for whatever calls the `rtos-trace` crate |
 //! | `rtt` | `RttSink`, over a channel of `rtt-target` |
@@ -96,6 +97,8 @@ mod sinks;
 #[doc(hidden)]
 pub mod wire;
 
+#[cfg(feature = "trace")]
+pub use bxes_proc_macros::{Value, trace};
 #[cfg(any(all(target_arch = "arm", target_os = "none", target_has_atomic = "32"), doc, test))]
 pub use clock::cortex_m::CycleClock;
 #[cfg(any(all(target_arch = "arm", target_os = "none"), doc, test))]

@@ -103,6 +103,18 @@ macro_rules! __macro_target {
                 ) {
                     bxes_internal::Target::values($target, site, name, values);
                 }
+
+                fn _bxes_2_start_id(site: &'static bxes_internal::Site, instance: u32) -> u32 {
+                    bxes_internal::Target::start_id($target, site, instance).unwrap_or(0)
+                }
+
+                fn _bxes_2_new_instance() -> u32 {
+                    bxes_internal::new_instance()
+                }
+
+                fn _bxes_2_instance(site: &'static bxes_internal::Site, step: bxes_internal::Builtin, instance: u32) {
+                    bxes_internal::Target::instance($target, site, step, instance);
+                }
             }
         };
     };

@@ -13,6 +13,7 @@
 
 use super::site::{EventSite, Site};
 use crate::Value;
+use crate::wire::builtin::Builtin;
 
 /// `build.rs` reads these names.
 macro_rules! with_hooks {
@@ -26,6 +27,9 @@ macro_rules! with_hooks {
             _bxes_2_row(site: &'static EventSite, types: u32, words: &[u32]);
             _bxes_2_any_row(site: &'static EventSite, types: u32, words: &[u32]);
             _bxes_2_values(site: &'static EventSite, name: Option<&'static str>, values: &[Value]);
+            _bxes_2_start_id(site: &'static Site, instance: u32) -> u32;
+            _bxes_2_new_instance() -> u32;
+            _bxes_2_instance(site: &'static Site, step: Builtin, instance: u32);
         }
     };
 }
@@ -37,7 +41,7 @@ pub use self::by_table::*;
 
 #[cfg(not(any(target_os = "linux", target_os = "macos", windows)))]
 mod by_symbol {
-    use super::{EventSite, Site, Value};
+    use super::{Builtin, EventSite, Site, Value};
 
     macro_rules! declare {
         ($($hook:ident $parameters:tt $(-> $result:ty)?;)*) => {
@@ -77,7 +81,7 @@ mod by_table {
     use core::sync::atomic::AtomicPtr;
     use core::sync::atomic::Ordering::Relaxed;
 
-    use super::{EventSite, Site, Value};
+    use super::{Builtin, EventSite, Site, Value};
 
     static ATTACHED: AtomicPtr<Hooks> = AtomicPtr::new(ptr::null_mut());
 

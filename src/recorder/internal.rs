@@ -8,11 +8,14 @@ pub use super::lock::{Access, CriticalSection, Lock};
 pub use super::ring::{MIN_MEMORY, Ring, TraceMemory};
 use super::site::Types;
 pub use super::site::{EventSite, Site, Slot, enclosing_function, join, joined_len, type_words};
-pub use super::target::{SMALL_WORD, Target};
+pub use super::target::{SMALL_WORD, Target, new_instance};
+#[cfg(feature = "trace")]
+pub use super::traced::Instance;
 use super::{Category, hooks};
 use crate::Value;
 pub use crate::event::conversion::Way;
 pub use crate::event::lifecycle::Edge;
+pub use crate::wire::builtin::Builtin;
 use crate::wire::value::{to_word, type_of};
 
 /// The types and the words of `values`, if there are up to three of a word each. This has no loop, so that
@@ -68,6 +71,18 @@ impl Scope {
         }
         hooks::_bxes_2_enter(site);
         Self(Some(site))
+    }
+
+    /// A call whose start is an event with arguments, which the caller records.
+    #[inline(always)]
+    pub fn unstarted(category: Category, site: &'static Site) -> Self {
+        Self(category.is_enabled().then_some(site))
+    }
+
+    /// The first value of that event, if it is to be recorded.
+    #[inline(always)]
+    pub fn start_id(&self) -> Option<u32> {
+        Some(hooks::_bxes_2_start_id(self.0?, 0)).filter(|&id| id != 0)
     }
 }
 

@@ -11,12 +11,7 @@
 #[macro_export]
 macro_rules! scope {
     (in $category:expr $(,)?) => {
-        let _scope = $crate::recorder::internal::Scope::enter($category, {
-            fn name() -> &'static str {
-                $crate::recorder::internal::enclosing_function(::core::any::type_name_of_val(&name))
-            }
-            $crate::__call_site!(fn name)
-        });
+        let _scope = $crate::recorder::internal::Scope::enter($category, $crate::__function_site!());
     };
     (in $category:expr, $name:literal $(,)?) => {
         let _scope = $crate::recorder::internal::Scope::enter($category, $crate::__call_site!($name));
@@ -77,4 +72,16 @@ macro_rules! value {
     ($name:expr, $value:expr $(,)?) => {
         $crate::event!($name, "value" = $value)
     };
+}
+
+/// The site of a call that is named after the function around it.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __function_site {
+    () => {{
+        fn name() -> &'static str {
+            $crate::recorder::internal::enclosing_function(::core::any::type_name_of_val(&name))
+        }
+        $crate::__call_site!(fn name)
+    }};
 }

@@ -48,6 +48,8 @@ pub(crate) mod site;
 pub(crate) mod startup;
 mod switches;
 mod target;
+#[cfg(feature = "trace")]
+mod traced;
 
 pub use handle::{Drained, Flight, Interrupt, RingRecorder};
 pub use switches::{Category, ENABLED};

@@ -1,15 +1,30 @@
 //! What the macros and the RTOS ports ask of a recorder.
 #![expect(missing_docs, reason = "the recorder's methods of the same names have them")]
 
+use core::sync::atomic::AtomicU32;
+use core::sync::atomic::Ordering::Relaxed;
+
 use super::site::{EventSite, Site};
 use crate::Value;
 use crate::event::lifecycle::Edge;
 use crate::rtos::{Interrupted, Task};
+use crate::wire::builtin::Builtin;
 use crate::wire::untimed::Head;
 use crate::wire::warnings::Trouble;
 
 /// [`Target::row`] takes words below this.
 pub const SMALL_WORD: u32 = Head::SMALL;
+
+/// A number for an async call, which is not 0. It takes the lock, since a Cortex-M0 cannot add atomically.
+#[inline]
+pub fn new_instance() -> u32 {
+    static LAST: AtomicU32 = AtomicU32::new(0);
+    critical_section::with(|_| {
+        let number = LAST.load(Relaxed).wrapping_add(1).max(1);
+        LAST.store(number, Relaxed);
+        number
+    })
+}
 
 /// A recorder, whatever its clock and its kind.
 pub trait Target {
@@ -25,6 +40,11 @@ pub trait Target {
     fn any_row(&self, site: &'static EventSite, types: u32, words: &[u32]);
     /// Any event. `name` is for a site that has none.
     fn values(&self, site: &'static EventSite, name: Option<&'static str>, values: &[Value]);
+    /// The id by which an event with arguments says that it is the start of this call, whose
+    /// `instance` is 0 unless it is async. `None` if that start is lost, or was recorded without them.
+    fn start_id(&self, site: &'static Site, instance: u32) -> Option<u32>;
+    /// A `step` of an async call.
+    fn instance(&self, site: &'static Site, step: Builtin, instance: u32);
 
     /// False before the start, and in a handler that broke into a record.
     fn is_ready(&self) -> bool;

@@ -113,6 +113,16 @@ impl<L: Lock, C: Clock> Target for Ring<L, C> {
         Ring::values(self, site, name, values);
     }
 
+    #[inline]
+    fn start_id(&self, site: &'static Site, _: u32) -> Option<u32> {
+        self.call_id(site)
+    }
+
+    #[inline]
+    fn instance(&self, site: &'static Site, step: Builtin, instance: u32) {
+        self.call_of_instance(site, step, instance);
+    }
+
     fn is_ready(&self) -> bool {
         self.enter().is_some()
     }
