@@ -17,10 +17,11 @@ use crate::recorder::lock::{CriticalSection, Held};
 use crate::recorder::pending::Pending;
 use crate::recorder::site::{EventSite, Site};
 use crate::rtos::{Interrupted, Task};
+use crate::wire::builtin::Builtin;
 use crate::wire::staging::{self, Outlet, Row, Typing};
 use crate::wire::untimed::Tail;
 use crate::wire::warnings::Trouble;
-use crate::{Clock, Frames, Status, Tables, Value};
+use crate::{Clock, Frames, Standard, Status, Tables, Value, keys};
 
 /// Declares a [`Recorder`](crate::recorder::Recorder) in place of [`recorder!`](crate::recorder!):
 /// `global_recorder!(RECORDER: Encoder<Frames<Sink>, Timer>);`
@@ -311,6 +312,27 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Target for Recorder<Log<W, N
             Ok(()) => self.event(move |frames, s, ticks| frames.staged(s, site, &chunk, ticks)),
             Err(_) => self.miss_event(),
         }
+    }
+
+    /// An encoder's names have no ids that an event could hold, so the arguments are left out.
+    fn start_id(&self, site: &'static Site, instance: u32) -> Option<u32> {
+        match instance {
+            0 => self.call(site, Edge::Enter),
+            _ => self.instance(site, Builtin::StartInstance, instance),
+        }
+        None
+    }
+
+    /// Only the start and the end are recorded, which give the call its time.
+    fn instance(&self, site: &'static Site, step: Builtin, instance: u32) {
+        let lifecycle = match step {
+            Builtin::StartInstance => Standard::Start,
+            Builtin::CompleteInstance => Standard::Complete,
+            _ => return,
+        };
+        self.with(|log| {
+            log.event(site.name()).attr(keys::INSTANCE, instance).lifecycle(lifecycle).record()
+        });
     }
 
     fn is_ready(&self) -> bool {

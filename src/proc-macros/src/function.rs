@@ -28,14 +28,16 @@ pub(crate) fn trace(
     let values = values(&options.arguments, &bindings)?;
 
     // `#[entry]` and `#[interrupt]` look for their `static mut` before all else.
-    let first = body.stmts.iter().take_while(|it| matches!(it, Stmt::Item(Item::Static(_)))).count();
+    let first =
+        body.stmts.iter().take_while(|it| matches!(it, Stmt::Item(Item::Static(_)))).count();
     if signature.asyncness.is_none() {
         body.stmts.insert(first, parse_quote!(#library::__trace!(call #category, #values);));
         return Ok(());
     }
 
     // A block drops what it captures in the order of first mention, and a function its last argument first.
-    let captures = bindings.iter().rev().map(|Binding { name, cfgs, .. }| quote!(#(#cfgs)* let _ = &#name;));
+    let captures =
+        bindings.iter().rev().map(|Binding { name, cfgs, .. }| quote!(#(#cfgs)* let _ = &#name;));
     let output = output_hint(&signature.output);
     let call = Ident::new("call", proc_macro2::Span::mixed_site());
     let prelude: Block = parse_quote!({
@@ -56,12 +58,11 @@ fn obstacle(attributes: &[Attribute], signature: &Signature, body: &Block) -> Op
     let has = |name: &str| {
         attributes.iter().any(|it| {
             it.path().segments.last().is_some_and(|last| last.ident == name)
-                || it.path().is_ident("unsafe") && it.parse_args::<Ident>().is_ok_and(|it| it == name)
+                || it.path().is_ident("unsafe")
+                    && it.parse_args::<Ident>().is_ok_and(|it| it == name)
         })
     };
-    let is_ours = |statement: &Stmt| {
-        matches!(statement, Stmt::Macro(it) if it.mac.path.segments.last().is_some_and(|last| last.ident == "__trace"))
-    };
+    let is_ours = |statement: &Stmt| matches!(statement, Stmt::Macro(it) if it.mac.path.segments.last().is_some_and(|last| last.ident == "__trace"));
     if signature.constness.is_some() {
         Some("a `const fn`, which may run when there is no recorder yet")
     } else if has("naked") {
@@ -105,8 +106,13 @@ fn bindings(signature: &Signature) -> Vec<Binding> {
                 (&it.attrs, matches!((&*it.pat, &*it.ty), (syn::Pat::Ident(_), Type::Reference(_))))
             }
         };
-        let cfgs: Vec<_> = attributes.iter().filter(|it| it.path().is_ident("cfg")).cloned().collect();
-        bindings.extend(names.0.into_iter().map(|name| Binding { name, cfgs: cfgs.clone(), is_reference }));
+        let cfgs: Vec<_> =
+            attributes.iter().filter(|it| it.path().is_ident("cfg")).cloned().collect();
+        bindings.extend(names.0.into_iter().map(|name| Binding {
+            name,
+            cfgs: cfgs.clone(),
+            is_reference,
+        }));
     }
     bindings
 }
@@ -123,7 +129,9 @@ fn values(arguments: &[Argument], bindings: &[Binding]) -> Result<TokenStream> {
             (None, Some(Binding { is_reference: true, .. })) => quote!(&*#key),
             (None, Some(_)) => quote!(&#key),
             (None, None) => {
-                let message = format!("the function has no argument `{key}`. For another value, write `{key} = ...`");
+                let message = format!(
+                    "the function has no argument `{key}`. For another value, write `{key} = ...`"
+                );
                 return Err(Error::new(key.span(), message));
             }
         };

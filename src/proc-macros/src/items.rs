@@ -11,8 +11,7 @@ use crate::options::Options;
 pub(crate) fn trace(options: TokenStream, item: TokenStream) -> Result<TokenStream> {
     let (mut options, mut item) = (Options::parse(options)?, syn::parse2::<Item>(item)?);
     let Some(attributes) = attributes_of(&mut item) else {
-        let message =
-            "`#[trace]` goes on a function with a body, an `impl` block, a trait or an inline module";
+        let message = "`#[trace]` goes on a function with a body, an `impl` block, a trait or an inline module";
         return Err(Error::new(Span::call_site(), message));
     };
     options.inherit(attributes);
@@ -44,7 +43,8 @@ fn attributes_of(item: &mut Item) -> Option<&mut Vec<Attribute>> {
 /// The category is written outside of the module, so its functions get it from a constant there.
 fn name_category(module: &ItemMod, options: &mut Options) -> Option<TokenStream> {
     let library = options.library();
-    let name = format_ident!("_BXES_CATEGORY_OF_{}", module.ident.unraw(), span = Span::call_site());
+    let name =
+        format_ident!("_BXES_CATEGORY_OF_{}", module.ident.unraw(), span = Span::call_site());
     let category = std::mem::replace(options.category.as_mut()?, parse_quote!(super::#name));
     Some(quote!(const #name: #library::recorder::Category = #category;))
 }
