@@ -11,19 +11,22 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     /// Records a call's edge under a code address.
     #[inline(always)]
     pub fn call_by_address(&self, address: usize, edge: Edge) {
-        let quickly = |address| {
-            self.append_quickly(Head::new(0), |context| {
-                let own = entered_function(address);
-                let last = match edge {
-                    Edge::Enter => context.set(Sets::Entered, own),
-                    Edge::Exit => context.get(Sets::Entered),
-                };
-                (Function { edge, address, offset: own.wrapping_sub(last) }, 0)
-            })
-        };
-        if u32::try_from(address).ok().and_then(quickly).is_none() {
+        if self.call_by_address_quickly(address, edge).is_none() {
             self.call_by_address_slowly(address, edge);
         }
+    }
+
+    #[inline(always)]
+    fn call_by_address_quickly(&self, address: usize, edge: Edge) -> Option<u32> {
+        let address = u32::try_from(address).ok()?;
+        self.append_quickly(Head::new(0), |context| {
+            let own = entered_function(address);
+            let last = match edge {
+                Edge::Enter => context.set(Sets::Entered, own),
+                Edge::Exit => context.get(Sets::Entered),
+            };
+            (Function { edge, address, offset: own.wrapping_sub(last) }, 0)
+        })
     }
 
     #[cold]

@@ -5,7 +5,7 @@ use super::notes::Owner;
 use super::scheduler::near_switch;
 use crate::recorder::lock::Lock;
 use crate::recorder::ring::Ring;
-use crate::wire::untimed::Head;
+use crate::wire::untimed::{Head, Sets};
 use crate::wire::{definition, tag};
 use crate::{Clock, Status};
 
@@ -31,6 +31,19 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[inline]
     pub fn kernel_pair(&self, number: u8, words: [u32; 2]) {
         self.append_words(Head::builtin(number, 2), 0, &words);
+    }
+
+    /// The interrupt or else the task whose code runs.
+    ///
+    /// # Safety
+    /// No other core or thread uses the ring.
+    #[inline]
+    pub unsafe fn actor(&self) -> u16 {
+        // Whoever may be writing these words stands still, as under the lock.
+        match self.peek(Sets::Interrupt) {
+            0 => self.peek(Sets::RunningTask) as u16,
+            interrupt => interrupt as u16,
+        }
     }
 
     /// Records a switch to `task`, unless that is running.

@@ -116,7 +116,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
 
     /// A word of the context, whoever has shut the gate. The lock is held.
     #[inline]
-    fn peek(&self, what: Sets) -> u32 {
+    pub(crate) fn peek(&self, what: Sets) -> u32 {
         // SAFETY: the lock is held, so the code that may be writing this word stands still.
         unsafe {
             (&raw const (*self.state.get()).context)
