@@ -189,7 +189,9 @@ def exported(tools, library):
 
 def declared():
     headers = "".join(path.read_text() for path in (C / "include").iterdir())
-    return set(re.findall(r"^(?!static|BXES_INLINE|#|/| ).*?\b(bxes_\w+)\([^*]", headers, re.M))
+    functions = re.findall(r"^(?!static|BXES_INLINE|BXES_UNTRACED|#|/| ).*?\b(bxes_\w+)\([^*]", headers, re.M)
+    jumps = [f"__wrap_{name}" for name in ("setjmp", "_setjmp", "longjmp", "_longjmp")]
+    return {*functions, *jumps, "__cyg_profile_func_enter", "__cyg_profile_func_exit"}
 
 
 @pytest.mark.parametrize("core", CORES)

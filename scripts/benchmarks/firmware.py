@@ -14,7 +14,7 @@ FEW, MANY = 2_000, 27_000
 def build_barectf(folder: Path, *flags: str) -> Path:
     elf, files = folder / f"barectf{''.join(flags)}", ROOT / "agent-example/c/firmware"
     sources = [*calls.barectf_sources(folder), HERE / "barectf/cortex_m.c", files / "startup.c"]
-    link = ["-nostartfiles", "-Wl,--gc-sections", f"-T{files}/link.ld"]
+    link = ["-nostartfiles", "-Wl,--gc-sections", f"-L{files.parent}/ld", f"-T{files}/link.ld"]
     run("arm-none-eabi-gcc", "-mcpu=cortex-m3", "-mthumb", "-flto", *flags, *sources, *link, "-o", elf)
     return elf
 

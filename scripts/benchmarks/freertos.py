@@ -36,7 +36,8 @@ def build(folder: Path, tracer: str, *flags: str) -> Path:
         options += ["-DBUFFER_SIZE_UP=4", "-DBUFFER_SIZE_DOWN=4", "-DSEGGER_RTT_MAX_NUM_UP_BUFFERS=2"]
         options += ["-DSEGGER_RTT_MAX_NUM_DOWN_BUFFERS=2"]
     options += ["-mcpu=cortex-m3", "-mthumb", "-Os", "-ffunction-sections", "-fdata-sections", "-nostartfiles"]
-    options += ["-Wl,--gc-sections,-z,noexecstack", f"-T{EXAMPLE}/firmware/link.ld", *(f"-I{it}" for it in includes)]
+    options += ["-Wl,--gc-sections,-z,noexecstack,--build-id", f"-L{EXAMPLE}/ld", f"-T{EXAMPLE}/firmware/link.ld"]
+    options += [f"-I{it}" for it in includes]
     elf = folder / f"freertos-{tracer}{''.join(flags)}"
     run("arm-none-eabi-gcc", *options, *files, "-o", elf)
     return elf

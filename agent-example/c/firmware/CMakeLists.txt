@@ -1,5 +1,5 @@
 # The C examples, for QEMU's Cortex-M3. `scripts/firmware` builds and runs them.
-cmake_minimum_required(VERSION 3.16)
+cmake_minimum_required(VERSION 3.19)
 set(CMAKE_SYSTEM_NAME Generic)
 set(CMAKE_C_COMPILER arm-none-eabi-gcc)
 set(CMAKE_CXX_COMPILER arm-none-eabi-g++)
@@ -7,8 +7,10 @@ set(CMAKE_TRY_COMPILE_TARGET_TYPE STATIC_LIBRARY)
 project(examples C CXX)
 
 set(FREERTOS_KERNEL "" CACHE PATH "The FreeRTOS-Kernel folder")
+set(LUA "" CACHE PATH "The folder with Lua 5.4's C files")
+set(LITTLEFS "" CACHE PATH "The folder with lfs.c")
 add_compile_options(-mcpu=cortex-m3 -mthumb -Os -ffunction-sections -fdata-sections -Wall -Wextra -Werror)
-add_link_options(-mcpu=cortex-m3 -mthumb -nostartfiles -T${CMAKE_CURRENT_SOURCE_DIR}/link.ld LINKER:-z,noexecstack)
+add_link_options(-mcpu=cortex-m3 -mthumb -nostartfiles -T${CMAKE_CURRENT_SOURCE_DIR}/link.ld LINKER:-z,noexecstack,--build-id)
 
 add_subdirectory(.. bxes)
 
@@ -41,4 +43,28 @@ if(FREERTOS_KERNEL)
     freertos_example(freertos-tour ../freertos/tour.c)
     target_compile_definitions(freertos-tour PRIVATE WITH_TIMERS
         BXES_CLOCK=watchdog_clock BXES_CLOCK_HZ=BOARD_HZ BXES_CLOCK_PERIOD=65536)
+endif()
+
+if(FREERTOS_KERNEL AND LITTLEFS)
+    freertos_example(littlefs ../littlefs/main.c ${LITTLEFS}/lfs.c ${LITTLEFS}/lfs_util.c)
+    target_include_directories(littlefs PRIVATE ${LITTLEFS})
+    target_compile_definitions(littlefs PRIVATE LFS_NO_MALLOC LFS_NO_ASSERT LFS_NO_DEBUG LFS_NO_WARN LFS_NO_ERROR)
+    set_source_files_properties(${LITTLEFS}/lfs.c PROPERTIES COMPILE_OPTIONS -Wno-unused)
+    bxes_trace_calls(littlefs EXCLUDE_FILES ${FREERTOS_KERNEL} EXCLUDE_FUNCTIONS vApplicationIdleHook)
+endif()
+
+if(LUA)
+    file(GLOB lua_sources ${LUA}/*.c)
+    add_library(interpreter STATIC ${lua_sources})
+    target_include_directories(interpreter PUBLIC ${LUA})
+    bxes_trace_calls(interpreter)
+
+    foreach(name lua lua-errors lua-gaps)
+        example(${name} ../lua/main.c)
+        target_link_libraries(${name} interpreter m)
+        target_compile_definitions(${name} PRIVATE BOARD_MPS2)
+        target_link_options(${name} PRIVATE --specs=nosys.specs LINKER:--defsym=flash_size=4M,--defsym=ram_size=4M)
+    endforeach()
+    target_compile_definitions(lua-errors PRIVATE SCRIPT=ERRORS)
+    target_compile_definitions(lua-gaps PRIVATE SCRIPT=ERRORS WITH_GAPS)
 endif()

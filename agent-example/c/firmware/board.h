@@ -1,4 +1,4 @@
-/* QEMU's Cortex-M3 board, lm3s6965evb. A real project has a HAL for this. */
+/* QEMU's Cortex-M3 board, lm3s6965evb, or with BOARD_MPS2 the larger mps2-an385. A real project has a HAL for this. */
 #ifndef BOARD_H
 #define BOARD_H
 
@@ -7,7 +7,11 @@
 #include <stdint.h>
 
 #define REGISTER(address) (*(volatile uint32_t *)(address))
+#ifdef BOARD_MPS2
+#define BOARD_HZ 25000000
+#else
 #define BOARD_HZ 12500000
+#endif
 #define BOARD_RAM ((const uint8_t *)0x20000000)
 #define BOARD_RAM_SIZE (64 * 1024)
 
@@ -28,10 +32,17 @@ void Irq0_Handler(void), Irq1_Handler(void);
 
 static inline int32_t uart_write(void *context, const uint8_t *bytes, size_t length) {
     (void)context;
+#ifdef BOARD_MPS2
+    REGISTER(0x40004010) = 16;
+    REGISTER(0x40004008) = 1;
+    const uintptr_t data = 0x40004000, flags = 0x40004004, full = 0x01;
+#else
+    const uintptr_t data = 0x4000c000, flags = 0x4000c018, full = 0x20;
+#endif
     for (size_t sent = 0; sent < length; sent++) {
-        while (REGISTER(0x4000c018) & 0x20) {
+        while (REGISTER(flags) & full) {
         }
-        REGISTER(0x4000c000) = bytes[sent];
+        REGISTER(data) = bytes[sent];
     }
     return (int32_t)length;
 }

@@ -22,6 +22,13 @@
 #define BXES_LENGTH_OF strlen
 #endif
 
+/* Leaves a function out of -finstrument-functions. */
+#ifdef __GNUC__
+#define BXES_UNTRACED __attribute__((no_instrument_function))
+#else
+#define BXES_UNTRACED
+#endif
+
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -83,11 +90,11 @@ bxes_status bxes_enter_n(bxes_encoder *encoder, const char *name, size_t length)
 bxes_status bxes_exit_n(bxes_encoder *encoder, const char *name, size_t length);
 
 /* The compiler works out the length of a literal. */
-static inline bxes_status bxes_enter(bxes_encoder *encoder, const char *name) {
+BXES_UNTRACED static inline bxes_status bxes_enter(bxes_encoder *encoder, const char *name) {
     return bxes_enter_n(encoder, name, name ? BXES_LENGTH_OF(name) : 0);
 }
 
-static inline bxes_status bxes_exit(bxes_encoder *encoder, const char *name) {
+BXES_UNTRACED static inline bxes_status bxes_exit(bxes_encoder *encoder, const char *name) {
     return bxes_exit_n(encoder, name, name ? BXES_LENGTH_OF(name) : 0);
 }
 

@@ -60,7 +60,7 @@ uint32_t BXES_CLOCK(void);
 
 /* The lock masks what the kernel's critical sections mask. Interrupts above that are never delayed, and must not record. */
 #if defined(__arm__) && __ARM_ARCH_ISA_THUMB >= 2
-static inline uint32_t bxes_freertos_lock(void) {
+BXES_UNTRACED static inline uint32_t bxes_freertos_lock(void) {
     uint32_t before;
     __asm__ volatile("mrs %0, basepri\n msr basepri_max, %1\n isb"
                      : "=&r"(before)
@@ -69,7 +69,7 @@ static inline uint32_t bxes_freertos_lock(void) {
     return before;
 }
 
-static inline void bxes_freertos_unlock(uint32_t before) { __asm__ volatile("msr basepri, %0" : : "r"(before) : "memory"); }
+BXES_UNTRACED static inline void bxes_freertos_unlock(uint32_t before) { __asm__ volatile("msr basepri, %0" : : "r"(before) : "memory"); }
 #define BXES_FREERTOS_LOCK bxes_freertos_lock, bxes_freertos_unlock
 #else
 #define BXES_FREERTOS_LOCK 0, 0
@@ -103,6 +103,20 @@ void bxes_freertos_name_object(uint32_t id, uint8_t kind, const char *name);
 void bxes_freertos_remove_object(uint32_t id);
 void bxes_freertos_interrupt_enter(uint32_t exception);
 void bxes_freertos_interrupt_exit(uint32_t exception);
+
+#if defined(__GNUC__) && !defined(__cplusplus)
+/* It has the hooks of -finstrument-functions give interrupts the same ids as the marks do. */
+extern const uint8_t bxes_freertos_is_linked;
+__attribute__((weak)) const uint8_t bxes_freertos_is_linked = 1;
+
+/* These must have no hooks, since they end in another task than they began in. */
+#ifdef __arm__
+BXES_UNTRACED long xPortStartScheduler(void);
+BXES_UNTRACED void vPortSVCHandler_C(uint32_t *caller_stack);
+#else
+BXES_UNTRACED void vTaskSwitchContext(void);
+#endif
+#endif
 
 /* The built-in sites and the kinds of object, as docs/frames.md numbers them. */
 enum {

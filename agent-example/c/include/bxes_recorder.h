@@ -12,11 +12,20 @@ extern "C" {
 #endif
 
 #ifdef __GNUC__
-#define BXES_INLINE static inline __attribute__((always_inline))
+#define BXES_INLINE static inline __attribute__((always_inline)) BXES_UNTRACED
 #define BXES_NO_RETURN __attribute__((noreturn))
 #else
 #define BXES_INLINE static inline
 #define BXES_NO_RETURN
+#endif
+
+/* With BXES_NAMES=elf, the library has these under other names. So a file that disagrees with it does not link. */
+#ifdef BXES_NAMES_IN_ELF
+#define bxes_call_enter bxes_call_enter_with_names_in_elf
+#define bxes_call_exit bxes_call_exit_with_names_in_elf
+#define bxes_site_word bxes_site_word_with_names_in_elf
+#define bxes_site_words bxes_site_words_with_names_in_elf
+#define bxes_site_values bxes_site_values_with_names_in_elf
 #endif
 
 /* ---- Starting and draining ---- */
@@ -111,9 +120,7 @@ BXES_INLINE bxes_value bxes_string(const char *text) { BXES_MAKE_VALUE(6, string
 #define BXES_SCOPE(name) BXES_SCOPE_ON_LINE(name, __LINE__)
 
 /* Declares the site of a call, for bxes_call_enter(&site) and bxes_call_exit(&site). */
-#define BXES_CALL_SITE(site, name)        \
-    static bxes_call_slot site##_slot; \
-    static const bxes_site site = {&site##_slot, name, sizeof(name) - 1, 0, 0}
+#define BXES_CALL_SITE(site, name) BXES_DECLARE_CALL(site, name)
 
 /* Records an event with up to eight attributes. Its name and keys are literals:
  * BXES_EVENT("valve", "side", bxes_string(side), "open", bxes_bool(true)); */
@@ -134,7 +141,7 @@ typedef struct {
 void bxes_call_enter(const bxes_site *site);
 void bxes_call_exit(const bxes_site *site);
 
-/* For -finstrument-functions. `host-tools assemble --elf` names the addresses. */
+/* For hooks of your own. The library has those of -finstrument-functions: see docs/calls.md. */
 void bxes_call_enter_address(const void *function);
 void bxes_call_exit_address(const void *function);
 
@@ -148,6 +155,8 @@ bxes_trace bxes_recorder_switch_trace(bxes_trace trace);
 void bxes_recorder_end_trace(void);
 
 /* ---- Tasks and interrupts. Their ids are yours to choose, from 1 up. Task 0 is idle. ---- */
+
+/* Without FreeRTOS, the hooks of -finstrument-functions give handlers the ids from 65,024 up. */
 
 bxes_status bxes_task_declare(uint16_t id, const char *name, uint32_t priority);
 bxes_status bxes_interrupt_declare(uint16_t id, const char *name, uint32_t priority);
@@ -203,18 +212,70 @@ BXES_INLINE void bxes_site_record(const bxes_site *site, const bxes_value *value
 
 BXES_INLINE void bxes_scope_end(const bxes_site *const *site) { bxes_call_exit(*site); }
 
+/* The linker scripts find sites and texts by the names of their sections. In C++ those come from -fdata-sections,
+ * since a section attribute fails in inline functions and templates. */
+#if defined(__GNUC__) && defined(__ELF__) && !defined(__cplusplus) && !defined(__PIC__)
+#define BXES_QUOTE(line) #line
+#define BXES_IN_ON_LINE(name, line) __attribute__((section(".rodata." name BXES_QUOTE(line))))
+#define BXES_IN(name) BXES_IN_ON_LINE(name, __LINE__)
+#else
+#define BXES_IN(name)
+#endif
+
+#ifdef __cplusplus
+#define BXES_NAME_CALL(site, ...)                                \
+    static const bxes_site bxes_call_site_##site = __VA_ARGS__; \
+    static const bxes_site &site = bxes_call_site_##site
+#else
+#define BXES_NAME_CALL(site, ...) static const bxes_site site BXES_IN("bxes_call_site_") = __VA_ARGS__
+#endif
+
+#ifndef BXES_NAMES_IN_ELF
+#define BXES_DECLARE_CALL(site, name)  \
+    static bxes_call_slot site##_slot; \
+    BXES_NAME_CALL(site, {&site##_slot, name, sizeof(name) - 1, 0, 0})
+#define BXES_DECLARE_EVENT(text)       \
+    static bxes_event_slot bxes_slot_; \
+    static const bxes_site bxes_event_site_ BXES_IN("bxes_event_site_") = {&bxes_slot_, text, sizeof(text) - 1, 1, 0}
+#else
+/* A site has no slot, and points to this symbol of bxes_names.ld in its place. */
+extern char bxes_needs_fdata_sections_and_bxes_names_ld_first[];
+#define BXES_NO_SLOT bxes_needs_fdata_sections_and_bxes_names_ld_first
+
+/* __func__ cannot initialise an array, but its characters can. */
+#define BXES_CHARS_1(name, at) (name)[(at) < sizeof(name) ? (at) : sizeof(name) - 1]
+#define BXES_CHARS_4(n, at) BXES_CHARS_1(n, at), BXES_CHARS_1(n, at + 1), BXES_CHARS_1(n, at + 2), BXES_CHARS_1(n, at + 3)
+#define BXES_CHARS_16(n, at) BXES_CHARS_4(n, at), BXES_CHARS_4(n, at + 4), BXES_CHARS_4(n, at + 8), BXES_CHARS_4(n, at + 12)
+#define BXES_CHARS_64(n, at) BXES_CHARS_16(n, at), BXES_CHARS_16(n, at + 16), BXES_CHARS_16(n, at + 32), BXES_CHARS_16(n, at + 48)
+#define BXES_CHARS(n) BXES_CHARS_64(n, 0u), BXES_CHARS_64(n, 64u), BXES_CHARS_64(n, 128u), BXES_CHARS_64(n, 192u)
+#ifdef __cplusplus
+#define BXES_CONSTANT constexpr
+#define BXES_ASSERT static_assert
+#else
+#define BXES_CONSTANT const
+#define BXES_ASSERT _Static_assert
+#endif
+
+#define BXES_DECLARE_CALL(site, name)                                                                              \
+    __extension__ BXES_ASSERT(sizeof(name) <= 257, "with BXES_NAMES=elf, a call's name has at most 256 bytes");    \
+    __extension__ static BXES_CONSTANT char bxes_site_text_##site[] BXES_IN("bxes_site_text_") = {BXES_CHARS(name)}; \
+    BXES_NAME_CALL(site, {BXES_NO_SLOT, bxes_site_text_##site, sizeof(name) - 1, 0, 0})
+#define BXES_DECLARE_EVENT(text)                                           \
+    static const char bxes_site_text_[] BXES_IN("bxes_site_text_") = text; \
+    static const bxes_site bxes_event_site_ BXES_IN("bxes_event_site_") = {BXES_NO_SLOT, bxes_site_text_, sizeof(text) - 1, 1, 0}
+#endif
+
 #define BXES_SCOPE_ON_LINE(name, line) BXES_SCOPE_WITH(name, line)
 #define BXES_SCOPE_WITH(name, line)                                                                   \
     BXES_CALL_SITE(bxes_site_##line, name);                                                           \
     __attribute__((cleanup(bxes_scope_end), unused)) const bxes_site *const bxes_scope_##line = \
         (bxes_call_enter(&bxes_site_##line), &bxes_site_##line)
 
-#define BXES_RECORD(count, text, ...)                                                     \
-    do {                                                                                  \
-        static bxes_event_slot bxes_slot_;                                                \
-        static const bxes_site bxes_site_ = {&bxes_slot_, text, sizeof(text) - 1, 1, 0}; \
-        const bxes_value bxes_values_[] = {__VA_ARGS__};                                  \
-        bxes_site_record(&bxes_site_, bxes_values_, count);                               \
+#define BXES_RECORD(count, text, ...)                             \
+    do {                                                          \
+        BXES_DECLARE_EVENT(text);                                 \
+        const bxes_value bxes_values_[] = {__VA_ARGS__};          \
+        bxes_site_record(&bxes_event_site_, bxes_values_, count); \
     } while (0)
 
 #define BXES_CHOOSE(n, a, A, b, B, c, C, d, D, e, E, f, F, g, G, h, H, chosen, ...) chosen

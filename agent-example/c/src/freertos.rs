@@ -4,57 +4,35 @@
 //! has 32 plus its exception number.
 
 use core::ffi::c_char;
-use core::sync::atomic::Ordering::{Relaxed, SeqCst};
-use core::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, compiler_fence};
+use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::{AtomicU16, AtomicU32};
 
 use bxes_encoder::recorder::internal::{Lock, Target};
-use bxes_encoder::rtos::{Interrupted, Task, TaskKind};
+use bxes_encoder::rtos::TaskKind;
 use bxes_encoder::wire::warnings::Trouble;
 
+use crate::interrupts::{self, EXCEPTIONS, FIRST_IRQ, Innermost, MARKED};
 use crate::recorder::RING;
 use crate::tasks::declare;
 use crate::types::text;
 
-const FIRST_INTERRUPT: u16 = 32;
+pub const FIRST_INTERRUPT: u16 = 32;
 const FIRST_FAR_TASK: u16 = 1024;
 /// The id of all tasks that come after the others have run out.
 const SHARED_TASK: u16 = u16::MAX;
-const SYSTICK: u32 = 15;
-const FIRST_IRQ: u32 = 16;
-const MOST_NESTED: usize = 8;
 
 struct State {
     /// A bit for each id below 32 that is in use.
     near_tasks: AtomicU32,
     objects: AtomicU32,
     far_tasks: AtomicU16,
-    depth: AtomicU8,
-    /// The interrupts that are being handled, the outermost first: each id above that of the one
-    /// which it broke into.
-    interrupts: [AtomicU32; MOST_NESTED],
-    /// A bit for each exception number that has a name.
-    named: [AtomicU32; 16],
 }
 
 static STATE: State = State {
     near_tasks: AtomicU32::new(0),
     objects: AtomicU32::new(0),
     far_tasks: AtomicU16::new(0),
-    depth: AtomicU8::new(0),
-    interrupts: [const { AtomicU32::new(0) }; MOST_NESTED],
-    named: [const { AtomicU32::new(0) }; 16],
 };
-
-/// Changes a word under the lock, and returns what it was.
-#[inline(always)]
-fn update(word: &AtomicU32, change: impl FnOnce(u32) -> u32) -> u32 {
-    let token = RING.lock().acquire();
-    let before = word.load(Relaxed);
-    word.store(change(before), Relaxed);
-    // SAFETY: it is the token from above.
-    unsafe { RING.lock().release(token) };
-    before
-}
 
 /// The kernel calls this and `bxes_freertos_remove_task` in a critical section.
 #[unsafe(no_mangle)]
@@ -114,7 +92,11 @@ pub extern "C" fn bxes_freertos_priority(site: u8, task: u32, priority: u32) {
 
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn bxes_freertos_add_object(kind: u8, name: *const c_char) -> u32 {
-    let id = update(&STATE.objects, |count| count.wrapping_add(1)).wrapping_add(1);
+    let token = RING.lock().acquire();
+    let id = STATE.objects.load(Relaxed).wrapping_add(1);
+    STATE.objects.store(id, Relaxed);
+    // SAFETY: it is the token from above.
+    unsafe { RING.lock().release(token) };
     // SAFETY: the caller promises a string or null.
     RING.declare_object(id, kind, unsafe { text(name) }.unwrap_or("").as_bytes());
     id
@@ -132,83 +114,35 @@ pub extern "C" fn bxes_freertos_remove_object(id: u32) {
     RING.retire_object(id);
 }
 
-/// Its word and its bit in `named`, and its id.
 #[inline(always)]
-fn interrupt(exception: u32) -> (&'static AtomicU32, u32, u16) {
-    let exception = exception % 512;
-    (
-        &STATE.named[exception as usize / 32],
-        1 << (exception % 32),
-        FIRST_INTERRUPT + exception as u16,
-    )
-}
-
-#[inline(never)]
-fn name_interrupt(exception: u32, name: &str) {
-    let (word, bit, id) = interrupt(exception);
-    update(word, |bits| bits | bit);
-    RING.declare_task(&Task::new(id, name, TaskKind::Interrupt, 0));
-}
-
-#[cold]
-#[inline(never)]
-fn name_by_number(exception: u32) {
-    let mut name = *b"IRQ    ";
-    let number = exception.saturating_sub(FIRST_IRQ);
-    let mut len = 4;
-    for unit in [100, 10, 1] {
-        if (number >= unit || unit == 1)
-            && let Some(digit) = name.get_mut(len)
-        {
-            *digit = b'0' + (number.checked_div(unit).unwrap_or(0) % 10) as u8;
-            len += 1;
-        }
-    }
-    // SAFETY: all of it is ASCII.
-    let name = unsafe { str::from_utf8_unchecked(name.get(..len).unwrap_or_default()) };
-    let name = match exception {
-        SYSTICK => "SysTick",
-        ..FIRST_IRQ => "exception",
-        _ => name,
-    };
-    name_interrupt(exception, name);
+fn interrupt_id(exception: u32) -> u16 {
+    FIRST_INTERRUPT + (exception % EXCEPTIONS) as u16
 }
 
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn bxes_freertos_name_interrupt(irq: i32, name: *const c_char) {
+    let exception = FIRST_IRQ.wrapping_add_signed(irq);
     // SAFETY: the caller promises a string or null.
     if let Some(name) = unsafe { text(name) } {
-        name_interrupt(FIRST_IRQ.wrapping_add_signed(irq), name);
+        interrupts::name(exception, interrupt_id(exception), name);
     }
 }
 
-/// A handler that breaks into this or the exit leaves the depth as it found it.
 #[unsafe(no_mangle)]
 pub extern "C" fn bxes_freertos_interrupt_enter(exception: u32) {
-    let (word, bit, id) = interrupt(exception);
-    if word.load(Relaxed) & bit == 0 {
-        name_by_number(exception);
+    let id = interrupt_id(exception);
+    if !interrupts::has_name(exception) {
+        interrupts::name_by_number(exception, id);
     }
-    let depth = STATE.depth.load(Relaxed);
-    let Some(place) = STATE.interrupts.get(usize::from(depth)) else { return RING.lose_event() };
-    STATE.depth.store(depth + 1, Relaxed);
-    compiler_fence(SeqCst);
-    // SAFETY: it is a word, whose low half holds the outer interrupt.
-    let outer = unsafe { core::mem::transmute::<Interrupted, u32>(RING.enter_interrupt(id)) };
-    place.store(u32::from(id) << 16 | outer, Relaxed);
+    if interrupts::open(exception, id, MARKED).is_none() {
+        RING.lose_event();
+    }
 }
 
 /// `portYIELD_FROM_ISR` calls this, also in a handler whose entry was not recorded.
 #[unsafe(no_mangle)]
 pub extern "C" fn bxes_freertos_interrupt_exit(exception: u32) {
-    let depth = STATE.depth.load(Relaxed).wrapping_sub(1);
-    let Some(place) = STATE.interrupts.get(usize::from(depth)) else { return };
-    let entry = place.load(Relaxed);
-    if entry >> 16 == interrupt(exception).2.into() {
-        place.store(0, Relaxed);
-        compiler_fence(SeqCst);
-        STATE.depth.store(depth, Relaxed);
-        // SAFETY: it is the word that the entry gave.
-        RING.exit_interrupt(unsafe { core::mem::transmute::<u32, Interrupted>(entry & 0xffff) });
+    if let Some(interrupt) = Innermost::of(exception) {
+        interrupt.close(MARKED);
     }
 }

@@ -1,9 +1,15 @@
 //! The C library. The headers in `include` document its functions, and what their callers promise.
 #![no_std]
 #![allow(clippy::missing_safety_doc)]
+#![cfg_attr(not(known_cpu), allow(dead_code, reason = "only the hooks use some items"))]
 
+mod arming;
+mod cpu;
 mod encoder;
 mod freertos;
+#[cfg(known_cpu)]
+mod hooks;
+mod interrupts;
 mod port;
 mod recorder;
 mod sites;

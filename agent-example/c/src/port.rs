@@ -5,9 +5,12 @@ use core::cell::Cell;
 use bxes_encoder::recorder::internal::Lock;
 use bxes_encoder::{Clock, Origin};
 
+use crate::arming::Arming;
+use crate::cpu;
+
 type Acquire = extern "C" fn() -> u32;
 type Release = extern "C" fn(u32);
-type Read = extern "C" fn() -> u32;
+pub type Read = extern "C" fn() -> u32;
 
 /// `bxes_port`.
 #[repr(C)]
@@ -40,65 +43,52 @@ impl Port {
 
     fn lock(&self) -> Option<(Acquire, Release)> {
         match (self.lock, self.unlock) {
-            (None, None) => mask_all::BOTH,
+            (None, None) if cfg!(known_cpu) => Some((cpu::mask_all, cpu::restore_mask)),
             (lock, unlock) => lock.zip(unlock),
         }
     }
 }
 
-/// The default lock, which masks all interrupts of this core.
-#[cfg(all(
-    target_os = "none",
-    any(target_arch = "arm", target_arch = "riscv32", target_arch = "riscv64")
-))]
-mod mask_all {
-    use core::arch::asm;
+/// A value that only the start writes, or a hook that the start's own calls reach.
+pub struct Shared<T>(Cell<T>);
 
-    pub const BOTH: Option<(super::Acquire, super::Release)> = Some((acquire, release));
+// SAFETY: the header asks that nothing records while the recorder starts, so no one else reads it then.
+unsafe impl<T> Sync for Shared<T> {}
 
-    extern "C" fn acquire() -> u32 {
-        let before: usize;
-        // SAFETY: it only masks interrupts.
-        unsafe {
-            #[cfg(target_arch = "arm")]
-            asm!("mrs {}, PRIMASK", "cpsid i", out(reg) before, options(nostack, preserves_flags));
-            #[cfg(not(target_arch = "arm"))]
-            asm!("csrrci {}, mstatus, 8", out(reg) before, options(nostack));
-        }
-        before as u32
+impl<T: Copy> Shared<T> {
+    pub const fn new(value: T) -> Self {
+        Self(Cell::new(value))
     }
 
-    extern "C" fn release(before: u32) {
-        // SAFETY: it only restores the mask from before.
-        unsafe {
-            #[cfg(target_arch = "arm")]
-            asm!("msr PRIMASK, {}", in(reg) before, options(nostack, preserves_flags));
-            #[cfg(not(target_arch = "arm"))]
-            asm!("csrs mstatus, {}", in(reg) before as usize & 8, options(nostack));
-        }
+    #[inline(always)]
+    pub fn get(&self) -> T {
+        self.0.get()
     }
-}
 
-#[cfg(not(all(
-    target_os = "none",
-    any(target_arch = "arm", target_arch = "riscv32", target_arch = "riscv64")
-)))]
-mod mask_all {
-    pub const BOTH: Option<(super::Acquire, super::Release)> = None;
+    /// The compiler does not guess what this gives, and so links no function for its sake.
+    #[inline(always)]
+    pub fn get_unseen(&self) -> T {
+        // SAFETY: it is the cell's own value.
+        unsafe { self.0.as_ptr().read_volatile() }
+    }
+
+    #[inline(always)]
+    pub fn set(&self, value: T) {
+        self.0.set(value);
+    }
 }
 
 /// Before the start it does nothing, and there is then only a count of lost events to guard.
 pub struct PortLock {
-    acquire: Cell<Option<Acquire>>,
-    release: Cell<Option<Release>>,
+    acquire: Shared<Option<Acquire>>,
+    release: Shared<Option<Release>>,
+    /// It lies in the ring, whose address a hook needs anyway.
+    pub arming: Arming,
 }
-
-// SAFETY: the header asks that nothing records while the recorder starts, which is the one write.
-unsafe impl Sync for PortLock {}
 
 impl PortLock {
     pub const fn new() -> Self {
-        Self { acquire: Cell::new(None), release: Cell::new(None) }
+        Self { acquire: Shared::new(None), release: Shared::new(None), arming: Arming::new() }
     }
 
     /// Returns false if it was set before, or `port` has no lock.
@@ -109,6 +99,19 @@ impl PortLock {
         self.acquire.set(Some(acquire));
         self.release.set(Some(release));
         true
+    }
+
+    /// During the start: calls the port's functions once.
+    #[inline(always)]
+    pub fn try_out(&self) {
+        // SAFETY: it is the latest hold.
+        unsafe { self.release(self.acquire()) };
+    }
+
+    /// During the start: puts the default lock in the place of the port's.
+    pub fn mask_all_instead(&self) {
+        self.acquire.set(Some(cpu::mask_all));
+        self.release.set(Some(cpu::restore_mask));
     }
 }
 
@@ -142,6 +145,18 @@ pub struct PortClock {
 }
 
 impl PortClock {
+    /// Calls the port's function once.
+    #[inline(always)]
+    pub fn try_out(&self) {
+        if let Some(read) = self.read {
+            read();
+        }
+    }
+
+    pub fn replace_read(&mut self, read: Read) -> Option<Read> {
+        self.read.replace(read)
+    }
+
     #[inline(never)]
     fn counter(&mut self, read: Read) -> u32 {
         let value = read();

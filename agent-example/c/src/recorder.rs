@@ -1,16 +1,34 @@
 //! Starting, draining and salvaging the recorder of `include/bxes_recorder.h`.
 
+use core::convert::Infallible;
 use core::ffi::c_void;
 use core::sync::atomic::Ordering::Relaxed;
 use core::sync::atomic::{AtomicPtr, AtomicU8};
 
 use bxes_encoder::Timestamp;
+use bxes_encoder::embedded_io::{ErrorType, Write};
 use bxes_encoder::recorder::internal::{MIN_MEMORY, Ring, earlier_mark};
 
-use crate::port::{Port, PortClock, PortLock};
+use crate::arming::{Arming, IN_CALLBACK, STARTING};
+use crate::port::{Port, PortClock, PortLock, Shared};
 use crate::types::{INVALID, OK, SINK_BUSY, Sink, WriteCallback};
 
 pub static RING: Ring<PortLock, PortClock> = Ring::new(PortLock::new());
+
+/// A hook sets this if the port's clock or lock has called it, and the start then runs it.
+pub static ADAPT: Shared<Option<fn(&mut PortClock)>> = Shared::new(None);
+
+#[inline(always)]
+pub fn arming() -> &'static Arming {
+    &RING.lock().arming
+}
+
+/// The interrupt or else the task whose code runs, as far as the recorder was told.
+#[inline(always)]
+pub fn actor() -> u16 {
+    // SAFETY: where there are hooks, a recorder is one core's.
+    if cfg!(known_cpu) { unsafe { RING.actor() } } else { 0 }
+}
 
 const DRAINED: u8 = 1;
 const FLIGHT: u8 = 2;
@@ -28,17 +46,32 @@ fn aligned(memory: *mut u8, size: usize) -> Option<(*mut u8, usize)> {
 #[inline(always)]
 fn start(memory: *mut u8, size: usize, port: Option<&Port>, mode: u8) -> Option<()> {
     let (port, (memory, len)) = (port?, aligned(memory, size)?);
-    let clock = port.clock()?;
+    let mut clock = port.clock()?;
+    RING.lock().set(port).then_some(())?;
+    find_hooks(&mut clock);
     // SAFETY: the caller gives the memory for good.
-    let is_new = RING.lock().set(port)
-        && unsafe {
-            if mode == FLIGHT {
-                RING.start_flight(memory, len, clock, port.origin())
-            } else {
-                RING.start(memory, len, clock, port.origin())
-            }
-        };
-    is_new.then(|| MODE.store(mode, Relaxed))
+    let is_new = unsafe {
+        if mode == FLIGHT {
+            RING.start_flight(memory, len, clock, port.origin())
+        } else {
+            RING.start(memory, len, clock, port.origin())
+        }
+    };
+    is_new.then(|| {
+        MODE.store(mode, Relaxed);
+        arming().arm(0);
+    })
+}
+
+#[inline(always)]
+fn find_hooks(clock: &mut PortClock) {
+    arming().mute(0);
+    arming().arm(STARTING);
+    RING.lock().try_out();
+    clock.try_out();
+    if let Some(adapt) = ADAPT.get_unseen() {
+        adapt(clock);
+    }
 }
 
 #[unsafe(no_mangle)]
@@ -68,10 +101,32 @@ pub unsafe extern "C" fn bxes_flight_has_previous(memory: *mut u8, size: usize) 
     earlier_mark(unsafe { core::slice::from_raw_parts(memory, len) }).is_some()
 }
 
+/// A sink whose callback's calls are not traced, since the trace would feed itself.
+struct MutedSink(Sink);
+
+impl ErrorType for MutedSink {
+    type Error = Infallible;
+}
+
+impl Write for MutedSink {
+    #[inline(never)]
+    fn write(&mut self, bytes: &[u8]) -> Result<usize, Infallible> {
+        arming().mute(actor());
+        arming().add(IN_CALLBACK);
+        let written = self.0.write(bytes);
+        arming().remove(IN_CALLBACK);
+        written
+    }
+
+    fn flush(&mut self) -> Result<(), Infallible> {
+        Ok(())
+    }
+}
+
 /// `None` unless the recorder is one that is drained.
 #[inline(always)]
-fn sink(write: Option<WriteCallback>, context: *mut c_void) -> Option<Sink> {
-    write.filter(|_| MODE.load(Relaxed) == DRAINED).map(|write| Sink { write, context })
+fn sink(write: Option<WriteCallback>, context: *mut c_void) -> Option<MutedSink> {
+    write.filter(|_| MODE.load(Relaxed) == DRAINED).map(|write| MutedSink(Sink { write, context }))
 }
 
 #[unsafe(no_mangle)]
@@ -96,7 +151,9 @@ type Then = Option<extern "C" fn()>;
 /// What runs after a salvage.
 static THEN: AtomicPtr<()> = AtomicPtr::new(core::ptr::null_mut());
 
+/// Begins a salvage. A reset may follow it, and the hooks must then leave the ring alone.
 fn keep(then: Then) -> fn() -> ! {
+    arming().disarm();
     THEN.store(then.map_or(core::ptr::null_mut(), |then| then as *mut ()), Relaxed);
     || {
         // SAFETY: it is null, or else such a function.

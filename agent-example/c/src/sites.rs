@@ -20,6 +20,28 @@ const _: () = {
     assert!(size_of::<Site>() == 3 * pointer && size_of::<Slot<1>>() == pointer + 8);
 };
 
+/// The symbol of a function that takes a site. A header that differs on where names lie finds none.
+#[cfg(names_in_elf)]
+macro_rules! of_sites {
+    ($name:literal) => {
+        concat!($name, "_with_names_in_elf")
+    };
+}
+
+#[cfg(not(names_in_elf))]
+macro_rules! of_sites {
+    ($name:literal) => {
+        $name
+    };
+}
+
+// The linker scripts ask for it.
+#[cfg(names_in_elf)]
+core::arch::global_asm!(
+    ".global bxes_library_has_names_in_elf",
+    ".set bxes_library_has_names_in_elf, 1"
+);
+
 #[repr(C)]
 union Payload {
     word: u32,
@@ -53,12 +75,12 @@ impl Typed {
     }
 }
 
-#[unsafe(no_mangle)]
+#[unsafe(export_name = of_sites!("bxes_call_enter"))]
 pub extern "C" fn bxes_call_enter(site: &'static Site) {
     RING.call(site, Edge::Enter);
 }
 
-#[unsafe(no_mangle)]
+#[unsafe(export_name = of_sites!("bxes_call_exit"))]
 pub extern "C" fn bxes_call_exit(site: &'static Site) {
     RING.call(site, Edge::Exit);
 }
@@ -73,12 +95,12 @@ pub extern "C" fn bxes_call_exit_address(function: *const c_void) {
     RING.call_by_address(function.addr(), Edge::Exit);
 }
 
-#[unsafe(no_mangle)]
+#[unsafe(export_name = of_sites!("bxes_site_word"))]
 pub extern "C" fn bxes_site_word(site: &'static EventSite, types: u32, word: u32) {
     RING.reading(site, types, word);
 }
 
-#[unsafe(no_mangle)]
+#[unsafe(export_name = of_sites!("bxes_site_words"))]
 pub unsafe extern "C" fn bxes_site_words(
     site: &'static EventSite,
     types: u32,
@@ -94,7 +116,7 @@ pub unsafe extern "C" fn bxes_site_words(
     }
 }
 
-#[unsafe(no_mangle)]
+#[unsafe(export_name = of_sites!("bxes_site_values"))]
 pub unsafe extern "C" fn bxes_site_values(
     site: &'static EventSite,
     typed: *const Typed,

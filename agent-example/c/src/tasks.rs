@@ -1,14 +1,17 @@
 //! The scheduler's events, for a kernel or a main loop of one's own.
 
 use core::ffi::c_char;
+use core::sync::atomic::AtomicU16;
+use core::sync::atomic::Ordering::Relaxed;
 
 use bxes_encoder::Value;
 use bxes_encoder::recorder::internal::Target;
-use bxes_encoder::rtos::{Interrupted, Task, TaskKind};
+use bxes_encoder::rtos::{Task, TaskKind};
 use bxes_encoder::wire::builtin::Builtin;
 
 use crate::recorder::RING;
 use crate::types::{INVALID, code, text};
+use crate::{cpu, interrupts};
 
 /// # Safety
 /// `name` is as [`text`] needs it.
@@ -60,14 +63,22 @@ pub extern "C" fn bxes_task_complete(id: u16) {
     RING.complete(id);
 }
 
+/// The exception of the innermost interrupt that the program has marked with an id of its own, or 0.
+/// The hooks leave that handler's calls in its trace.
+pub static MARKED_BY_ID: AtomicU16 = AtomicU16::new(0);
+
+/// Returns what `MARKED_BY_ID` was, above the id of the outer interrupt.
 #[unsafe(no_mangle)]
-pub extern "C" fn bxes_interrupt_enter(id: u16) -> Interrupted {
-    RING.enter_interrupt(id)
+pub extern "C" fn bxes_interrupt_enter(id: u16) -> u32 {
+    let before = MARKED_BY_ID.load(Relaxed);
+    MARKED_BY_ID.store(cpu::exception() as u16, Relaxed);
+    u32::from(before) << 16 | interrupts::outer(RING.enter_interrupt(id))
 }
 
 #[unsafe(no_mangle)]
-pub extern "C" fn bxes_interrupt_exit(interrupted: Interrupted) {
-    RING.exit_interrupt(interrupted);
+pub extern "C" fn bxes_interrupt_exit(before: u32) {
+    MARKED_BY_ID.store((before >> 16) as u16, Relaxed);
+    RING.exit_interrupt(interrupts::from_outer(before as u16));
 }
 
 /// Records an event whose values are `None` if one of its strings was null.
