@@ -26,16 +26,16 @@ unsafe impl Short for Plain {
     }
 }
 
-/// A call's exit.
+/// A call's edge.
 #[derive(Clone, Copy)]
-pub struct Exit {
+pub struct Call {
     pub first: u16,
-    /// That call was the last to be entered.
+    /// It is the exit of the call that was the last to be entered.
     pub is_of_leaf: bool,
 }
 
 // SAFETY: a return is the shorter of the two.
-unsafe impl Short for Exit {
+unsafe impl Short for Call {
     const MOST: usize = Plain::MOST;
 
     #[inline(always)]

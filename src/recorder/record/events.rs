@@ -9,7 +9,7 @@ use crate::recorder::site::{EventSite, Site, Types};
 use crate::wire::builtin::Builtin;
 use crate::wire::staging::{self, Outlet, Row, Typing};
 use crate::wire::untimed::{self, Head, NOT_ENTERED, Sets, Tail};
-use crate::wire::usual::{Exit, Plain, Words};
+use crate::wire::usual::{Call, Plain, Words};
 use crate::{Clock, Value};
 
 /// About the bytes of a site's definition.
@@ -61,7 +61,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
                 (Plain(head, 0), 0)
             }),
             Edge::Exit => self.append_quickly(any, |context| {
-                (Exit { first: exit, is_of_leaf: context.get(Sets::Entered) == exit.into() }, 0)
+                (Call { first: exit, is_of_leaf: context.get(Sets::Entered) == exit.into() }, 0)
             }),
         }
     }
@@ -115,7 +115,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     #[inline(always)]
     pub fn reading(&self, site: &'static EventSite, types: u32, word: u32) {
         if NAMES_IN_ELF {
-            return self.placed_row(site, types, &[word]);
+            return self.placed_reading(site, types, word);
         }
         match site.first_bytes(types) {
             Some(first) => _ = self.append_plain(Head::new(first).numbered(), word),
