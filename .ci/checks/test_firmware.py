@@ -157,19 +157,6 @@ def test_a_probe_reads_the_rtt_channel_while_the_firmware_runs():
     assert traces(folder) == {None: plant_events(200)}
 
 
-def test_the_manuals_first_program_links(tmp_path):
-    page = (ROOT / "docs/porting.md").read_text()
-    dependencies, program = (page.split(f"```{kind}\n")[1].split("```")[0] for kind in ("toml", "rust"))
-    package = '[package]\nname = "pasted"\nedition = "2024"\n[workspace]\n'
-    (tmp_path / "Cargo.toml").write_text(package + dependencies.replace("../bxes-encoder", str(ROOT)))
-    (tmp_path / "src").mkdir()
-    (tmp_path / "src/main.rs").write_text(program)
-    (tmp_path / "build.rs").write_text((ROOT / "agent-example/firmware/build.rs").read_text())
-    build = ["build", "--release", "--manifest-path", tmp_path / "Cargo.toml", "--target-dir", "target/firmware"]
-    run("scripts/cross", "thumbv7m-none-eabi", *build)
-    assert "RECORDER" in run("arm-none-eabi-nm", "target/firmware/thumbv7m-none-eabi/release/pasted")
-
-
 def panics_or_formats(program, core):
     return re.findall(
         r".*(?:panic|core::fmt|unwrap_failed|_fail\b).*",

@@ -40,22 +40,24 @@ pub const NAMES_IN_ELF: u8 = 128;
 
 /// The program that a recorder is part of.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Build {
+pub struct Build<Id = [u8; 4]> {
     /// The first bytes of its GNU build id.
-    pub id: Option<[u8; 4]>,
+    pub id: Option<Id>,
     pub has_names_only_in_elf: bool,
 }
 
-impl Build {
+impl<Id: AsRef<[u8]>> Build<Id> {
     /// Writes the id if there is one, and returns the flags that go with it.
     #[inline(always)]
     pub fn write(&self, out: &mut Writer) -> u8 {
         let names = if self.has_names_only_in_elf { NAMES_IN_ELF } else { 0 };
         let Some(id) = &self.id else { return names };
-        out.bytes(id);
+        out.bytes(id.as_ref());
         names | IDENTIFIED
     }
+}
 
+impl Build {
     #[inline(always)]
     pub(super) fn read(bytes: &mut Reader, flags: u8) -> Option<Self> {
         let id = if flags & IDENTIFIED == 0 { None } else { Some(bytes.array()?) };

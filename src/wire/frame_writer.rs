@@ -18,7 +18,7 @@ impl<'a> FrameWriter<'a> {
     const LONG_HEAD: usize = 4;
 
     #[inline]
-    pub(crate) fn new(bytes: &'a mut [u8], header: &Header, build: Build) -> Self {
+    pub(crate) fn new(bytes: &'a mut [u8], header: &Header, build: Build<&[u8; 4]>) -> Self {
         let mut out = Writer::new(bytes).after(PREFIX_LEN);
         header.source.write(out.bytes(&header.chain.links()));
         let anchored = if header.source.anchor.is_some() { frame::ANCHORED } else { 0 };

@@ -14,7 +14,7 @@ use super::image::{self, NAMES_IN_ELF};
 use super::lock::{Access, Lock, abort_on_unwind};
 use super::ring::{Cause, Layout, Ring};
 use crate::wire::dump::{self, MARK_LEN, Mark, Status, short_check};
-use crate::wire::frame;
+use crate::wire::frame::{self, Build};
 use crate::{Clock, Origin};
 
 /// The mark of the ring that `memory` holds from an earlier boot, if it holds one.
@@ -55,7 +55,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
                 pages: layout.count as u16,
                 first_page: (layout.first_page / 4) as u8,
                 version: frame::RECORDER_VERSION,
-                build: image::build(),
+                build: Build { id: image::build().id.copied(), has_names_only_in_elf: NAMES_IN_ELF },
             }
             .write(&mut mark);
             let mut state = self.open(memory, layout, clock);

@@ -35,21 +35,21 @@ struct Segment {
 }
 
 /// The first bytes of the id among `notes`, which start at multiples of `alignment`.
-fn id_among(mut notes: &[u8], alignment: usize) -> Option<[u8; 4]> {
+fn id_among(mut notes: &[u8], alignment: usize) -> Option<&[u8; 4]> {
     loop {
         let &[name_len, len, kind] = notes.as_chunks().0.first_chunk()?;
         let [name_len, len] = [name_len, len].map(|it| u32::from_ne_bytes(it) as usize);
         let content_at = (12 + name_len).next_multiple_of(alignment);
         if u32::from_ne_bytes(kind) == GNU_BUILD_ID && notes.get(12..12 + name_len)? == b"GNU\0" {
-            return notes.get(content_at..content_at + len)?.first_chunk().copied();
+            return notes.get(content_at..content_at + len)?.first_chunk();
         }
         notes = notes.get((content_at + len).next_multiple_of(alignment)..)?;
     }
 }
 
 /// # Safety
-/// `start` is 0, or the address of the header of a file that is loaded.
-pub(super) unsafe fn build_id(start: usize) -> Option<[u8; 4]> {
+/// `start` is 0, or the address of the header of a file that is loaded for good.
+pub(super) unsafe fn build_id(start: usize) -> Option<&'static [u8; 4]> {
     // SAFETY: the caller promises the header, and the program headers are loaded with it.
     let segments: &[Segment] = unsafe {
         let file = ptr::with_exposed_provenance::<FileHeader>(start).as_ref()?;

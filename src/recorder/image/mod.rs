@@ -60,13 +60,14 @@ pub enum Table {
 }
 
 impl Table {
-    /// How many sites it has.
-    #[inline]
-    pub(super) fn len(self) -> usize {
-        self.place_of(match self {
+    /// The place of the site at `address`, and how many sites there are.
+    #[inline(never)]
+    pub(super) fn find(self, address: usize) -> (usize, usize) {
+        let stop = match self {
             Self::Calls => address_of!(__stop_bxes_calls),
             Self::Events => address_of!(__stop_bxes_events),
-        })
+        };
+        (self.place_of(address), self.place_of(stop))
     }
 
     /// The place of the site at `address`. One that lies outside gets a place beyond the last.
@@ -85,20 +86,20 @@ impl Table {
 
 /// This program.
 #[inline]
-pub(super) fn build() -> Build {
+pub(super) fn build() -> Build<&'static [u8; 4]> {
     Build { id: build_id(), has_names_only_in_elf: NAMES_IN_ELF }
 }
 
 #[cfg(not(target_os = "linux"))]
 #[inline]
-fn build_id() -> Option<[u8; 4]> {
+fn build_id() -> Option<&'static [u8; 4]> {
     let id = core::ptr::with_exposed_provenance::<[u8; 4]>(address_of!(bxes_build_id));
     // SAFETY: the linker script defines it only where an id of at least four bytes lies.
-    unsafe { id.as_ref() }.copied()
+    unsafe { id.as_ref() }
 }
 
 #[cfg(target_os = "linux")]
-fn build_id() -> Option<[u8; 4]> {
+fn build_id() -> Option<&'static [u8; 4]> {
     let start = address_of!(__ehdr_start);
     // SAFETY: the linker defines it only where the file's header is loaded.
     unsafe { linux::build_id(start) }

@@ -109,7 +109,7 @@ impl Registry {
         }
         self.busy.store(true, Relaxed);
         compiler_fence(SeqCst);
-        let (place, places) = (table.place_of(address), table.len());
+        let (place, places) = table.find(address);
         let given = &self.ids[table as usize];
         let is_outside = place >= places;
         let index = if is_outside { places + usize::from(given.load(Relaxed)) } else { place };
