@@ -1,5 +1,5 @@
-//! The examples of `docs/frames.md`. A site's id follows from the order of first uses in a program,
-//! so this is a program of its own.
+//! The examples of `docs/frames.md`. The sites here lie in no linker's table, so their ids follow
+//! from the order of their first uses. That takes a program of its own.
 
 #[path = "stack/support.rs"]
 #[allow(dead_code, reason = "the encoder's tests use the rest")]
@@ -7,10 +7,11 @@ mod support;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use bxes_encoder::recorder::internal::{Edge, EventSite, Site, Slot, event};
 use bxes_encoder::rtos::{Task, TaskKind};
-use bxes_encoder::{
-    Clock, Counter, Encoder, Frames, Origin, Timestamp, event, recorder, scope, value,
-};
+use bxes_encoder::wire::definition::Naming;
+use bxes_encoder::wire::frame::{self, Frame};
+use bxes_encoder::{Clock, Counter, Encoder, Frames, Origin, Timestamp, recorder};
 use bxes_host_tools::Value;
 
 use self::support::*;
@@ -80,6 +81,25 @@ impl Clock for Micros {
 
 recorder!(RECORDER: Micros, 2048);
 
+static CALL_SLOT: Slot = Slot::new();
+static STEP: Site = Site::call(&CALL_SLOT, "step");
+static SLOTS: [Slot<1>; 3] = [const { Slot::new() }; 3];
+static KPA: EventSite = EventSite::new(&SLOTS[0], b"kpa\xffvalue", Naming::Fixed);
+static VALVE: EventSite = EventSite::new(&SLOTS[1], b"valve\xffn\xffopen", Naming::Fixed);
+static SAY: EventSite = EventSite::new(&SLOTS[2], b"say\xfftext", Naming::Fixed);
+
+/// Of each frame, all that does not depend on the build id of this program.
+fn apart_from_the_build(mut bytes: &[u8]) -> Vec<String> {
+    let mut frames = Vec::new();
+    while let Some(&prefix) = bytes.first_chunk() {
+        let whole = bytes.split_off(..frame::length(prefix).unwrap()).unwrap();
+        let Frame { version, flags, mut header, records, .. } = Frame::parse(whole).unwrap();
+        (header.chain.boot, header.chain.link) = (0, 0);
+        frames.push(format!("{version} {} {header:?} {records:02x?}", flags | frame::IDENTIFIED));
+    }
+    frames
+}
+
 #[test]
 fn the_specified_sites_and_scheduler() {
     let pump = Task::new(1, "pump", TaskKind::Task, 3);
@@ -96,22 +116,28 @@ fn the_specified_sites_and_scheduler() {
     drop(interrupt);
     pass(3);
     RECORDER.task_switch(&pump);
+    pass(4);
+    RECORDER.ring().call(&STEP, Edge::Enter);
+    pass(5);
+    event(&KPA, &[(-2).into()]);
+    pass(6);
+    event(&VALVE, &[300u32.into(), true.into()]);
+    pass(7);
+    event(&SAY, &["hi".into()]);
+    pass(8);
+    RECORDER.ring().call(&STEP, Edge::Exit);
+    let (outer, inner) = (0x800_0401, 0x800_0501);
+    for (address, edge) in
+        [(outer, Edge::Enter), (inner, Edge::Enter), (inner, Edge::Exit), (outer, Edge::Exit)]
     {
-        pass(4);
-        scope!("step");
-        pass(5);
-        value!("kpa", -2);
-        pass(6);
-        event!("valve", "n" = 300u32, "open" = true);
-        pass(7);
-        event!("say", "text" = "hi");
-        pass(8);
+        pass(1);
+        RECORDER.ring().call_by_address(address, edge);
     }
     pass(9);
     RECORDER.task_complete(&pump);
     let mut sink = Sink::default();
     RECORDER.flush(&mut sink).unwrap();
-    assert_eq!(sink.bytes(), specified(3), "{:02x?}", sink.bytes());
+    assert_eq!(apart_from_the_build(&sink.bytes()), apart_from_the_build(&specified(3)));
 
     let mut rows = rows(&assemble(&specified(3)));
     rows.sort();
@@ -130,7 +156,11 @@ fn the_specified_sites_and_scheduler() {
         "31 valve n=U32(300) open=Bool(true)",
         "38 say text=Str(\"hi\")",
         "46 step",
-        "55 complete task=U32(1)",
+        "47 0x8000401",
+        "48 0x8000501",
+        "49 0x8000501",
+        "50 0x8000401",
+        "59 complete task=U32(1)",
     ];
     assert_eq!(rows.iter().map(line).collect::<Vec<_>>(), expected);
 }

@@ -102,6 +102,14 @@ def test_debians_compiler_stands_in_for_a_target_that_rustup_cannot_fetch(machin
     assert machine.calls()[-1].startswith(f"{APT} rustc-web")
 
 
+def test_a_cross_build_needs_no_clippy(machine: Machine) -> None:
+    machine.mock("dpkg-query", '[ "$3" != rust-web-clippy ] && printf installed')
+    machine.mock("dpkg", "echo /debian/bin/rustc")
+    assert machine.run("scripts/cross thumbv7m-none-eabi build").returncode == 0
+    assert machine.calls()[-1].startswith("cargo build --target thumbv7m-none-eabi -Zbuild-std")
+    assert "rust-web-clippy" in machine.run("CROSS_FROM_SOURCE=1 scripts/cross thumbv7m-none-eabi clippy").stderr
+
+
 def test_a_step_installs_only_what_it_needs(machine: Machine) -> None:
     assert machine.run(".ci/run format tests").returncode == 0
     others = [call for call in machine.calls() if not call.startswith(("cargo fmt", "cargo test"))]

@@ -8,6 +8,7 @@ mod callers;
 mod clocks;
 mod draining;
 mod faults;
+mod functions;
 mod kernel;
 mod recording;
 mod rig;

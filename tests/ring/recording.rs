@@ -210,7 +210,7 @@ fn an_id_under_another_name_is_another_task() {
 }
 
 #[test]
-fn more_addresses_and_names_than_the_table_holds_cost_a_few_bytes_more() {
+fn more_names_than_the_table_holds_cost_a_few_bytes_more() {
     let names: Vec<&'static str> = (0..100).map(|index| &*format!("name {index}").leak()).collect();
     let (recorder, mut sink) = (started::<2048>(), Sink::default());
     let mut expected = Vec::new();

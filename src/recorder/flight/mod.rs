@@ -55,7 +55,10 @@ impl<L: Lock, C: Clock> Ring<L, C> {
                 pages: layout.count as u16,
                 first_page: (layout.first_page / 4) as u8,
                 version: frame::RECORDER_VERSION,
-                build: Build { id: image::build().id.copied(), has_names_only_in_elf: NAMES_IN_ELF },
+                build: Build {
+                    id: image::build().id.copied(),
+                    has_names_only_in_elf: NAMES_IN_ELF,
+                },
             }
             .write(&mut mark);
             let mut state = self.open(memory, layout, clock);

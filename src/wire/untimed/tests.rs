@@ -75,3 +75,16 @@ fn rows_of_every_length() {
         }
     }
 }
+
+#[test]
+fn an_id_carries_any_types_of_words() {
+    let kinds = [0, 2, 4, 7];
+    for (id, count, choice) in
+        (0..4).flat_map(|count| (0..64).map(move |choice| (65_535 - choice, count, choice)))
+    {
+        let types = (0..count).map(|at| kinds[choice as usize >> (2 * at) & 3] << (4 * at)).sum();
+        let marked = u32::from(types) | 15 << (4 * count);
+        let read = Of::Site(with_types(id, marked, count)).with_own_types(count);
+        assert_eq!(read, Of::Retyped { id, types });
+    }
+}
