@@ -1,7 +1,7 @@
 //! Keeping the definitions of the sites that a flight recorder's pages refer to.
 //!
-//! A site gets a note when it is marked: in full while there is room, and else as a short reference to
-//! the text in the ELF file. While notes take over half of the ring, those of idle sites give way.
+//! A site gets a note when it is marked: in full while there is room. Beyond that the host needs the ELF
+//! file, and only a site that is in no table there gets a short reference to its text. While notes take over half of the ring, those of idle sites give way.
 //! After each *lap* of the pages they are all set to go and the sites are unmarked, so a site that runs
 //! in the next lap saves its note. No page can refer to the others after that lap.
 #![allow(unsafe_code)]
@@ -75,7 +75,7 @@ impl<L: Lock, C: Clock> Ring<L, C> {
     }
 
     /// `long` has the head of a site's definition in its first pieces, and the text in its last.
-    fn keep_definition(&self, long: Long, is_new: bool) -> Option<()> {
+    fn keep_definition(&self, site: &Site, long: Long, is_new: bool) -> Option<()> {
         let [head, types, text] = *long.pieces else { return None };
         let find = |tag, skip| (!is_new).then(|| self.save_note(tag, skip, head)).flatten();
         if find(long.tag, 0).is_some() {
@@ -83,6 +83,9 @@ impl<L: Lock, C: Clock> Ring<L, C> {
         }
         let tag = Reference::tag(long.tag);
         let note = self.keep_in_full(long).or_else(|| {
+            if site.is_in_table() {
+                return None;
+            }
             find(tag, Reference::LEN).or_else(|| {
                 let pieces = &[&Reference::to(text).bytes(), head, types];
                 self.keep_note(Long { tag, pieces }, Share::Reserve).ok()
@@ -149,8 +152,9 @@ impl<L: Lock, C: Clock> Ring<L, C> {
 
 impl<L: Lock, C: Clock> Keeper for Ring<L, C> {
     fn keep(&self, site: &'static Site, is_new: bool) -> Option<&'static dyn Keeper> {
-        // The host warns of an event whose site has no definition.
-        site.define(site.id()?, |long| self.keep_definition(long, is_new));
+        if site.define(site.id()?, |long| self.keep_definition(site, long, is_new)).is_none() {
+            site.do_without_definition();
+        }
         Head::of(&mut self.enter()?)?.earlier
     }
 }

@@ -165,8 +165,9 @@ impl<L: Lock, C: Clock> Ring<L, C> {
             return self.placed_row(site, types, words);
         }
         let Some(id) = self.use_site(&site.0, Types(types.into())) else { return };
+        let is_as_defined = site.has_types(types) && !site.0.is_undefined();
         let (head, number) = match site.0.first_bytes() {
-            _ if !site.has_types(types) => (untimed::row(words.len()), untimed::retyped(id, types)),
+            _ if !is_as_defined => (untimed::row(words.len()), untimed::retyped(id, types)),
             Some(first) => (Head::new(first), 0),
             None => (untimed::row(words.len()), id),
         };

@@ -33,7 +33,7 @@ use crate::wire::{Writer, tag, untimed};
 #[repr(C)]
 pub struct Slot<const WORDS: usize = 0> {
     next: AtomicPtr<Site>,
-    /// Its records' first bytes, or a call's exit's, or else [`UNMARKED`] or [`MARKED`].
+    /// Its records' first bytes, or a call's exit's, or else one of the three below.
     first: AtomicU16,
     /// 0 before the first use.
     id: AtomicU16,
@@ -56,6 +56,8 @@ impl<const WORDS: usize> Slot<WORDS> {
 const UNMARKED: u16 = 0;
 /// It is marked, and no first bytes hold its id.
 const MARKED: u16 = 1;
+/// It is marked, and a flight recorder has no room for its definition. So each event states its types.
+const UNDEFINED: u16 = 2;
 
 /// The `WORDS` of the slot of an event with this many values.
 pub const fn type_words(values: usize) -> usize {
@@ -202,7 +204,7 @@ impl Site {
     /// The first bytes of its records, if it is marked and has an id that they hold.
     #[inline]
     pub(crate) fn first_bytes(&self) -> Option<u16> {
-        Some(self.slot().first.load(Relaxed)).filter(|&first| first > MARKED)
+        Some(self.slot().first.load(Relaxed)).filter(|&first| first > UNDEFINED)
     }
 
     #[inline]
@@ -227,6 +229,30 @@ impl Site {
         self.slot().first.store(UNMARKED, Relaxed);
     }
 
+    /// Has each of its events state its types, until it is unmarked. A call has none.
+    pub(crate) fn do_without_definition(&self) {
+        if self.type_words != 0 {
+            self.slot().first.store(UNDEFINED, Relaxed);
+        }
+    }
+
+    /// Whether the host has to do without its definition.
+    #[inline]
+    pub(crate) fn is_undefined(&self) -> bool {
+        self.slot().first.load(Relaxed) == UNDEFINED
+    }
+
+    /// Whether the ELF file names it.
+    pub(crate) fn is_in_table(&self) -> bool {
+        let (place, places) = self.table().find(ptr::from_ref(self).addr());
+        place < places
+    }
+
+    #[inline]
+    fn table(&self) -> Table {
+        if self.type_words == 0 { Table::Calls } else { Table::Events }
+    }
+
     /// The types that its first use fixed.
     pub(crate) fn types(&self) -> Types {
         let words = self.type_slots().iter().rev();
@@ -238,7 +264,6 @@ impl Site {
     /// The caller holds the recorders' lock.
     #[inline]
     pub(crate) fn enrol(&'static self, types: Types) -> Option<u32> {
-        let table = if self.type_words == 0 { Table::Calls } else { Table::Events };
         let add = |id: u16| {
             let (slot, mut types) = (self.slot(), types.0);
             for word in self.type_slots() {
@@ -252,7 +277,7 @@ impl Site {
             REGISTRY.last.store(self.slot.cast_mut(), Relaxed);
         };
         self.id()
-            .or_else(|| REGISTRY.with_id(table, ptr::from_ref(self).addr(), add).map(u32::from))
+            .or_else(|| REGISTRY.with_id(self.table(), ptr::from_ref(self).addr(), add).map(u32::from))
     }
 
     /// Gives `take` the definition under `id` of a site that has been enrolled.
@@ -290,7 +315,7 @@ impl EventSite {
 
     /// How the values of an event with these `types` are written, once the site has an id.
     pub(crate) fn typing(&self, types: Types) -> Typing {
-        if types != Types::STATED && self.0.types() == types {
+        if types != Types::STATED && self.0.types() == types && !self.0.is_undefined() {
             Typing::AsDefined
         } else {
             Typing::Stated
