@@ -10,12 +10,15 @@ from .measure import HERE, ROOT, Word, require, run
 TARGET = "thumbv7m-none-eabi"
 
 
-def build_rust(folder: Path, level: str) -> Path:
+def build_rust(folder: Path, level: str, names: str = "stream") -> Path:
     """Builds the programs of `cortex_m` at an optimisation level, and returns their folder."""
-    out = ROOT / f"target/firmware/bench-{level}"
+    out = ROOT / f"target/firmware/bench-{level}-{names}"
     manifest = HERE / "cortex_m/Cargo.toml"
     command: list[Word] = ["build", "--release", "--manifest-path", manifest, "--target-dir", out]
-    run(ROOT / "scripts/cross", TARGET, *command, cwd=folder, env={"CARGO_PROFILE_RELEASE_OPT_LEVEL": level})
+    if names == "elf":
+        command += ["--bin=mix*", "--bin=one*", "--bin=three_sites"]
+    env = {"CARGO_PROFILE_RELEASE_OPT_LEVEL": level, "BXES_NAMES": names}
+    run(ROOT / "scripts/cross", TARGET, *command, cwd=folder, env=env)
     return out / TARGET / "release"
 
 

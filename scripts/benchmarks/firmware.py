@@ -1,4 +1,4 @@
-"""Firmware on QEMU's Cortex-M3, in instructions: scripts/bench firmware [calls|mix|left-on|freertos|examples]..."""
+"""Firmware on QEMU's Cortex-M3, in instructions: scripts/bench firmware [PART]... Without one, it runs all `PARTS`."""
 
 import sys
 from itertools import takewhile
@@ -9,6 +9,7 @@ from .measure import HERE, ROOT, build, compare, figure, install, require, run, 
 
 # Their difference spans two repeats of the definitions.
 FEW, MANY = 2_000, 27_000
+PARTS = ["calls", "mix", "names-in-elf", "left-on", "freertos", "examples"]
 
 
 def build_barectf(folder: Path, *flags: str) -> Path:
@@ -75,13 +76,15 @@ def measure_examples(folder: Path) -> None:
 
 
 def main() -> None:
-    wanted = sys.argv[2:] or ["calls", "mix", "left-on", "freertos", "examples"]
+    wanted = sys.argv[2:] or PARTS
     build()
     install("apt", "qemu-system-arm", "gcc-arm-none-eabi", "libnewlib-arm-none-eabi")
     with scratch() as folder:
         for name, measure in (("calls", measure_calls), ("mix", mix.measure)):
             if name in wanted:
                 measure(folder, board.build_rust(folder, "s"), board.build_rust(folder, "3"))
+        if "names-in-elf" in wanted:
+            mix.measure_names_in_elf(folder, board.build_rust(folder, "s", "elf"))
         if "left-on" in wanted:
             left_on.measure(folder, board.build_rust(folder, "s"))
         if "freertos" in wanted:

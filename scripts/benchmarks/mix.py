@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from . import board
-from .measure import HOST, compare, figure, require, run
+from .measure import HOST, Word, compare, figure, require, run
 
 Event = tuple[int, str, str | None, dict[str, int]]
 RING = 2048
@@ -34,6 +34,10 @@ PARTS = (
 )
 
 
+def name_of(index: int) -> str:
+    return f"f{index:03}" + "::sensor::filter::update_estimate"[: index * 7 % 33]
+
+
 class Model:
     """What `cortex_m/src/mix.rs` does."""
 
@@ -53,7 +57,7 @@ class Model:
     def call(self, names: int, depth: int) -> None:
         self.ticks += 1 + self.next() % 512
         index = (self.next() * self.next() >> 16) * names >> 16
-        name = f"f{index:03}" + "::sensor::filter::update_estimate"[: index * 7 % 33]
+        name = name_of(index)
         self.add(name, "start", {})
         for _ in range(self.next() % 3 if depth < 6 else 0):
             self.call(names, depth + 1)
@@ -80,8 +84,8 @@ class Model:
             self.add("rtos:interrupt_exit", None, {"rtos:task": 5})
 
 
-def check(capture: Path, expected: list[Event]) -> None:
-    lines = map(json.loads, run(HOST, "dump", "--json", "--strict", "--by-time", capture).splitlines())
+def check(capture: Path, expected: list[Event], *options: Word) -> None:
+    lines = map(json.loads, run(HOST, "dump", "--json", "--strict", "--by-time", capture, *options).splitlines())
     events = [(it["unix_ns"], it["name"], it["lifecycle"], it["attributes"]) for it in lines if it["type"] == "event"]
     require(events == expected, f"{capture.name} does not hold the workload's events")
 
@@ -133,9 +137,29 @@ def measure(folder: Path, small: Path, fast: Path) -> None:
     figure("mix, added bytes of stack, the drain's included", deepest)
 
     flash, ram = board.added(small / "one", small / "one_untraced")
-    all_flash, all_ram = board.added(small / "mix", small / "mix_untraced")
-    site_flash, site_ram = (all_flash - flash) / 199, (all_ram - ram) / 199
+    site_flash, site_ram = (total / 199 for total in board.added(small / "mix", small / "one_site"))
+    site_flash -= sum(len(name_of(index)) for index in range(1, 200)) / 199
     figure("recorder with three sites and five tasks, bytes of flash", flash, 7168)
+    figure("recorder with three sites, bytes of flash", board.added(small / "three_sites", small / "one_untraced")[0])
     figure("recorder, bytes of RAM beside its ring and sites", ram - RING - 3 * site_ram, 256)
-    figure("a function's site, bytes of flash beside its name", site_flash)
+    figure("a scope, bytes of flash beside its name", site_flash)
     figure("a site, bytes of RAM", site_ram)
+
+
+def measure_names_in_elf(folder: Path, built: Path) -> None:
+    """`built` has the programs built for size, with `BXES_NAMES=elf`."""
+    for part in PARTS[:4]:
+        expected = Model(part.number, part.turns).events
+        events = len(expected) - len(Model(part.number, part.turns // 10).events)
+        loop, ours = (cost(built / program, folder, part, events) for program in ("mix_untraced", "mix"))
+        check(folder / "capture", expected, "--elf", built / "mix")
+        figure(f"names in the ELF, {part.name}, instructions an event", ours.instructions - loop.instructions)
+        figure(f"names in the ELF, {part.name}, bytes an event", ours.bytes)
+
+    for program, what, most in (("three_sites", "three sites", 5120), ("one", "three sites and five tasks", None)):
+        # The untraced program has its function's name in flash.
+        flash = board.added(built / program, built / "one_untraced")[0] + len(name_of(0))
+        figure(f"names in the ELF, {what}, bytes of flash", flash, most)
+    site_flash, site_ram = board.added(built / "mix", built / "one_site")
+    figure("names in the ELF, a scope, bytes of flash", site_flash / 199, 32)
+    figure("names in the ELF, a site, bytes of RAM", site_ram / 199)

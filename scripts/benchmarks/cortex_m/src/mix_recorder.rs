@@ -8,13 +8,21 @@ recorder!(RECORDER: Timer, 2048);
 
 pub struct Ours(Capture);
 
-/// A function that is a site.
+/// The functions. The first is always a site.
 macro_rules! sites {
-    ($($name:literal)*) => {
-        &[$(|mix| {
-            bxes_encoder::scope!($name);
+    ($first:literal $($name:literal)*) => {
+        &[sites!(true, $first), $(sites!(crate::HAS_ALL_SITES, $name)),*]
+    };
+    ($is_site:expr, $name:literal) => {
+        |mix| {
+            if $is_site {
+                bxes_encoder::scope!($name);
+                return mix.inside();
+            }
+            // SAFETY: the assembly is empty. It keeps the compiler from merging the functions.
+            unsafe { core::arch::asm!(concat!("/* ", $name, " */"), options(nomem, nostack)) };
             mix.inside();
-        }),*]
+        }
     };
 }
 

@@ -8,3 +8,4 @@ mod program;
 use cortex_m_bench::one_name as functions;
 
 const HAS_TASKS: bool = false;
+const HAS_ALL_SITES: bool = true;
