@@ -12,6 +12,7 @@ use crate::encoder::output::{Record, Stream};
 use crate::event::lifecycle::Edge;
 use crate::event::status::Step;
 use crate::recorder::ENABLED;
+use crate::recorder::image::NAMES_IN_ELF;
 use crate::recorder::internal::Target;
 use crate::recorder::lock::{CriticalSection, Held};
 use crate::recorder::pending::Pending;
@@ -62,6 +63,7 @@ impl<W: Write, const N: usize, C: Clock, T: Tables> Recorder<Log<W, N, C, T>> {
     #[doc(hidden)]
     #[allow(clippy::new_without_default)]
     pub const fn new() -> Self {
+        const { assert!(!NAMES_IN_ELF, "BXES_NAMES=elf needs `recorder!`") };
         Self {
             pending: Pending::new(),
             encoder: EncoderCell::new(),

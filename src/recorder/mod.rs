@@ -36,7 +36,7 @@ mod drain;
 mod flight;
 mod handle;
 mod hooks;
-mod image;
+pub(crate) mod image;
 #[doc(hidden)]
 pub mod internal;
 pub(crate) mod lock;
