@@ -54,7 +54,7 @@ impl<'a> Assembly<'a> {
             format: "",
             is_capture: false,
         };
-        let defmt = defmt::channels(&options.elf)?;
+        let defmt = defmt::channels(intake.symbols.files().iter().map(|file| &*file.path))?;
         Ok(Self { options, readers: formats::readers(), defmt, intake, shares: Vec::new() })
     }
 

@@ -21,7 +21,7 @@ pub struct ReadOptions {
     pub progress: Progress,
     /// Bounds on the input.
     pub limits: Limits,
-    /// Firmware and programs, which name code addresses and a dump's sites, and unwrap defmt captures.
+    /// Firmware and programs, or folders of them. They name code addresses and sites, and unwrap defmt captures.
     pub elf: Vec<PathBuf>,
     /// A copy of the traced machine's files, in which modules are looked up.
     pub sysroot: Option<PathBuf>,

@@ -63,10 +63,10 @@ pub struct Diff {
     #[arg(long = "after", value_name = "INPUT")]
     more_after: Vec<PathBuf>,
     /// As --elf, for the earlier side alone
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "PATH")]
     before_elf: Vec<PathBuf>,
     /// As --elf, for the later side alone
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "PATH")]
     after_elf: Vec<PathBuf>,
     /// Exit with 1 on new-steps, lost-steps, or a function that is slower, as in slower=20%
     #[arg(long, value_name = "CHANGE", value_delimiter = ',')]

@@ -26,8 +26,8 @@ pub struct Reading {
     /// Which traces are stored once, with a count
     #[arg(long, value_enum, default_value_t)]
     variants: Variants,
-    /// Firmware or a program, to name code addresses and a dump's sites, or to unwrap a defmt capture
-    #[arg(long, value_name = "FILE")]
+    /// Firmware or a program, or a folder of builds, to name functions and sites, or to unwrap a defmt capture
+    #[arg(long, value_name = "PATH")]
     elf: Vec<PathBuf>,
     /// A copy of the traced machine's files, in which to look for its programs and libraries
     #[arg(long, value_name = "FOLDER")]

@@ -5,13 +5,14 @@
 //! a raw channel, so this looks for that one form itself.
 
 use std::io::{self, BufRead, Read};
-use std::path::PathBuf;
+use std::path::Path;
 
 use bxes_encoder::wire::frame::{self, MARKER};
-use object::{Object, ObjectSymbol};
+use object::ObjectSymbol;
 
 use crate::bytes::Input;
-use crate::error::{Error, InFile, Result};
+use crate::error::{InFile, Result};
+use crate::symbols::elf;
 
 /// The message of `DefmtSink`.
 const FORMAT: &str = "bxes:{=[u8]}";
@@ -20,27 +21,26 @@ const MOST_TIMESTAMP: usize = 32;
 pub(crate) const MOST_MESSAGE: usize = 1 << 17;
 
 /// How one firmware sends the sink's messages.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Channel {
     index: [u8; 2],
     is_raw: bool,
 }
 
-/// The channels of those ELF files that have a `DefmtSink`.
-pub(crate) fn channels(elves: &[PathBuf]) -> Result<Vec<Channel>> {
+/// The distinct channels of those ELF files that have a `DefmtSink`.
+pub(crate) fn channels<'a>(elves: impl Iterator<Item = &'a Path>) -> Result<Vec<Channel>> {
     let mut channels = Vec::new();
     for path in elves {
-        let bytes = std::fs::read(path).in_file(path)?;
-        let unusable =
-            |cause| Error::malformed(format_args!("this is no usable ELF file ({cause})"));
-        let elf = object::File::parse(&*bytes).map_err(unusable).in_file(path)?;
-        let find =
-            |text: &str| elf.symbols().find(|it| it.name().is_ok_and(|name| name.contains(text)));
+        let bytes = elf::open(path).in_file(path)?;
+        let file = elf::parse(&bytes).in_file(path)?;
+        let find = |text| elf::find_symbol(&file, text, |_| true);
         if let Some(message) = find(FORMAT) {
             let is_raw = find("_defmt_encoding_ = raw").is_some();
             channels.push(Channel { index: (message.address() as u16).to_le_bytes(), is_raw });
         }
     }
+    channels.sort_unstable();
+    channels.dedup();
     Ok(channels)
 }
 
@@ -100,11 +100,14 @@ pub(super) fn unwrap(channel: Channel, input: Input) -> Input {
     Input::new(Unwrapped { channel, input, ready: io::Cursor::default(), timestamp: 0, owed: 0 })
 }
 
-/// Whether `head` has one of the sink's messages.
-pub(super) fn is_in(channel: Channel, head: &[u8]) -> bool {
-    let mut bytes = Vec::new();
-    let _ = unwrap(channel, Input::new(head)).read_to_end(&mut bytes);
-    frame::is_any_in(&bytes)
+/// The channel whose messages `head` has. Another build's may match a few of them by chance.
+pub(super) fn channel_of(head: &[u8], channels: &[Channel]) -> Option<Channel> {
+    let with_yield = |&channel: &Channel| {
+        let mut bytes = Vec::new();
+        let _ = unwrap(channel, Input::new(head)).read_to_end(&mut bytes);
+        frame::is_any_in(&bytes).then_some((bytes.len(), channel))
+    };
+    channels.iter().filter_map(with_yield).max().map(|(_, channel)| channel)
 }
 
 impl Unwrapped<'_> {

@@ -84,8 +84,8 @@ impl Unwrapper<'_> {
 
     pub(crate) fn without_defmt<'s>(&self, mut stream: Stream<'s>) -> Stream<'s> {
         let head = stream.input.peek(HEAD);
-        match self.defmt.iter().find(|&&channel| defmt::is_in(channel, head)) {
-            Some(&channel) => stream.through(|input| defmt::unwrap(channel, input)),
+        match defmt::channel_of(head, self.defmt) {
+            Some(channel) => stream.through(|input| defmt::unwrap(channel, input)),
             None => stream,
         }
     }

@@ -1,12 +1,11 @@
 //! The bytes that programs have in memory from their start, found by address.
 
-use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use object::elf::SHF_ALLOC;
-use object::{Object, ObjectKind, ObjectSection, ReadCache, SectionFlags};
+use object::{Object, ObjectKind, ObjectSection};
 
-use crate::error::{Error, InFile, Result};
+use super::elf;
+use crate::error::{Error, Result};
 
 /// A loader moves a position-independent program by a multiple of this.
 const PAGE: u32 = 4096;
@@ -29,48 +28,41 @@ impl Section {
     }
 }
 
-fn allocated_sections(path: &Path) -> Result<Vec<Section>> {
-    let bytes = ReadCache::new(File::open(path)?);
-    let file = object::File::parse(&bytes).map_err(Error::malformed)?;
-    let is_fixed = file.kind() == ObjectKind::Executable;
-    let mut sections = Vec::new();
-    for section in file.sections() {
-        if matches!(section.flags(), SectionFlags::Elf { sh_flags, .. } if sh_flags.contains(SHF_ALLOC))
-        {
-            let bytes = section.data().map_err(Error::malformed)?.into();
-            sections.push(Section { address: section.address() as u32, is_fixed, bytes });
-        }
-    }
-    Ok(sections)
-}
-
-/// The allocated sections of some ELF files, which are read when they are first needed.
+/// The allocated sections of an ELF file.
+#[derive(Default)]
 pub(crate) struct Constants {
-    unread: Vec<PathBuf>,
     sections: Vec<Section>,
 }
 
 impl Constants {
-    pub(super) fn of(files: Vec<PathBuf>) -> Self {
-        Self { unread: files, sections: Vec::new() }
+    pub(crate) fn read(path: &Path) -> Result<Self> {
+        let bytes = elf::open(path)?;
+        let file = elf::parse(&bytes)?;
+        let is_fixed = file.kind() == ObjectKind::Executable;
+        let mut room = path.metadata()?.len();
+        let mut sections = Vec::new();
+        for section in file.sections().filter(elf::is_loaded) {
+            let bytes: Vec<u8> = section.data().map_err(Error::malformed)?.into();
+            room = (room.checked_sub(bytes.len() as u64))
+                .ok_or_else(|| Error::malformed("its sections overlap"))?;
+            sections.push(Section { address: section.address() as u32, is_fixed, bytes });
+        }
+        Ok(Self { sections })
     }
 
     /// The `len` bytes that a program had at an address with these low bits, if `is_right` knows them.
     pub(crate) fn find(
-        &mut self,
+        &self,
         address: u32,
         len: usize,
         is_right: impl Fn(&[u8]) -> bool,
-    ) -> Result<Option<&[u8]>> {
+    ) -> Option<&[u8]> {
         // An empty constant may have any address.
         if len == 0 {
-            return Ok(is_right(&[]).then_some(&[]));
-        }
-        for path in self.unread.drain(..) {
-            self.sections.extend(allocated_sections(&path).in_file(&path)?);
+            return is_right(&[]).then_some(&[]);
         }
         let mut candidates = self.sections.iter().flat_map(|it| it.candidates(address, len));
-        Ok(candidates.find(|bytes| is_right(bytes)))
+        candidates.find(|bytes| is_right(bytes))
     }
 }
 
@@ -84,8 +76,8 @@ mod tests {
             let mut bytes = vec![0; 0x2004];
             bytes[0x2000..].copy_from_slice(b"text");
             let sections = vec![Section { address: 0xffff_f010, is_fixed, bytes }];
-            let mut constants = Constants { unread: Vec::new(), sections };
-            constants.find(address, 4, |bytes| bytes == b"text").unwrap().is_some()
+            let constants = Constants { sections };
+            constants.find(address, 4, |bytes| bytes == b"text").is_some()
         };
         let addresses = [0x1010, 0x0010, 0x5555_7010, 0x1011];
         assert_eq!(addresses.map(|it| find(true, it)), [true, false, false, false]);

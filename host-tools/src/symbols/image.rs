@@ -1,12 +1,12 @@
 //! The functions of one ELF file.
 
-use std::fs::File;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use object::{Architecture, Object, ObjectKind, ObjectSymbol, ReadCache, ReadRef, SymbolKind};
+use object::{Architecture, Object, ObjectKind, ObjectSymbol, ReadRef, SymbolKind};
 
+use super::elf::{self, Elf};
 use super::mangled::{likeness, task_of_pool};
 use crate::code_names::demangle;
 use crate::error::{Error, Result};
@@ -49,6 +49,8 @@ pub(super) struct Image {
     pub(super) is_fixed: bool,
     pub(super) is_executable: bool,
     pub(super) link: Option<DebugLink>,
+    /// The file that has its symbols.
+    pub(super) symbols: PathBuf,
     /// The file that has its line tables.
     pub(super) dwarf: Option<PathBuf>,
     /// Why debug information that it points to is not used.
@@ -107,16 +109,21 @@ fn packed_functions<'a>(file: &object::File<'a, impl ReadRef<'a>>) -> Result<Vec
     }
 }
 
+/// Symbols may share their names, so that a small file could fill the memory.
+fn check_names(file: &Elf, file_len: u64) -> Result<()> {
+    let mut room = file_len.saturating_mul(4);
+    for symbol in file.symbols().chain(file.dynamic_symbols()) {
+        let len = symbol.name_bytes().map_or(0, <[u8]>::len) as u64;
+        room = room.checked_sub(len).ok_or_else(|| Error::malformed("its symbols are damaged"))?;
+    }
+    Ok(())
+}
+
 impl Image {
     pub(super) fn open(path: &Path) -> Result<Self> {
-        // A capture names the path, so it could be a device or a pipe that never ends.
-        if !path.metadata()?.is_file() {
-            return Err(Error::malformed("this is not a file"));
-        }
-        let bytes = ReadCache::new(File::open(path)?);
-        let file = object::File::parse(&bytes).map_err(|cause| {
-            Error::malformed(format_args!("this is no usable ELF file ({cause})"))
-        })?;
+        let bytes = elf::open(path)?;
+        let file = elf::parse(&bytes)?;
+        check_names(&file, path.metadata()?.len())?;
         let has = |section| file.section_by_name(section).is_some();
         let task = |symbol: object::Symbol<_>| {
             let name = task_of_pool(symbol.name().ok()?)?;
@@ -126,10 +133,11 @@ impl Image {
         let is_fixed = file.kind() == ObjectKind::Executable;
         let mut image = Self {
             path: path.into(),
-            build_id: file.build_id().ok().flatten().unwrap_or_default().into(),
+            build_id: elf::build_id(&file).into(),
             is_fixed,
             is_executable: is_fixed || has(".interp"),
             link: file.gnu_debuglink().ok().flatten().map(link),
+            symbols: path.into(),
             dwarf: has(".debug_line").then(|| path.into()),
             shortfall: None,
             functions: functions_in(file.symbols()),
@@ -169,6 +177,7 @@ impl Image {
         self.functions.splice(0..0, debug.functions);
         self.sort();
         self.tasks.extend(debug.tasks);
+        self.symbols = debug.symbols;
         self.dwarf = debug.dwarf;
         self.shortfall = None;
     }

@@ -1,21 +1,27 @@
-//! The file and line at which each function starts, from DWARF's line tables.
+//! The file and line at which each function starts, or each call's site stands, from DWARF.
 //!
-//! It reads one compilation unit at a time, and only those that hold a wanted function.
+//! It reads one compilation unit at a time, and only the line tables that hold a wanted function.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use gimli::{DwarfSections, EndianSlice, LineProgramHeader, LineRow, RunTimeEndian, UnitRef};
+use gimli::{
+    AttributeValue, DebuggingInformationEntry, DwarfSections, EndianSlice, Operation,
+    RunTimeEndian, UnitRef,
+};
 use memmap2::Mmap;
 use object::{Object, ObjectSection};
 
+use super::elf;
 use crate::model::{NameId, Place};
 
 type Bytes<'a> = EndianSlice<'a, RunTimeEndian>;
 /// Functions by their starts.
 type Starts = BTreeMap<u64, NameId>;
+/// The symbols of sites and the names of their calls, by their addresses.
+type Statics = BTreeMap<u64, (String, NameId)>;
 type Found = BTreeMap<NameId, Place>;
 
 /// The sections that lead to line tables. Others may be large and packed, and are left alone.
@@ -31,27 +37,36 @@ const SECTIONS: [&str; 9] = [
     ".debug_str_offsets",
 ];
 
+/// No packed section is more times as long as its file.
+const MOST_EXPANSION: u64 = 16;
+
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Source {
     path: PathBuf,
     build_id: Vec<u8>,
 }
 
-/// The functions whose places may be asked for.
+/// What is looked for in one file.
 #[derive(Default)]
-pub(super) struct Wanted(BTreeMap<Source, Starts>);
+pub(super) struct Sought {
+    pub(super) starts: Starts,
+    pub(super) statics: Statics,
+}
+
+/// The functions and sites whose places may be asked for.
+#[derive(Default)]
+pub(super) struct Wanted(BTreeMap<Source, Sought>);
 
 impl Wanted {
-    pub(super) fn add(&mut self, path: &Path, build_id: &[u8], start: u64, name: NameId) {
-        let source = Source { path: path.into(), build_id: build_id.into() };
-        self.0.entry(source).or_default().insert(start, name);
+    pub(super) fn of(&mut self, path: &Path, build_id: &[u8]) -> &mut Sought {
+        self.0.entry(Source { path: path.into(), build_id: build_id.into() }).or_default()
     }
 
     /// A function whose file or unit cannot be read has no place.
     pub(super) fn find(self) -> Found {
         let mut found = Found::new();
-        for (source, mut starts) in self.0 {
-            search_file(&source, &mut starts, &mut found);
+        for (source, mut sought) in self.0 {
+            search_file(&source, &mut sought, &mut found);
         }
         found
     }
@@ -64,25 +79,32 @@ fn map(path: &Path) -> Option<Mmap> {
     unsafe { Mmap::map(&File::open(path).ok()?).ok() }
 }
 
-/// Moves the functions that it finds from `starts` to `found`.
-fn search_file(source: &Source, starts: &mut Starts, found: &mut Found) -> Option<()> {
+/// Moves what it finds from `sought` to `found`.
+fn search_file(source: &Source, sought: &mut Sought, found: &mut Found) -> Option<()> {
     let bytes = map(&source.path)?;
     let file = object::File::parse(&*bytes).ok()?;
     // It may have been rebuilt since its symbols were read.
-    if file.build_id().ok().flatten().unwrap_or_default() != source.build_id {
+    if elf::build_id(&file) != source.build_id {
         return None;
     }
+    let is_modest = |section: &object::Section| {
+        let most = (bytes.len() as u64).saturating_mul(MOST_EXPANSION);
+        section.compressed_file_range().is_ok_and(|it| it.uncompressed_size <= most)
+    };
     let load = |id: gimli::SectionId| match file.section_by_name(id.name()) {
-        Some(section) if SECTIONS.contains(&id.name()) => section.uncompressed_data(),
+        Some(section) if SECTIONS.contains(&id.name()) && is_modest(&section) => {
+            section.uncompressed_data()
+        }
         _ => Ok(Cow::default()),
     };
     let sections = DwarfSections::load(load).ok()?;
     let endian = if file.is_little_endian() { RunTimeEndian::Little } else { RunTimeEndian::Big };
     let dwarf = sections.borrow(|section| EndianSlice::new(section, endian));
     let mut headers = dwarf.units();
-    while !starts.is_empty() {
+    while !sought.starts.is_empty() || !sought.statics.is_empty() {
         if let Ok(unit) = dwarf.unit(headers.next().ok()??) {
-            search_unit(unit.unit_ref(&dwarf), starts, found);
+            search_lines(unit.unit_ref(&dwarf), &mut sought.starts, found);
+            search_statics(unit.unit_ref(&dwarf), &mut sought.statics, found);
         }
     }
     Some(())
@@ -98,13 +120,13 @@ fn holds_any(unit: UnitRef<Bytes>, starts: &Starts) -> Option<bool> {
     Some(false)
 }
 
-fn search_unit(unit: UnitRef<Bytes>, starts: &mut Starts, found: &mut Found) -> Option<()> {
-    if !holds_any(unit, starts)? {
+fn search_lines(unit: UnitRef<Bytes>, starts: &mut Starts, found: &mut Found) -> Option<()> {
+    if starts.is_empty() || !holds_any(unit, starts)? {
         return None;
     }
     let mut rows = unit.line_program.clone()?.rows();
     let mut sequence_start = None;
-    while let Some((header, row)) = rows.next_row().ok()? {
+    while let Some((_, row)) = rows.next_row().ok()? {
         if row.end_sequence() {
             sequence_start = None;
             continue;
@@ -115,7 +137,8 @@ fn search_unit(unit: UnitRef<Bytes>, starts: &mut Starts, found: &mut Found) -> 
         if !is_dropped
             && row.is_stmt()
             && starts.contains_key(&row.address())
-            && let Some(place) = place_of(unit, header, row)
+            && let Some(line) = row.line()
+            && let Some(place) = place_of(unit, row.file_index(), line.get())
         {
             found.entry(starts.remove(&row.address())?).or_insert(place);
         }
@@ -123,13 +146,47 @@ fn search_unit(unit: UnitRef<Bytes>, starts: &mut Starts, found: &mut Found) -> 
     Some(())
 }
 
-fn place_of<'a>(
+fn search_statics(unit: UnitRef<Bytes>, statics: &mut Statics, found: &mut Found) -> Option<()> {
+    let mut entries = unit.entries();
+    while !statics.is_empty() {
+        let entry = entries.next_dfs().ok()??;
+        if entry.tag() == gimli::DW_TAG_variable
+            && let Some((address, place)) = declaration(unit, entry, statics)
+        {
+            found.entry(statics.remove(&address)?.1).or_insert(place);
+        }
+    }
+    Some(())
+}
+
+/// The address and the place of a variable, if it is one of `statics`.
+fn declaration<'a>(
     unit: UnitRef<Bytes<'a>>,
-    header: &LineProgramHeader<Bytes<'a>>,
-    row: &LineRow,
-) -> Option<Place> {
-    let line = row.line()?.get().try_into().ok()?;
-    let entry = row.file(header)?;
+    variable: &DebuggingInformationEntry<Bytes<'a>>,
+    statics: &Statics,
+) -> Option<(u64, Place)> {
+    let location = variable.attr_value(gimli::DW_AT_location)?.exprloc_value()?;
+    let address = match location.operations(unit.encoding()).next().ok()?? {
+        Operation::Address { address } => address,
+        Operation::AddressIndex { index } => unit.address(index).ok()?,
+        _ => return None,
+    };
+    let (symbol, _) = statics.get(&address)?;
+    // A site that is not loaded may have the address of another variable.
+    let name = variable.attr_value(gimli::DW_AT_linkage_name);
+    let name = unit.attr_string(name.or(variable.attr_value(gimli::DW_AT_name))?).ok()?;
+    let AttributeValue::FileIndex(file) = variable.attr_value(gimli::DW_AT_decl_file)? else {
+        return None;
+    };
+    let line = variable.attr_value(gimli::DW_AT_decl_line)?.udata_value()?;
+    symbol.contains(&*name.to_string_lossy()).then_some((address, place_of(unit, file, line)?))
+}
+
+/// `file` is an index into the unit's line table.
+fn place_of(unit: UnitRef<Bytes>, file: u64, line: u64) -> Option<Place> {
+    let line = line.try_into().ok().filter(|&line| line > 0)?;
+    let header = unit.line_program.as_ref()?.header();
+    let entry = header.file(file)?;
     // Folder 0 is the one in which the compiler ran.
     let folder = entry.directory(header).filter(|_| entry.directory_index() != 0);
     let folder = folder.and_then(|folder| unit.attr_string(folder).ok());

@@ -1,16 +1,19 @@
 //! What the readers of one log ask about addresses.
 
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use hashbrown::HashMap;
 
-use super::constants::Constants;
+use super::given::{Given, GivenFile, ShortId};
 use super::image::{Function, Image};
+use super::program::Program;
 use super::rename::rename;
 use super::search::{Machine, Miss, rebuilt};
+use super::sites::{Site, Sites};
 use super::twins::{has_rival, labelled, labels_within, module_label};
-use crate::error::{InFile, Result};
-use crate::model::{Log, Report};
+use crate::error::{Error, Result};
+use crate::model::{Log, NameId, Report};
 
 /// A loaded executable or library, as a capture describes it.
 #[derive(Clone, Debug)]
@@ -28,11 +31,21 @@ struct FunctionId {
     index: usize,
 }
 
+#[derive(Debug)]
+#[cfg_attr(not(feature = "debug-info"), expect(dead_code))]
+struct CallSite {
+    image: usize,
+    address: u64,
+    symbol: String,
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct Symbols {
-    /// Those that the options name come first.
+    given: Given,
     images: Vec<Image>,
-    given: usize,
+    /// The image and the tables of each given file that was needed, unless it has none.
+    loaded: HashMap<usize, Option<usize>>,
+    tables: HashMap<usize, Option<Rc<Sites>>>,
     machine: Machine,
     /// Each module's image, by its path and build id.
     chosen: HashMap<(Vec<u8>, Vec<u8>), Option<usize>>,
@@ -42,28 +55,115 @@ pub(crate) struct Symbols {
     names: HashMap<FunctionId, String>,
     /// The first function that got each of those names.
     bearers: HashMap<String, FunctionId>,
+    /// The first site of each call that has one.
+    calls: HashMap<NameId, CallSite>,
 }
 
 impl Symbols {
     pub(crate) fn new(elves: &[PathBuf], sysroot: Option<&Path>) -> Result<Self> {
         let machine = Machine { root: sysroot.map(PathBuf::from) };
-        let mut images = Vec::new();
-        for path in elves {
-            let mut image = Image::open(path).in_file(path)?;
-            machine.add_debug_file(&mut image);
-            images.push(image);
+        Ok(Self { given: Given::new(elves)?, machine, ..Self::default() })
+    }
+
+    pub(crate) fn files(&self) -> &[GivenFile] {
+        &self.given.files
+    }
+
+    /// The image of a given file.
+    fn load(&mut self, file: usize, report: &mut Report) -> Option<usize> {
+        if let Some(&image) = self.loaded.get(&file) {
+            return image;
         }
-        Ok(Self { given: images.len(), images, machine, ..Self::default() })
+        let mut open = |path: &Path| {
+            let image = Image::open(path);
+            image.inspect_err(|why| report.warn(format_args!("{}: {why}", path.display()))).ok()
+        };
+        let image = open(&self.given.files[file].path).map(|mut image| {
+            if let Some(debug) = self.given.debug_file(file).and_then(open) {
+                image.adopt(debug);
+            }
+            self.machine.add_debug_file(&mut image);
+            self.images.push(image);
+            self.images.len() - 1
+        });
+        *self.loaded.entry(file).or_insert(image)
+    }
+
+    fn images_of(&mut self, program: &Program, report: &mut Report) -> Vec<usize> {
+        program.files.iter().filter_map(|&file| self.load(file, report)).collect()
+    }
+
+    fn sites(&mut self, file: usize, report: &mut Report) -> Option<Rc<Sites>> {
+        let image = self.load(file, report)?;
+        let Image { path, symbols, .. } = &self.images[image];
+        let read = || {
+            let warn = |why: &Error| {
+                report.warn(format_args!("{}: its sites are not read: {why}", path.display()));
+            };
+            Sites::read(path, symbols)
+                .inspect_err(warn)
+                .ok()
+                .filter(|it| !it.is_empty())
+                .map(Rc::new)
+        };
+        self.tables.entry(file).or_insert_with(read).clone()
+    }
+
+    /// The program of a log, or of a stream that no recorder of wire version 3 or later made.
+    pub(crate) fn unidentified_program(&self) -> Program {
+        Program::among(&self.given, None)
+    }
+
+    /// The program of any other stream.
+    pub(crate) fn recorders_program(
+        &mut self,
+        id: Option<ShortId>,
+        report: &mut Report,
+    ) -> Program {
+        let mut program = Program::among(&self.given, id);
+        // An id alone does not tell which of several files it is from.
+        if let [file] = program.files[..] {
+            program.sites = self.sites(file, report);
+        }
+        program
+    }
+
+    /// Notes each of the builds with `ids` that no given file is. It fails if that is all of them, since
+    /// the files are then there by mistake.
+    pub(crate) fn check_builds(&self, ids: &[Option<ShortId>], report: &mut Report) -> Result<()> {
+        let is_missing = |id: &ShortId| Program::among(&self.given, Some(*id)).is_missing;
+        let missing: Vec<ShortId> = ids.iter().flatten().copied().filter(is_missing).collect();
+        for &id in &missing {
+            let mismatch = self.given.mismatch(id);
+            if missing.len() == ids.len() {
+                let what = "--elf gives another build than that of the capture";
+                return Err(Error::usage(format_args!("{what}: {mismatch}")));
+            }
+            report.note(format_args!("--elf lacks one of the builds: {mismatch}"));
+        }
+        Ok(())
+    }
+
+    /// Notes that the call `name` is recorded at `site`, which is one of the `program`'s.
+    pub(crate) fn locate_call(&mut self, name: NameId, program: &Program, site: &Site) {
+        if let Some(&Some(image)) = program.files.first().and_then(|file| self.loaded.get(file)) {
+            let new = || CallSite { image, address: site.address, symbol: site.symbol.clone() };
+            self.calls.entry(name).or_insert_with(new);
+        }
     }
 
     /// Finds the file that a module was loaded from, or says why there is none.
-    fn find(&mut self, path: &Path, build_id: &[u8]) -> Result<usize, String> {
-        let has_same_name = |image: &&Image| image.path.file_name() == path.file_name();
-        let fits = |image: &Image| {
-            image.build_id == build_id && (!build_id.is_empty() || has_same_name(&image))
+    fn find(&mut self, path: &Path, build_id: &[u8], report: &mut Report) -> Result<usize, String> {
+        let has_same_name = |file: &GivenFile| file.path.file_name() == path.file_name();
+        let fits = |file: &GivenFile| {
+            file.build_id == build_id && (!build_id.is_empty() || has_same_name(file))
         };
-        if let Some(index) = self.images[..self.given].iter().position(fits) {
-            return Ok(index);
+        // Without a build id, nothing tells a folder's files of one name apart.
+        if let [file, ref others @ ..] = self.given.builds(fits)[..]
+            && (others.is_empty() || self.given.files[file].is_named)
+            && let Some(image) = self.load(file, report)
+        {
+            return Ok(image);
         }
         match self.machine.find(path, build_id) {
             Ok(image) => {
@@ -72,8 +172,8 @@ impl Symbols {
             }
             Err(Miss::Rebuilt(why)) => Err(why),
             Err(Miss::Unreadable(why)) => {
-                let namesake = self.images[..self.given].iter().find(has_same_name);
-                Err(namesake.map_or(why, |image| rebuilt(image, build_id)))
+                let namesake = self.given.files.iter().find(|it| has_same_name(it) && !fits(it));
+                Err(namesake.map_or(why, |it| rebuilt(&it.path, &it.build_id, build_id)))
             }
         }
     }
@@ -83,7 +183,7 @@ impl Symbols {
         if let Some(image) = self.chosen.get(&key) {
             return *image;
         }
-        let found = self.find(path, &module.build_id);
+        let found = self.find(path, &module.build_id, report);
         let shown = path.display();
         match &found {
             Ok(image) => {
@@ -105,13 +205,14 @@ impl Symbols {
     /// The name of the function at `address`, or else `module+offset`, or else the address.
     pub(crate) fn name(
         &mut self,
+        program: &Program,
         module: Option<&Module>,
         address: u64,
         report: &mut Report,
     ) -> String {
         let Some(module) = module else {
-            return self.in_firmware(address).unwrap_or_else(|| {
-                report.note("some code addresses have no name; give the one program they are from with --elf");
+            return self.in_firmware(program, address, report).unwrap_or_else(|| {
+                program.tell_of_unnamed("some code addresses have no name", report);
                 format!("{address:#x}")
             });
         };
@@ -131,32 +232,41 @@ impl Symbols {
         format!("{}+{offset:#x}", path.file_name().unwrap_or_default().display())
     }
 
-    /// The name that the given files agree on, for an address that no module was described for.
-    pub(crate) fn in_firmware(&mut self, address: u64) -> Option<String> {
-        let images = self.images[..self.given].iter().zip(0..).filter(|(it, _)| it.is_fixed);
-        let mut ids = images
-            .filter_map(|(it, image)| Some(FunctionId { image, index: it.function_at(address)? }));
+    /// The name that the program's files agree on, for an address that no module was described for.
+    pub(crate) fn in_firmware(
+        &mut self,
+        program: &Program,
+        address: u64,
+        report: &mut Report,
+    ) -> Option<String> {
+        let images = self.images_of(program, report).into_iter();
+        let mut ids = images.filter(|&image| self.images[image].is_fixed).filter_map(|image| {
+            Some(FunctionId { image, index: self.images[image].function_at(address)? })
+        });
         let first = ids.next()?;
-        let are_agreed = ids.all(|other| self.best_name(other) == self.best_name(first));
-        are_agreed.then(|| self.hand_out(first))
+        if !ids.all(|other| self.best_name(other) == self.best_name(first)) {
+            return None;
+        }
+        program.warn_unless_proven(report);
+        Some(self.hand_out(first))
     }
 
-    /// The name that the given files agree on, for the task whose state is at `address`.
-    pub(crate) fn task(&self, address: u64, report: &mut Report) -> Option<String> {
-        let tasks = self.images[..self.given].iter().flat_map(|image| &image.tasks);
+    /// The name that the program's files agree on, for the task whose state is at `address`.
+    pub(crate) fn task(
+        &mut self,
+        program: &Program,
+        address: u64,
+        report: &mut Report,
+    ) -> Option<String> {
+        let images = self.images_of(program, report);
+        let tasks = images.iter().flat_map(|&image| &self.images[image].tasks);
         let mut names = tasks.filter(|(place, _)| place.contains(&address)).map(|(_, name)| name);
         let name = names.next().filter(|first| names.all(|name| name == *first));
-        if name.is_none() {
-            report.note(
-                "some tasks go by their addresses; give the one program they are from with --elf",
-            );
+        match name {
+            Some(_) => program.warn_unless_proven(report),
+            None => program.tell_of_unnamed("some tasks go by their addresses", report),
         }
         name.cloned()
-    }
-
-    /// Those of the given files.
-    pub(crate) fn constants(&self) -> Constants {
-        Constants::of(self.images[..self.given].iter().map(|image| image.path.clone()).collect())
     }
 
     fn function(&self, id: FunctionId) -> &Function {
@@ -228,7 +338,14 @@ impl Symbols {
             let image = &self.images[id.image];
             let name = log.dictionary.find(new_names.get(&**name).unwrap_or(name));
             if let (Some(file), Some(name)) = (&image.dwarf, name) {
-                wanted.add(file, &image.build_id, self.function(*id).start, name);
+                wanted.of(file, &image.build_id).starts.insert(self.function(*id).start, name);
+            }
+        }
+        for (&name, site) in &self.calls {
+            let image = &self.images[site.image];
+            if let Some(file) = &image.dwarf {
+                let statics = &mut wanted.of(file, &image.build_id).statics;
+                statics.insert(site.address, (site.symbol.clone(), name));
             }
         }
         crate::model::Places::new(|| wanted.find())

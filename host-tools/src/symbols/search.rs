@@ -35,11 +35,11 @@ fn is_split_from(debug: &Image, image: &Image, link: &DebugLink) -> bool {
     }
 }
 
-pub(super) fn rebuilt(image: &Image, build_id: &[u8]) -> String {
+pub(super) fn rebuilt(path: &Path, found: &[u8], build_id: &[u8]) -> String {
     format!(
         "{} has the build id {}, not {}, so it was rebuilt since the capture",
-        image.path.display(),
-        hex(&image.build_id),
+        path.display(),
+        hex(found),
         hex(build_id)
     )
 }
@@ -63,7 +63,7 @@ impl Machine {
         let image = Image::open(&self.file(path));
         let mut image = image.map_err(|error| Miss::Unreadable(error.to_string()))?;
         if image.build_id != build_id {
-            return Err(Miss::Rebuilt(rebuilt(&image, build_id)));
+            return Err(Miss::Rebuilt(rebuilt(&image.path, &image.build_id, build_id)));
         }
         self.add_debug_file(&mut image);
         Ok(image)

@@ -252,7 +252,10 @@ impl Traces<'_> {
         // Parts write a code address as its hexadecimal text, which `--elf` can still name.
         let address =
             text.strip_prefix("0x").and_then(|digits| u64::from_str_radix(digits, 16).ok());
-        let function = address.and_then(|address| self.intake.symbols.in_firmware(address));
+        let Intake { symbols, builder, .. } = self.intake;
+        let function = address.and_then(|address| {
+            symbols.in_firmware(&symbols.unidentified_program(), address, &mut builder.report)
+        });
         let name = self.intake.builder.dictionary.intern(&function.unwrap_or(text));
         self.names.set(index.into(), name);
         Ok(Some(name))

@@ -3,7 +3,7 @@
 use bxes_encoder::wire::frame;
 
 use super::boots::{Boot, Boots};
-use super::chains::{ChainBuilder, Chains, Medium};
+use super::chains::{Chain, ChainBuilder, Chains, Medium};
 use super::decode::decode;
 use super::definitions::Definitions;
 use super::dump::Dumps;
@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::formats::reader::{Certainty, Intake, Reader};
 use crate::input::Stream;
 use crate::model::Builder;
+use crate::symbols::Program;
 
 #[derive(Default)]
 pub(crate) struct Captures {
@@ -37,7 +38,7 @@ impl Reader for Captures {
 
     fn finish(self: Box<Self>, intake: &mut Intake) -> Result<()> {
         let Self { mut chains, dumps } = *self;
-        let unresolved = dumps.add_to(&mut chains, &mut intake.symbols.constants())?;
+        let unresolved = dumps.add_to(&mut chains, &intake.symbols)?;
         chains.end_input(Medium::RingOfPages);
         let chains = chains.finish(&intake.progress)?;
         let Boots { all: mut boots, repeated_frames } = Boots::of(&chains)?;
@@ -47,10 +48,16 @@ impl Reader for Captures {
         let what = "frames that came again and are used once (boots that repeat each other exactly need run ids of their own)";
         report.note_count(repeated_frames, what);
 
+        let mut builds: Vec<_> = chains.all.iter().map(|chain| chain.build.id).collect();
+        builds.sort_unstable();
+        builds.dedup();
+        intake.symbols.check_builds(&builds, report)?;
+
         boots.reverse();
         while let Some(mut boot) = boots.pop() {
             let mut definitions = gather(&chains, &mut boot, &mut boots, &mut intake.builder)?;
             definitions.unresolved = unresolved.get(&boot.key).cloned().unwrap_or_default();
+            definitions.set_program(program_of(&chains.all[boot.stretches[0].chain], intake));
             trim_overwritten(&chains, &mut boot, &mut definitions)?;
             if boot.stretches.is_empty() {
                 let note =
@@ -62,6 +69,13 @@ impl Reader for Captures {
         }
         Ok(())
     }
+}
+
+fn program_of(chain: &Chain, intake: &mut Intake) -> Program {
+    if chain.version < frame::RECORDER_VERSION {
+        return intake.symbols.unidentified_program();
+    }
+    intake.symbols.recorders_program(chain.build.id, &mut intake.builder.report)
 }
 
 /// Gathers a boot's definitions. If those after a gap contradict those before it, the frames

@@ -1,6 +1,6 @@
 //! The intact frames of all captures, stored as chains in which each frame names the one before.
 
-use bxes_encoder::wire::frame::{self, Frame, Header};
+use bxes_encoder::wire::frame::{self, Build, Frame, Header};
 use hashbrown::HashMap;
 
 use super::playhead::End;
@@ -43,6 +43,8 @@ pub(super) struct Chain {
     is_anchored: bool,
     pub(super) medium: Medium,
     pub(super) first: Header,
+    pub(super) version: u8,
+    pub(super) build: Build,
     pub(super) last_sequence: u64,
     pub(super) last_check: u32,
     /// Where the last frame ends.
@@ -95,7 +97,7 @@ impl ChainBuilder {
                     open.chain
                 });
                 let open = Open { chain: self.chains.len(), last_frame: Vec::new() };
-                self.begin_chain(header, after);
+                self.begin_chain(frame, after);
                 self.open.entry(key).insert(open).into_mut()
             }
         };
@@ -111,14 +113,16 @@ impl ChainBuilder {
         self.spool.append(chain.strand, |out| out.extend_from_slice(bytes))
     }
 
-    fn begin_chain(&mut self, first: &Header, after: Option<usize>) {
+    fn begin_chain(&mut self, first: &Frame, after: Option<usize>) {
         self.chains.push(Chain {
-            key: Key::of(first),
+            key: Key::of(&first.header),
             strand: self.spool.strand(),
             defining: self.spool.strand(),
             is_anchored: false,
             medium: Medium::Stream,
-            first: *first,
+            first: first.header,
+            version: first.version,
+            build: first.build,
             last_sequence: 0,
             last_check: 0,
             end: End::default(),

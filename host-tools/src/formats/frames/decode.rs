@@ -239,16 +239,28 @@ impl Decoder<'_> {
         report.warn_count(self.losses.frames, format_args!("{place}: frames missing"));
         let lost = self.losses.marked - overwritten;
         report.warn_count(lost, format_args!("{place}: events lost, and marked by {}", keys::GAP));
+        let Expander { unresolved, without_values, has_used_tables, .. } = self.expander;
+        let program = &self.definitions.program;
+        let advice = program.advice();
+        let hint =
+            if program.is_wanted() { format!("; for those of sites, {advice}") } else { "".into() };
         report.warn_count(
-            unknown - self.expander.unresolved,
-            format_args!("{place}: uses of names whose definition never arrived"),
+            unknown - unresolved,
+            format_args!("{place}: uses of names whose definition never arrived{hint}"),
         );
         report.warn_count(
-            self.expander.unresolved,
+            unresolved,
+            format_args!("{place}: uses of names that only the program has; {advice}"),
+        );
+        report.warn_count(
+            without_values,
             format_args!(
-                "{place}: uses of names that only the program has; give the ELF file of this very build with --elf"
+                "{place}: events whose values are left out, since their types never arrived"
             ),
         );
+        if has_used_tables {
+            program.warn_unless_proven(report);
+        }
         report.warn_count(
             self.definitions.not_utf8,
             format_args!("{place}: strings that are not UTF-8"),

@@ -4,6 +4,7 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
+use bxes_encoder::wire::classic::{STRING, U32};
 use bxes_encoder::wire::definition::{self, Definition, SEPARATOR};
 use bxes_encoder::wire::frame::{self, Frame};
 use bxes_encoder::wire::record::{Of, Record};
@@ -12,13 +13,14 @@ use bxes_encoder::wire::{kernel, tag};
 use bxes_encoder::{Lifecycle, MAX_ATTRIBUTES};
 use hashbrown::{HashMap, HashSet};
 
+use super::closures::Closures;
 use super::ids::{Code, Field, Id, Ids, Meaning, Naming, Site};
 use super::properties::Properties;
 use super::tasks::{Description, Tasks};
 use crate::bytes::Reader;
 use crate::error::Result;
 use crate::model::{AttributeList, Dictionary, NameId, Packed, Value};
-use crate::symbols::Module;
+use crate::symbols::{Module, Program, TableSite};
 
 /// A long record whose end has not come.
 struct Partial {
@@ -40,6 +42,11 @@ pub(crate) struct Definitions {
     pub(super) ids: Ids,
     /// Those whose text a dump leaves to an ELF file, and that no given file has.
     pub(super) unresolved: HashSet<Id>,
+    pub(super) program: Program,
+    /// Its sites are never defined.
+    has_names_only_in_elf: bool,
+    /// `None` unless a recorder leaves closures in its paths.
+    closures: Option<Closures>,
     /// By where they start.
     modules: BTreeMap<Code, Module>,
     /// Those of trace 0 are the run's metadata.
@@ -59,6 +66,42 @@ impl Definitions {
     #[inline]
     pub(super) fn select(&mut self, frame: &Frame) {
         self.ids.generation = frame.header.start.generation;
+        self.has_names_only_in_elf = frame.build.has_names_only_in_elf;
+    }
+
+    pub(super) fn set_program(&mut self, program: Program) {
+        for site in program.sites.iter().flat_map(|sites| sites.calls()) {
+            self.closures.get_or_insert_default().add(&site.text);
+        }
+        self.program = program;
+    }
+
+    /// The name that a text stands for.
+    pub(super) fn name_in<'a>(&self, text: &'a str) -> &'a str {
+        self.closures.as_ref().map_or(text, |closures| closures.name(text))
+    }
+
+    /// Whether the right ELF file would define `id`, which nothing else does.
+    pub(super) fn is_left_to_elf(&self, id: Id) -> bool {
+        self.unresolved.contains(&id) || self.has_names_only_in_elf && self.program.sites.is_none()
+    }
+
+    /// Defines the site `id` as the program's table has it, which knows only the type of a name.
+    pub(super) fn define_from_table(
+        &mut self,
+        id: u32,
+        entry: &TableSite,
+        dictionary: &mut Dictionary,
+    ) {
+        let first_type = match entry.naming {
+            definition::Naming::Fixed => UNTYPED,
+            definition::Naming::FirstValue => STRING,
+            definition::Naming::StartOfCall => U32,
+        };
+        let types = [UNTYPED << 4 | first_type];
+        if let Some(site) = self.site(entry.naming, &types, &entry.text, dictionary) {
+            self.ids.define_site(id, Site { has_types: false, ..site });
+        }
     }
 
     pub(crate) fn learn(&mut self, frame: &Frame, dictionary: &mut Dictionary) -> Result<()> {
@@ -133,6 +176,9 @@ impl Definitions {
         }
         match Definition::parse(tag, body) {
             Some(Definition::Text { id, text }) => {
+                if frame.version >= frame::RECORDER_VERSION {
+                    self.closures.get_or_insert_default().add(text);
+                }
                 let text = self.text(text);
                 self.is_contradicted |= !self.ids.define(id, Meaning::Text(&text))?;
             }
@@ -222,7 +268,7 @@ impl Definitions {
         let kind =
             |index: usize| types.get(index / 2).map_or(UNTYPED, |two| two >> (index % 2 * 4) & 15);
         let fields = keys.iter().enumerate().map(|(index, &key)| Field { key, kind: kind(index) });
-        Some(Site { naming, lifecycle, fields: fields.collect() })
+        Some(Site { naming, lifecycle, has_types: true, fields: fields.collect() })
     }
 
     /// The module that holds `code`.

@@ -17,9 +17,9 @@ use super::chains::{ChainBuilder, Key};
 use super::ids::Id;
 use super::scanner::Piece;
 use crate::bytes::Input;
-use crate::error::Result;
+use crate::error::{InFile, Result};
 use crate::model::Report;
-use crate::symbols::Constants;
+use crate::symbols::{Constants, Symbols};
 
 /// No more of a ring is looked at.
 const MOST_BYTES: usize = 64 << 20;
@@ -135,15 +135,13 @@ struct Note {
 
 impl Note {
     /// Completes the body, if one of the program's `constants` is its text.
-    fn resolve(&mut self, constants: &mut Constants) -> Result<()> {
+    fn resolve(&mut self, constants: &Constants) {
         if let Some(it) = self.reference
-            && let Some(text) =
-                constants.find(it.address, it.len.into(), |text| it.matches(text))?
+            && let Some(text) = constants.find(it.address, it.len.into(), |text| it.matches(text))
         {
             self.body.extend_from_slice(text);
             self.reference = None;
         }
-        Ok(())
     }
 
     fn id(&self) -> Option<Id> {
@@ -229,11 +227,18 @@ impl Ring {
         self.pages.retain(|page| !page.records.is_empty() || Some(page.start.position) == last);
     }
 
-    /// Gives the references their texts. Takes out those that find none, and returns their ids.
-    fn resolve(&mut self, constants: &mut Constants) -> Result<HashSet<Id>> {
-        self.notes.iter_mut().try_for_each(|note| note.resolve(constants))?;
+    fn has_references(&self) -> bool {
+        self.notes.iter().any(|note| note.reference.is_some())
+    }
+
+    fn resolve(&mut self, constants: &Constants) {
+        self.notes.iter_mut().for_each(|note| note.resolve(constants));
+    }
+
+    /// Takes out the references that found no text, and returns their ids.
+    fn take_references(&mut self) -> HashSet<Id> {
         let unresolved = self.notes.extract_if(.., |note| note.reference.is_some());
-        Ok(unresolved.filter_map(|note| note.id()).collect())
+        unresolved.filter_map(|note| note.id()).collect()
     }
 
     /// Adds the ring's frames to `chains`, and returns their key if there are any.
@@ -310,16 +315,37 @@ impl Dumps {
         memory.len()
     }
 
-    /// Adds the frames of all rings to `chains`. Returns each boot's ids whose texts are not among
-    /// `constants`.
+    /// Gives the references their texts. Each has a check, so any file may be tried that no build id
+    /// rules out.
+    fn resolve(&mut self, symbols: &Symbols) -> Result<()> {
+        // An empty text takes no file.
+        self.0.iter_mut().for_each(|ring| ring.resolve(&Constants::default()));
+        for file in symbols.files() {
+            let needs_it =
+                |ring: &&mut Ring| file.may_be(ring.mark.build.id) && ring.has_references();
+            let rings: Vec<&mut Ring> = self.0.iter_mut().filter(needs_it).collect();
+            if rings.is_empty() {
+                continue;
+            }
+            match Constants::read(&file.path).in_file(&file.path) {
+                Ok(constants) => rings.into_iter().for_each(|ring| ring.resolve(&constants)),
+                Err(error) if file.is_named => return Err(error),
+                Err(_) => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the frames of all rings to `chains`. Returns each boot's ids whose texts are in no given file.
     pub(super) fn add_to(
-        self,
+        mut self,
         chains: &mut ChainBuilder,
-        constants: &mut Constants,
+        symbols: &Symbols,
     ) -> Result<HashMap<Key, HashSet<Id>>> {
+        self.resolve(symbols)?;
         let mut unresolved: HashMap<Key, HashSet<Id>> = HashMap::new();
         for mut ring in self.0 {
-            let ids = ring.resolve(constants)?;
+            let ids = ring.take_references();
             if let Some(key) = ring.add_to(chains)? {
                 unresolved.entry(key).or_default().extend(ids);
             }

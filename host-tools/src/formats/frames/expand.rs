@@ -12,6 +12,7 @@ use hashbrown::HashMap;
 
 use super::definitions::Definitions;
 use super::ids::{Code, Field, Id, Meaning, Naming, Site};
+use super::lexicon::Lexicon;
 use super::open_calls::Jump;
 use super::pieces::Pieces;
 use super::playhead::{Label, Playhead, Step, What, When, trace_of};
@@ -19,38 +20,7 @@ use super::raw::Raw;
 use super::tasks::Coverage;
 use crate::bytes::Reader;
 use crate::error::{Error, Result};
-use crate::formats::reader::Intake;
-use crate::model::{AttributeList, Dictionary, NameId, Packed, Value};
-use crate::symbols::Module;
-
-/// Where names are kept, and who names code addresses.
-pub(crate) trait Lexicon {
-    fn dictionary(&mut self) -> &mut Dictionary;
-    fn function(&mut self, module: Option<&Module>, address: u64) -> NameId;
-}
-
-impl Lexicon for Intake {
-    #[inline(always)]
-    fn dictionary(&mut self) -> &mut Dictionary {
-        &mut self.builder.dictionary
-    }
-
-    fn function(&mut self, module: Option<&Module>, address: u64) -> NameId {
-        let name = self.symbols.name(module, address, &mut self.builder.report);
-        self.builder.dictionary.intern(&name)
-    }
-}
-
-/// Without symbols, a function goes by its address.
-impl Lexicon for Dictionary {
-    fn dictionary(&mut self) -> &mut Dictionary {
-        self
-    }
-
-    fn function(&mut self, _: Option<&Module>, address: u64) -> NameId {
-        self.intern(&format!("{address:#x}"))
-    }
-}
+use crate::model::{AttributeList, NameId, Packed, Value};
 
 /// An event whose attributes are the [expander's](Expander::attributes).
 #[derive(Clone, Copy)]
@@ -130,6 +100,10 @@ pub(crate) struct Expander {
     pub(super) unknown: u64,
     /// Those of them that the right ELF file would name.
     pub(super) unresolved: u64,
+    /// Events whose site is known, and its types are not.
+    pub(super) without_values: u64,
+    /// A name came from the program's tables.
+    pub(super) has_used_tables: bool,
 }
 
 impl Expander {
@@ -275,7 +249,7 @@ impl<L: Lexicon> Expansion<'_, L> {
             }
         };
         let fields = fields.iter().map(|&(key, kind)| Field { key: dictionary.intern(key), kind });
-        let site = Rc::new(Site { naming, lifecycle, fields: fields.collect() });
+        let site = Rc::new(Site { naming, lifecycle, has_types: true, fields: fields.collect() });
         let builtin = BuiltinSite { meaning, site };
         self.state.builtins.insert(number, builtin.clone());
         Some(builtin)
@@ -292,7 +266,7 @@ impl<L: Lexicon> Expansion<'_, L> {
         let (Of::Site(id) | Of::Retyped { id, .. } | Of::Builtin(id)) = of;
         let (builtin, site) = match of {
             Of::Builtin(_) => self.builtin(id).map(|it| (it.meaning, it.site)).unzip(),
-            _ => (None, self.known.ids.site(id).cloned()),
+            _ => (None, self.known.ids.site(id).cloned().or_else(|| self.site_from_table(id))),
         };
         let Some(site) = site else {
             self.add_without_keys(raw)?;
@@ -309,6 +283,10 @@ impl<L: Lexicon> Expansion<'_, L> {
         }
         let mut naming = site.naming;
         for (index, field) in site.fields.iter().enumerate() {
+            if let (Naming::Fixed(name), false) = (naming, site.has_types || raw.has_own_types()) {
+                self.state.without_values += 1;
+                return Ok(Event { name, ..event });
+            }
             let carried = raw.read(index, field.kind).ok_or(Flaw::Misfit)?;
             match builtin {
                 Some(Builtin::OfTask(_)) if index == 0 => event.trace = trace_of(word(carried)?),
@@ -329,6 +307,14 @@ impl<L: Lexicon> Expansion<'_, L> {
             Naming::Fixed(name) if raw.ends_after(site.fields.len()) => Ok(Event { name, ..event }),
             _ => Err(Flaw::Misfit),
         }
+    }
+
+    #[cold]
+    fn site_from_table(&mut self, id: u32) -> Option<Rc<Site>> {
+        let sites = self.known.program.sites.clone()?;
+        self.known.define_from_table(id, sites.event(id)?, self.lexicon.dictionary());
+        self.state.has_used_tables = true;
+        self.known.ids.site(id).cloned()
     }
 
     /// Adds the values of an unknown site's event, if they have their own types.
@@ -416,11 +402,27 @@ impl<L: Lexicon> Expansion<'_, L> {
 
     #[cold]
     fn look_up(&mut self, id: u32) -> Result<NameId> {
-        let name = match self.known.ids.meaning(id, &mut self.state.text)? {
-            Some(Meaning::Text(text)) => self.lexicon.dictionary().intern(text),
-            Some(Meaning::Code(code)) => self.function(code),
-            None => return Ok(self.unknown(Id::Text(id))),
+        let known = &*self.known;
+        let site = known.program.sites.as_ref().and_then(|sites| sites.call(id));
+        let (text, site) = match (known.ids.meaning(id, &mut self.state.text)?, site) {
+            (Some(Meaning::Text(text)), _) => {
+                (text.into(), site.filter(|_| known.program.is_proven()))
+            }
+            (Some(Meaning::Code(code)), _) => {
+                let name = self.function(code);
+                self.known.ids.remember_name(id, name);
+                return Ok(name);
+            }
+            (None, Some(site)) => {
+                self.state.has_used_tables = true;
+                (String::from_utf8_lossy(&site.text), Some(site))
+            }
+            (None, None) => return Ok(self.unknown(Id::Text(id))),
         };
+        let name = self.lexicon.dictionary().intern(known.name_in(&text));
+        if let Some(site) = site {
+            self.lexicon.locate_call(name, &known.program, site);
+        }
         self.known.ids.remember_name(id, name);
         Ok(name)
     }
@@ -428,7 +430,7 @@ impl<L: Lexicon> Expansion<'_, L> {
     /// Counts a use of `id`, which has no definition.
     fn stand_in(&mut self, id: Id) -> String {
         self.state.unknown += 1;
-        self.state.unresolved += u64::from(self.known.unresolved.contains(&id));
+        self.state.unresolved += u64::from(self.known.is_left_to_elf(id));
         match id {
             Id::Text(id) => format!("<unknown {id}>"),
             Id::Site(id) => format!("<unknown site {id}>"),
@@ -442,7 +444,8 @@ impl<L: Lexicon> Expansion<'_, L> {
     }
 
     fn function(&mut self, code: Code) -> NameId {
-        let name = || self.lexicon.function(self.known.module(code), code.address);
+        let name =
+            || self.lexicon.function(&self.known.program, self.known.module(code), code.address);
         *self.state.functions.entry(code).or_insert_with(name)
     }
 }

@@ -84,6 +84,8 @@ pub(super) struct Field {
 pub(super) struct Site {
     pub(super) naming: Naming,
     pub(super) lifecycle: Lifecycle,
+    /// Else only the type of a value that names it is known.
+    pub(super) has_types: bool,
     pub(super) fields: Vec<Field>,
 }
 

@@ -4,19 +4,21 @@
 //! |---|---|
 //! | `scanner`, `scan`, `line_ends`, `dump` | Find intact frames in noise, and in a flight recorder's memory |
 //! | `chains`, `boots` | Store them as unbroken chains, and join the chains of each boot |
-//! | `definitions`, `ids`, `properties`, `tasks` | Learn a boot's names, sites, traces and tasks |
-//! | `playhead`, `timebase`, `expand`, `raw`, `pieces` | Follow a frame's records to whole events |
+//! | `definitions`, `ids`, `closures`, `properties`, `tasks` | Learn a boot's names, sites, traces and tasks |
+//! | `playhead`, `timebase`, `expand`, `raw`, `pieces`, `lexicon` | Follow a frame's records to whole events |
 //! | `decode`, `quick`, `traces`, `open_calls` | Put those in traces, and mark what is lost or left by a jump |
 //! | `captures` | Does all this for any number of inputs |
 
 mod boots;
 mod captures;
 mod chains;
+mod closures;
 mod decode;
 mod definitions;
 mod dump;
 mod expand;
 mod ids;
+mod lexicon;
 mod line_ends;
 mod open_calls;
 mod pieces;

@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::formats::reader::Intake;
 use crate::model::{AttributeList, TraceId, Value};
 use crate::store::Paged;
+use crate::symbols::Program;
 
 const TASK_KINDS: [&str; 4] = ["task", "process", "thread", "interrupt"];
 
@@ -39,11 +40,16 @@ pub(super) struct Traces {
     pub(super) unknown: u64,
 }
 
-fn task_attributes(id: u16, task: &Description, intake: &mut Intake) -> AttributeList {
+fn task_attributes(
+    id: u16,
+    task: &Description,
+    program: &Program,
+    intake: &mut Intake,
+) -> AttributeList {
     let Intake { builder, symbols, .. } = intake;
     let address =
         task.name.strip_prefix(kernel::TASK_AT).and_then(|it| u64::from_str_radix(it, 16).ok());
-    let from_elf = address.and_then(|address| symbols.task(address, &mut builder.report));
+    let from_elf = address.and_then(|address| symbols.task(program, address, &mut builder.report));
     let mut entries = vec![
         (keys::NAME, Value::Str(from_elf.as_ref().unwrap_or(&task.name))),
         (rtos::TASK, Value::U32(id.into())),
@@ -78,7 +84,7 @@ impl Traces {
 
     fn make_tasks(&mut self, id: u16, known: &Definitions, intake: &mut Intake) -> Result<()> {
         for (turn, task) in known.tasks.of(id).iter().enumerate() {
-            let mut attributes = task_attributes(id, task, intake);
+            let mut attributes = task_attributes(id, task, &known.program, intake);
             attributes.extend(self.origin.packed());
             self.of_tasks.insert(Task { id, turn }, intake.builder.trace(attributes.packed(), 1)?);
         }
