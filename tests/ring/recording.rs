@@ -47,7 +47,35 @@ fn a_scope_without_a_name_takes_its_functions() {
     });
     let names: Vec<_> = found.iter().filter_map(|line| line.strip_suffix(" {")).collect();
     assert!(names[0].starts_with("/ring::recording::Tank<") && names[0].ends_with(">::fill"));
-    assert_eq!(names[1], "/ring::recording::a_scope_without_a_name_takes_its_functions");
+    // It lies in two closures, and the host takes one off.
+    assert_eq!(
+        names[1],
+        "/ring::recording::a_scope_without_a_name_takes_its_functions::{{closure}}"
+    );
+}
+
+#[test]
+fn a_closure_has_a_name_of_its_own_and_an_async_function_keeps_its_plain_one() {
+    fn plain() {
+        scope!();
+        [()].iter().for_each(|()| {
+            scope!();
+        });
+    }
+    async fn waiting() {
+        scope!();
+        [()].iter().for_each(|()| {
+            scope!();
+        });
+    }
+    let found = recorded(|_| {
+        plain();
+        let mut context = std::task::Context::from_waker(std::task::Waker::noop());
+        assert!(std::pin::pin!(waiting()).poll(&mut context).is_ready());
+    });
+    let starts = found.iter().filter_map(|line| line.strip_suffix(" {")?.split_once("plain_one::"));
+    let names: Vec<_> = starts.map(|(_, name)| name).collect();
+    assert_eq!(names, ["plain", "plain::{{closure}}", "waiting", "waiting::{{closure}}"]);
 }
 
 #[test]

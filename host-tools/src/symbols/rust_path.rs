@@ -67,3 +67,62 @@ pub(super) fn enclosing_path(symbol: &str) -> Option<String> {
     let path = if symbol.starts_with("_R") { from_v0(&name) } else { from_legacy(&name) };
     Some(path.rsplit_once("::")?.0.into())
 }
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use std::process::Command;
+
+    use object::{Object, ObjectSymbol};
+
+    use super::*;
+
+    /// It prints what `type_name` gives at each site.
+    const PROGRAM: &str = r#"
+macro_rules! site { () => {{
+    fn name() -> &'static str { std::any::type_name_of_val(&name).strip_suffix("::name").unwrap() }
+    #[used] #[link_section = "sites"] static BXES_CALL_SITE: fn() -> &'static str = name;
+}} }
+struct Tank;
+struct Pair<A, B>(A, B);
+struct Buffer<const N: usize>;
+trait Step<T> { fn step(&self) { site!() } }
+impl Tank {
+    fn fill<T>() { site!(); || { site!(); || site!() }; struct Inner; impl Inner { fn get() { site!() } } }
+}
+impl<A, B> Pair<A, B> { fn any() { site!() } }
+impl<B> Pair<Vec<u8>, (B, bool)> { fn some() { site!() } }
+impl Buffer<16> { fn len() { site!() } }
+impl<T> Step<T> for Tank { fn step(&self) { site!() } }
+impl<T> Step<u8> for &mut [T; 4] { fn step(&self) { site!() } }
+impl<T> Step<T> for fn(u8, T) -> u8 { fn step(&self) { site!() } }
+impl dyn Step<u8> { fn of_any() { site!() } }
+async fn größe() { site!(); async { site!() }.await }
+extern "Rust" { static __start_sites: [fn() -> &'static str; 0]; static __stop_sites: [u8; 0]; }
+fn main() { unsafe {
+    let len = (__stop_sites.as_ptr() as usize - __start_sites.as_ptr() as usize) / size_of::<usize>();
+    std::slice::from_raw_parts(__start_sites.as_ptr(), len).iter().for_each(|it| println!("{}", it()));
+} }"#;
+
+    #[test]
+    fn a_symbol_gives_the_path_that_the_program_itself_does() {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("app.rs"), PROGRAM).unwrap();
+        for flag in ["-Copt-level=0", "-Csymbol-mangling-version=v0"] {
+            let mut rustc = Command::new("rustc");
+            rustc.args(["--edition=2021", "-Awarnings", flag, "app.rs"]).current_dir(&folder);
+            assert!(rustc.status().unwrap().success());
+            let program = folder.path().join("app");
+            let printed =
+                String::from_utf8(Command::new(&program).output().unwrap().stdout).unwrap();
+            let bytes = std::fs::read(&program).unwrap();
+            let file = object::File::parse(&*bytes).unwrap();
+            let mut sites: Vec<_> =
+                file.symbols().filter(|it| it.name().unwrap().contains("BXES_CALL_SITE")).collect();
+            sites.sort_by_key(|symbol| symbol.address());
+            let paths: Vec<_> =
+                sites.iter().flat_map(|it| enclosing_path(it.name().unwrap())).collect();
+            assert_eq!(paths.len(), 14);
+            assert_eq!(paths, printed.lines().collect::<Vec<_>>());
+        }
+    }
+}

@@ -89,7 +89,7 @@ fn counts_ids_and_lengths_size_no_allocation() {
         [&[0xf0, 6][..], &huge, b"f", &[0xe3], &huge, &[0xe0, 0, 0], &huge, &[0, 0xf0], &huge]
             .concat();
     capped(&frame_of(1, &records), "convert in -o out.bxes", 0, "1 event,");
-    capped(&frame_of(3, &[]), "verify in", 1, "wire version 3");
+    capped(&frame_of(4, &[]), "verify in", 1, "wire version 4");
 }
 
 #[test]

@@ -185,14 +185,16 @@ impl Site {
         unsafe { slice::from_raw_parts(self.text, self.len.into()) }
     }
 
-    /// The name of a call's site.
+    /// The name of a call's site, for an encoder. The host leaves its closures as they come.
     #[inline]
     pub(crate) fn name(&self) -> &'static str {
         if self.type_words != 0 {
             return "";
         }
-        // SAFETY: a call's site was made from a string.
-        unsafe { str::from_utf8_unchecked(self.text()) }
+        let is_path = self.flags & NAMED_BY_FUNCTION != 0;
+        let name = if is_path { text::without_closures(self.text()) } else { self.text() };
+        // SAFETY: a call's site was made from a string, and at most ASCII is cut off.
+        unsafe { str::from_utf8_unchecked(name) }
     }
 
     /// The id, once it has one.

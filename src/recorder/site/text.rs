@@ -25,9 +25,8 @@ pub const fn join<const LEN: usize>(name_and_keys: &[&str]) -> [u8; LEN] {
     text
 }
 
-/// The path of the function that holds the item `inner`, from the path of that item.
+/// The path of the function or closure that holds the item `inner`, from the path of that item.
 pub fn enclosing_function(inner: &'static str) -> &'static str {
-    const CLOSURE: &[u8] = b"::{{closure}}";
     let mut path = inner.as_bytes();
     while let [rest @ .., last] = path {
         path = rest;
@@ -36,11 +35,17 @@ pub fn enclosing_function(inner: &'static str) -> &'static str {
             break;
         }
     }
-    // The body of an async function is a closure.
-    while path.last() == Some(&b'}') {
-        path = path.get(..path.len().saturating_sub(CLOSURE.len())).unwrap_or_default();
-    }
     inner.get(..path.len()).unwrap_or(inner)
+}
+
+/// The path of the function around any closures at the end of `path`. The body of an async function
+/// is a closure too.
+#[inline]
+pub(super) fn without_closures(mut path: &[u8]) -> &[u8] {
+    while let Some(outer) = path.strip_suffix(b"::{{closure}}") {
+        path = outer;
+    }
+    path
 }
 
 #[cfg(test)]
@@ -48,9 +53,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_function_is_named_without_its_closures() {
+    fn a_function_is_named_with_or_without_its_closures() {
         assert_eq!(enclosing_function("app::Tank<_>::step::here"), "app::Tank<_>::step");
-        assert_eq!(enclosing_function("app::größe::{{closure}}::{{closure}}::here"), "app::größe");
+        let closure = enclosing_function("app::größe::{{closure}}::{{closure}}::here");
+        assert_eq!(closure, "app::größe::{{closure}}::{{closure}}");
+        assert_eq!(without_closures(closure.as_bytes()), "app::größe".as_bytes());
     }
 
     #[test]
