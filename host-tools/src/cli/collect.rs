@@ -53,6 +53,9 @@ pub struct Collect {
     /// Print events as they come
     #[arg(long)]
     print: bool,
+    /// Firmware, or a folder of builds, to name the functions and sites of those events
+    #[arg(long, value_name = "PATH", requires = "print")]
+    elf: Vec<PathBuf>,
     /// Fail at the end if anything was lost
     #[arg(long)]
     strict: bool,
@@ -85,6 +88,7 @@ impl Collect {
             rotate: self.rotate,
             max_connections: self.max_connections.into(),
             print_events: self.print,
+            elf: self.elf.clone(),
             keep_stdout: self.json,
         }
     }

@@ -13,9 +13,12 @@ use super::options::{Link, Options, Serial};
 use super::session::{Session, TICK};
 use crate::error::{Error, InFile, Result};
 use crate::model::Report;
+use crate::symbols::Symbols;
 
 /// Collects until the link ends or `stop` is set. The report counts each stream as one trace.
 pub fn collect(options: &Options, stop: &AtomicBool) -> Result<Report> {
+    // Each session reads the files for itself, but a bad one must not wait for the first.
+    Symbols::new(&options.elf, None)?;
     std::fs::create_dir_all(&options.folder).in_file(&options.folder)?;
     let collector = Collector::new(options, stop);
     thread::scope(|scope| {

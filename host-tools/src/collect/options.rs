@@ -25,6 +25,8 @@ pub struct Options {
     pub rotate: u64,
     pub max_connections: usize,
     pub print_events: bool,
+    /// Files and folders that name those events.
+    pub elf: Vec<PathBuf>,
     /// Standard output is taken, so text and events go to standard error.
     pub keep_stdout: bool,
 }

@@ -89,7 +89,7 @@ impl<'a> Session<'a> {
             collector,
             files,
             voice: console.voice(session),
-            tail: collector.options.print_events.then(Tail::default),
+            tail: collector.options.print_events.then(|| Tail::new(&collector.options.elf)),
             pending: Vec::new(),
             stored: 0,
             shown: 0,

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
+use bxes_encoder::wire::frame::RECORDER_VERSION;
 use hashbrown::HashMap;
 
 use super::given::{Given, GivenFile, ShortId};
@@ -109,20 +110,21 @@ impl Symbols {
         self.tables.entry(file).or_insert_with(read).clone()
     }
 
-    /// The program of a log, or of a stream that no recorder of wire version 3 or later made.
+    /// The program of a log that is no capture.
     pub(crate) fn unidentified_program(&self) -> Program {
         Program::among(&self.given, None)
     }
 
-    /// The program of any other stream.
-    pub(crate) fn recorders_program(
+    /// The program that wrote frames of wire `version`.
+    pub(crate) fn program(
         &mut self,
+        version: u8,
         id: Option<ShortId>,
         report: &mut Report,
     ) -> Program {
         let mut program = Program::among(&self.given, id);
-        // An id alone does not tell which of several files it is from.
-        if let [file] = program.files[..] {
+        // Earlier ids are no places in a table. A place does not tell which of several files it is in.
+        if let (RECORDER_VERSION.., &[file]) = (version, &program.files[..]) {
             program.sites = self.sites(file, report);
         }
         program

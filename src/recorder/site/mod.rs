@@ -278,8 +278,9 @@ impl Site {
             last.next.store(ptr::from_ref(self).cast_mut(), Release);
             REGISTRY.last.store(self.slot.cast_mut(), Relaxed);
         };
-        self.id()
-            .or_else(|| REGISTRY.with_id(self.table(), ptr::from_ref(self).addr(), add).map(u32::from))
+        self.id().or_else(|| {
+            REGISTRY.with_id(self.table(), ptr::from_ref(self).addr(), add).map(u32::from)
+        })
     }
 
     /// Gives `take` the definition under `id` of a site that has been enrolled.

@@ -12,7 +12,6 @@ use crate::error::Result;
 use crate::formats::reader::{Certainty, Intake, Reader};
 use crate::input::Stream;
 use crate::model::Builder;
-use crate::symbols::Program;
 
 #[derive(Default)]
 pub(crate) struct Captures {
@@ -57,7 +56,9 @@ impl Reader for Captures {
         while let Some(mut boot) = boots.pop() {
             let mut definitions = gather(&chains, &mut boot, &mut boots, &mut intake.builder)?;
             definitions.unresolved = unresolved.get(&boot.key).cloned().unwrap_or_default();
-            definitions.set_program(program_of(&chains.all[boot.stretches[0].chain], intake));
+            let Chain { version, build, .. } = chains.all[boot.stretches[0].chain];
+            let report = &mut intake.builder.report;
+            definitions.set_program(intake.symbols.program(version, build.id, report));
             trim_overwritten(&chains, &mut boot, &mut definitions)?;
             if boot.stretches.is_empty() {
                 let note =
@@ -69,13 +70,6 @@ impl Reader for Captures {
         }
         Ok(())
     }
-}
-
-fn program_of(chain: &Chain, intake: &mut Intake) -> Program {
-    if chain.version < frame::RECORDER_VERSION {
-        return intake.symbols.unidentified_program();
-    }
-    intake.symbols.recorders_program(chain.build.id, &mut intake.builder.report)
 }
 
 /// Gathers a boot's definitions. If those after a gap contradict those before it, the frames

@@ -42,7 +42,7 @@ pub(crate) struct Definitions {
     pub(super) ids: Ids,
     /// Those whose text a dump leaves to an ELF file, and that no given file has.
     pub(super) unresolved: HashSet<Id>,
-    pub(super) program: Program,
+    pub(crate) program: Program,
     /// Its sites are never defined.
     has_names_only_in_elf: bool,
     /// `None` unless a recorder leaves closures in its paths.
@@ -69,7 +69,7 @@ impl Definitions {
         self.has_names_only_in_elf = frame.build.has_names_only_in_elf;
     }
 
-    pub(super) fn set_program(&mut self, program: Program) {
+    pub(crate) fn set_program(&mut self, program: Program) {
         for site in program.sites.iter().flat_map(|sites| sites.calls()) {
             self.closures.get_or_insert_default().add(&site.text);
         }

@@ -103,7 +103,7 @@ pub(crate) struct Expander {
     /// Events whose site is known, and its types are not.
     pub(super) without_values: u64,
     /// A name came from the program's tables.
-    pub(super) has_used_tables: bool,
+    pub(crate) has_used_tables: bool,
 }
 
 impl Expander {

@@ -27,14 +27,3 @@ impl Lexicon for Intake {
         self.symbols.locate_call(name, program, site);
     }
 }
-
-/// Without symbols, a function goes by its address.
-impl Lexicon for Dictionary {
-    fn dictionary(&mut self) -> &mut Dictionary {
-        self
-    }
-
-    fn function(&mut self, _: &Program, _: Option<&Module>, address: u64) -> NameId {
-        self.intern(&format!("{address:#x}"))
-    }
-}

@@ -36,6 +36,7 @@ pub(super) use captures::Captures;
 pub(crate) use chains::Key;
 pub(crate) use definitions::Definitions;
 pub(crate) use expand::{Expander, Flaw, Kind};
+pub(crate) use lexicon::Lexicon;
 pub(crate) use playhead::End;
 pub(crate) use scanner::{Piece, is_text};
 pub(crate) use timebase::Timebase;
