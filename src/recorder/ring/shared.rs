@@ -188,6 +188,12 @@ impl<L: Lock, C> Ring<L, C> {
         }
     }
 
+    /// Whether the code that runs has broken into a record, so that its own must wait.
+    #[inline]
+    pub fn is_broken_into(&self) -> bool {
+        !self.gate.is_open()
+    }
+
     /// Its lock.
     pub fn lock(&self) -> &L {
         &self.lock
