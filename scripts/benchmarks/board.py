@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .measure import HERE, ROOT, Word, require, run
 
-TARGET = "thumbv7m-none-eabi"
+TARGET, MACHINE = "thumbv7m-none-eabi", "lm3s6965evb"
 
 
 def build_rust(folder: Path, level: str, names: str = "stream") -> Path:
@@ -23,24 +23,34 @@ def build_rust(folder: Path, level: str, names: str = "stream") -> Path:
 
 
 def emulate(
-    elf: Path, folder: Path, arguments: Sequence[int] = (), options: Sequence[Word] = (), serial: str = "null"
+    elf: Path,
+    folder: Path,
+    arguments: Sequence[int] = (),
+    options: Sequence[Word] = (),
+    serial: str = "null",
+    machine: str = MACHINE,
 ) -> None:
     """Runs a program, which writes its files to `folder`."""
-    board = ["-M", "lm3s6965evb", "-nographic", "-monitor", "none", "-serial", serial, "-kernel", str(elf)]
+    board = ["-M", machine, "-nographic", "-monitor", "none", "-serial", serial, "-kernel", str(elf)]
     for index, number in enumerate(arguments):
         board += ["-device", f"loader,addr={0x20008000 + 4 * index},data={number},data-len=4"]
     run("qemu-system-arm", *board, "-semihosting-config", "enable=on,target=native", *options, cwd=folder)
 
 
 def trace(
-    elf: Path, folder: Path, arguments: Sequence[int] = (), options: Sequence[Word] = (), serial: str = "null"
+    elf: Path,
+    folder: Path,
+    arguments: Sequence[int] = (),
+    options: Sequence[Word] = (),
+    serial: str = "null",
+    machine: str = MACHINE,
 ) -> Path:
     """Runs a program, and returns a log with a line for each instruction."""
     log = folder / "trace.log"
     stepping = (
         ["-singlestep"] if "-singlestep" in run("qemu-system-arm", "-help") else ["-accel", "tcg,one-insn-per-tb=on"]
     )
-    emulate(elf, folder, arguments, [*stepping, "-d", "exec,nochain", "-D", log, *options], serial)
+    emulate(elf, folder, arguments, [*stepping, "-d", "exec,nochain", "-D", log, *options], serial, machine)
     return log
 
 

@@ -4,12 +4,12 @@ import sys
 from itertools import takewhile
 from pathlib import Path
 
-from . import board, calls, freertos, left_on, mix
+from . import automatic, board, calls, freertos, left_on, mix
 from .measure import HERE, ROOT, build, compare, figure, install, require, run, scratch
 
 # Their difference spans two repeats of the definitions.
 FEW, MANY = 2_000, 27_000
-PARTS = ["calls", "mix", "names-in-elf", "left-on", "freertos", "examples"]
+PARTS = ["calls", "mix", "names-in-elf", "left-on", "freertos", "automatic", "examples"]
 
 
 def build_barectf(folder: Path, *flags: str) -> Path:
@@ -89,5 +89,7 @@ def main() -> None:
             left_on.measure(folder, board.build_rust(folder, "s"))
         if "freertos" in wanted:
             freertos.measure(folder)
+        if "automatic" in wanted:
+            automatic.measure(folder)
         if "examples" in wanted:
             measure_examples(folder)

@@ -23,7 +23,7 @@ extern "C" {
 __attribute__((noreturn)) void board_exit(bool success);
 
 /* A program may define any of these. */
-void HardFault_Handler(void), SVC_Handler(void), PendSV_Handler(void), SysTick_Handler(void);
+void NMI_Handler(void), HardFault_Handler(void), SVC_Handler(void), PendSV_Handler(void), SysTick_Handler(void);
 void Irq0_Handler(void), Irq1_Handler(void);
 
 #ifdef __cplusplus

@@ -20,6 +20,7 @@ void reset(void) {
 static void unexpected(void) { board_exit(false); }
 
 #define OPTIONAL(handler) void handler(void) __attribute__((weak, alias("unexpected")))
+OPTIONAL(NMI_Handler);
 OPTIONAL(HardFault_Handler);
 OPTIONAL(SVC_Handler);
 OPTIONAL(PendSV_Handler);
@@ -33,5 +34,5 @@ __attribute__((section(".vectors"), used)) static const struct {
     void (*handlers[17])(void);
 } vectors = {
     stack_top,
-    {reset, [2] = HardFault_Handler, [10] = SVC_Handler, [13] = PendSV_Handler, SysTick_Handler, Irq0_Handler, Irq1_Handler},
+    {reset, NMI_Handler, HardFault_Handler, [10] = SVC_Handler, [13] = PendSV_Handler, SysTick_Handler, Irq0_Handler, Irq1_Handler},
 };

@@ -112,6 +112,13 @@ impl Innermost {
         self.entry & reason != 0
     }
 
+    /// Has its exit go back to the interrupt that is open around it, or else to the task.
+    pub fn return_to_next(self, id_of: impl FnOnce(u32) -> u16) {
+        let around = STATE.open.iter().take(self.level).rev();
+        let next = around.filter_map(|it| (it.load(Relaxed) >> EXCEPTION_AT).checked_sub(1)).next();
+        self.place.store(self.entry & !0xffff | u32::from(next.map_or(0, id_of)), Relaxed);
+    }
+
     /// Takes `reason` away, and records the exit if no other is left.
     #[inline(always)]
     pub fn close(self, reason: u32) {
@@ -138,8 +145,9 @@ pub fn open(exception: u32, id: u16, reason: u32) -> Option<usize> {
     let place = STATE.open.get(usize::from(depth))?;
     STATE.depth.store(depth + 1, Relaxed);
     compiler_fence(SeqCst);
-    let outer = outer(RING.enter_interrupt(id));
-    place.store((exception + 1) << EXCEPTION_AT | reason | outer, Relaxed);
+    let entry = (exception + 1) << EXCEPTION_AT | reason;
+    place.store(entry, Relaxed);
+    place.store(entry | outer(RING.enter_interrupt(id)), Relaxed);
     Some(depth.into())
 }
 

@@ -7,7 +7,7 @@ use core::arch::global_asm;
 use core::sync::atomic::AtomicUsize;
 use core::sync::atomic::Ordering::Relaxed;
 
-use bxes_encoder::recorder::internal::{Lock, Target};
+use bxes_encoder::recorder::internal::Lock;
 
 use crate::arming::{IN_HANDLER, IN_HANDLERS};
 use crate::cpu;
@@ -70,7 +70,7 @@ pub fn enter(function: usize) -> bool {
     }
     let id = id_of(exception);
     // A handler that has broken into a record cannot declare anything, and does so the next time.
-    if !interrupts::has_name(exception) && RING.is_ready() {
+    if !interrupts::has_name(exception) && !RING.is_broken_into() {
         name(exception, id);
     }
     let level = interrupts::open(exception, id, CALLED);
@@ -78,6 +78,13 @@ pub fn enter(function: usize) -> bool {
     outermost.function.store(function, Relaxed);
     outermost.open_calls.store(1, Relaxed);
     arming().add(IN_HANDLER);
+    // The ring cannot tell whom this has broken into while it is in the middle of a record.
+    if RING.is_broken_into()
+        && MARKED_BY_ID.load(Relaxed) == 0
+        && let Some(interrupt) = Innermost::get()
+    {
+        interrupt.return_to_next(id_of);
+    }
     true
 }
 
