@@ -24,3 +24,5 @@ pub const CASE_PREFIX: &str = "case:";
 pub const INSTANCE: &str = "concept:instance";
 /// On a `start` that has an [`INSTANCE`], or on any other event: the instance of the call that it is in, or 0.
 pub const PARENT: &str = "bxes:parent";
+/// On a `start` that has an [`INSTANCE`]: the call makes none from a `suspend` to the next `resume`.
+pub const ASYNC: &str = "bxes:async";

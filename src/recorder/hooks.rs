@@ -9,7 +9,7 @@
 //! - Desktop linkers have no such means in common. There the declaration attaches a table of its
 //!   functions before `main`.
 #![allow(unsafe_code)]
-#![expect(missing_docs, reason = "`Target` has them")]
+#![allow(missing_docs, reason = "`Target` has them")]
 
 use super::site::{EventSite, Site};
 use crate::Value;

@@ -7,13 +7,18 @@ mod rig;
 #[allow(dead_code, reason = "the encoder's tests use the rest")]
 mod support;
 
+mod futures;
+mod trace;
 mod values;
 
-/// The log of what `run` records.
-fn record(run: impl FnOnce()) -> bxes_host_tools::Log {
-    let recorder = rig::started::<16384>();
+/// The capture of what `run` records.
+fn capture(run: impl FnOnce()) -> Vec<u8> {
+    let (recorder, sink) = (rig::started::<65536>(), support::Sink::default());
     run();
-    let log = rig::flushed(&recorder, &support::Sink::default());
-    support::assert_whole(&log);
-    log
+    support::assert_whole(&rig::flushed(&recorder, &sink));
+    sink.bytes()
+}
+
+fn record(run: impl FnOnce()) -> bxes_host_tools::Log {
+    support::assemble(&capture(run))
 }

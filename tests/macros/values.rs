@@ -127,3 +127,24 @@ fn each_macro_takes_a_trailing_comma() {
     let inside = ["/b value=I32(1)", "/c value=I32(2)", "/named key=Str(\"k\")"];
     assert_eq!(lines(&log), [&["/a {", "/named {"][..], &inside, &["/named }", "/a }"]].concat());
 }
+
+#[test]
+fn a_derived_value_is_the_name_of_its_variant() {
+    #[derive(Value)]
+    #[allow(dead_code, reason = "the fields are left out")]
+    enum Link<'a, T: Copy> {
+        Down,
+        Up(&'a T),
+        Retrying {
+            count: u8,
+        },
+        #[cfg(any())]
+        Absent,
+    }
+
+    check! {
+        Link::<u8>::Down => text("Down"),
+        &Link::Up(&1) => text("Up"),
+        Some(&Link::Retrying::<u8> { count: 2 }) => text("Retrying"),
+    }
+}

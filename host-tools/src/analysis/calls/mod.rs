@@ -3,6 +3,7 @@
 //! - An event with `concept:instance` pairs only with that instance. Otherwise a `complete` ends the
 //!   newest open call of its name.
 //! - A start with `bxes:parent` names its caller. Any other is called by the newest call that encloses it.
+//! - A call whose start has `bxes:async` is no one's caller from a `suspend` to the next `resume`.
 //! - A call that is still open when an earlier one ends either *overlaps* that, and ends later, or was
 //!   left by a `longjmp`, and never ends. Only the rest of the trace tells which. So a first pass finds the
 //!   overlaps, and a log that has any takes a second.

@@ -28,6 +28,7 @@ pub(super) struct Role {
     pub(super) instance: Option<Instance>,
     /// The caller that it names. One that is not open stands for none.
     pub(super) parent: Option<Instance>,
+    pub(super) is_async: bool,
     pub(super) is_clipped: bool,
     pub(super) is_unfinished: bool,
 }
@@ -38,6 +39,7 @@ pub(super) struct Roles {
     lifecycle: Option<NameId>,
     instance: Option<NameId>,
     parent: Option<NameId>,
+    asynchronous: Option<NameId>,
     clipped: Option<NameId>,
     unfinished: Option<NameId>,
     pub(super) gap: Option<NameId>,
@@ -49,6 +51,7 @@ impl Roles {
             lifecycle: dictionary.find(LIFECYCLE_KEY),
             instance: dictionary.find(keys::INSTANCE),
             parent: dictionary.find(keys::PARENT),
+            asynchronous: dictionary.find(keys::ASYNC),
             clipped: dictionary.find(keys::CLIPPED),
             unfinished: dictionary.find(keys::UNFINISHED),
             gap: dictionary.find(keys::GAP),
@@ -61,6 +64,7 @@ impl Roles {
             lifecycle: event.lifecycle(),
             instance: None,
             parent: None,
+            is_async: false,
             is_clipped: false,
             is_unfinished: false,
         };
@@ -75,6 +79,8 @@ impl Roles {
                 role.instance = Some(Instance::of(value()));
             } else if key == self.parent {
                 role.parent = Some(Instance::of(value()));
+            } else if key == self.asynchronous {
+                role.is_async = true;
             } else if key == self.clipped {
                 role.is_clipped = true;
             } else if key == self.unfinished {

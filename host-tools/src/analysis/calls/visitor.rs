@@ -69,6 +69,9 @@ pub(crate) trait Visitor {
 
     fn point(&mut self, _point: Point, _caller: Option<&mut Self::Tag>) {}
 
+    /// The async call `ordinal` is suspended or resumed. Neither is a point.
+    fn poll(&mut self, _ordinal: u64, _is_suspended: bool, _tag: &mut Self::Tag) {}
+
     fn begin_trace(&mut self, _trace: &Variant) -> Result<()> {
         Ok(())
     }
@@ -110,6 +113,11 @@ impl<A: Visitor, B: Visitor> Visitor for (A, B) {
         let (first, second) = caller.map(|(first, second)| (first, second)).unzip();
         self.0.point(point, first);
         self.1.point(point, second);
+    }
+
+    fn poll(&mut self, ordinal: u64, is_suspended: bool, (first, second): &mut Self::Tag) {
+        self.0.poll(ordinal, is_suspended, first);
+        self.1.poll(ordinal, is_suspended, second);
     }
 
     fn begin_trace(&mut self, trace: &Variant) -> Result<()> {

@@ -50,6 +50,8 @@ pub(super) struct Fate {
     is_kept: bool,
     /// Of a call that becomes one event.
     duration: Option<u64>,
+    /// The ordinal of the innermost call that is kept: this one, or one around it.
+    kept_call: Option<u64>,
 }
 
 /// The start of a call that lies before the window, or that may end behind it.
@@ -57,6 +59,9 @@ struct Held {
     name: NameId,
     fate: Fate,
     attributes: AttributeList,
+    /// The ordinal of the innermost call around it that is kept.
+    caller: Option<u64>,
+    is_suspended: bool,
 }
 
 /// Which of its call's edges the present event is.
@@ -94,7 +99,8 @@ pub(super) struct Router<'a> {
     lost_attributes: u64,
 }
 
-const NO_FATE: Fate = Fate { depth: 0, case: None, is_kept: false, duration: None };
+const NO_FATE: Fate =
+    Fate { depth: 0, case: None, is_kept: false, duration: None, kept_call: None };
 
 impl<'a> Router<'a> {
     pub(super) fn new(log: &'a Log, shape: &'a Shape, overlaps: &Overlaps) -> Result<Self> {
@@ -145,6 +151,7 @@ impl<'a> Router<'a> {
             case: claimed.or(caller.map_or(self.own_case, |caller| caller.case)),
             is_kept: verdict.is_kept && depths.contains(&depth),
             duration: None,
+            kept_call: caller.and_then(|caller| caller.kept_call),
         })
     }
 
@@ -154,6 +161,9 @@ impl<'a> Router<'a> {
             fate.duration = durations.get(entry.ordinal)?;
             let least = self.shape.min_duration.unwrap_or_default().as_nanos();
             fate.is_kept &= fate.duration.is_none_or(|nanos| u128::from(nanos) >= least);
+        }
+        if fate.is_kept {
+            fate.kept_call = Some(entry.ordinal);
         }
         if self.verdicts[entry.name].is_case && fate.case.is_none() {
             fate.case = Some(self.call_case(entry.name)?);
@@ -265,12 +275,19 @@ impl Visitor for Router<'_> {
     type Tag = Fate;
 
     fn enter(&mut self, entry: Entry, caller: Option<&mut Fate>) -> Fate {
-        let fate = self.fate_of_call(entry, caller.copied());
+        let caller = caller.copied();
+        let fate = self.fate_of_call(entry, caller);
         let fate = self.settle(Side::Start, fate);
         if fate.is_kept && self.clips() {
             self.held.insert(
                 entry.ordinal,
-                Held { name: entry.name, fate, attributes: entry.attributes.into() },
+                Held {
+                    name: entry.name,
+                    fate,
+                    attributes: entry.attributes.into(),
+                    caller: caller.and_then(|caller| caller.kept_call),
+                    is_suspended: false,
+                },
             );
         }
         fate
@@ -285,6 +302,14 @@ impl Visitor for Router<'_> {
             // A gap belongs to the case of the calls that it cuts off.
             self.cut_case = self.cut_case.or(fate.case);
         }
+    }
+
+    fn poll(&mut self, ordinal: u64, is_suspended: bool, fate: &mut Fate) {
+        if let Some(held) = self.held.get_mut(&ordinal) {
+            held.is_suspended = is_suspended;
+        }
+        // It stays or goes with its call, as an end does.
+        self.settle(Side::End, Ok(*fate));
     }
 
     fn point(&mut self, point: Point, caller: Option<&mut Fate>) {

@@ -7,7 +7,7 @@ use bxes_encoder::wire::frame::Frame;
 use bxes_encoder::wire::kernel;
 use bxes_encoder::wire::record::Of;
 use bxes_encoder::wire::value::Carried;
-use bxes_encoder::{Lifecycle, MAX_ATTRIBUTES, rtos};
+use bxes_encoder::{Lifecycle, MAX_ATTRIBUTES, keys, rtos};
 use hashbrown::HashMap;
 
 use super::definitions::Definitions;
@@ -300,6 +300,9 @@ impl<L: Lexicon> Expansion<'_, L> {
                 Naming::Fixed(_) => self.add_carried(field.key, carried)?,
             }
         }
+        if site.naming == Naming::TextId && site.lifecycle == Lifecycle::START {
+            self.mark_if_async(&site, &mut event);
+        }
         if let (Of::Builtin(number), Raw::Words { words, .. }) = (of, &raw) {
             self.follow_kernel(number, words);
         }
@@ -315,6 +318,15 @@ impl<L: Lexicon> Expansion<'_, L> {
         self.known.define_from_table(id, sites.event(id)?, self.lexicon.dictionary());
         self.state.has_used_tables = true;
         self.known.ids.site(id).cloned()
+    }
+
+    /// The start of a call is an async one's if it has an instance, with arguments or without.
+    fn mark_if_async(&mut self, site: &Site, event: &mut Event) {
+        let dictionary = self.lexicon.dictionary();
+        if site.fields.iter().any(|field| dictionary.text(field.key) == keys::INSTANCE) {
+            event.kind = Kind::OfInstance;
+            self.state.attributes.add(dictionary, keys::ASYNC, Value::Bool(true));
+        }
     }
 
     /// Adds the values of an unknown site's event, if they have their own types.

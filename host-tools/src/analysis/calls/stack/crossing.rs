@@ -42,7 +42,7 @@ impl<T, C: Counts> Stack<'_, T, C> {
         if let Some(instance) =
             instance.filter(|it| self.declared.get(it).is_some_and(|open| open.name == name))
         {
-            return self.declared.remove(&instance);
+            return self.end_polling(instance, visitor).or_else(|| self.declared.remove(&instance));
         }
         let newest = OrphanKey { name, instance, ordinal: u64::MAX };
         let orphan = self

@@ -1,6 +1,7 @@
 //! The open calls of one trace.
 
 mod crossing;
+mod polls;
 mod quick;
 
 use std::collections::BTreeMap;
@@ -8,6 +9,7 @@ use std::collections::BTreeMap;
 use bxes_encoder::Lifecycle;
 use hashbrown::HashMap;
 
+use self::polls::Polls;
 use super::overlaps::Overlaps;
 use super::roles::{Instance, Role, Roles};
 use super::visitor::{Call, Ending, Entry, Point, Visitor};
@@ -58,6 +60,23 @@ struct Open<T> {
     tag: T,
 }
 
+impl<T> Open<T> {
+    #[inline(always)]
+    fn gain_callee(&mut self, now: i64) {
+        if self.callees == 0 {
+            self.own = self.own.wrapping_add(now.wrapping_sub(self.own_since) as u64);
+        }
+        self.callees += 1;
+    }
+
+    #[inline(always)]
+    fn lose_callee(&mut self, now: i64) {
+        // Where the calls that an async one holds overlap, a resume may give one another caller.
+        self.callees = self.callees.saturating_sub(1);
+        self.own_since = now;
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct OrphanKey {
     name: NameId,
@@ -77,8 +96,9 @@ pub(crate) struct Stack<'a, T, C = ByName<u32>> {
     overlapping: usize,
     /// Those that were open when an earlier one ended. One that is not known to overlap was given up.
     orphans: BTreeMap<OrphanKey, Option<Open<T>>>,
-    /// The calls that name their caller.
+    /// The calls that name their caller, and the async ones.
     declared: HashMap<Instance, Open<T>>,
+    polls: Polls<T>,
     pub(super) ordinal: u64,
     now: i64,
 }
@@ -100,6 +120,7 @@ impl<'a, T, C: Counts> Stack<'a, T, C> {
             overlapping: 0,
             orphans: BTreeMap::new(),
             declared: HashMap::new(),
+            polls: Polls::new(),
             ordinal: 0,
             now: i64::MIN,
         }
@@ -155,15 +176,23 @@ impl<'a, T, C: Counts> Stack<'a, T, C> {
         attributes: Packed,
         visitor: &mut V,
     ) {
+        let polled = role.instance.filter(|_| role.is_async);
+        let declared = role.instance.zip(role.parent).filter(|_| !role.is_async);
+        if let Some(instance) = polled.or(declared.map(|(instance, _)| instance))
+            && !self.polls.is_empty()
+            && let Some(replaced) = self.end_polling(instance, visitor)
+        {
+            self.close(replaced, Ending::Unfinished, Packed::default(), visitor);
+        }
         let ordinal = self.ordinal;
         let now = self.now;
         let enclosing = self.known.enclosing(ordinal);
-        let declared = role.instance.zip(role.parent);
         let caller = match declared {
             Some((_, parent)) => Caller::Declared(parent),
-            None => Self::nested_caller(enclosing.unwrap_or(self.nested.len())),
+            None if polled.is_some() => self.innermost(self.nested.len()),
+            None => self.innermost(enclosing.unwrap_or(self.nested.len())),
         };
-        let is_recursive = if declared.is_some() {
+        let is_recursive = if declared.is_some() || polled.is_some() {
             self.is_called_by(name, caller)
         } else {
             self.overlapping += usize::from(enclosing.is_some());
@@ -171,14 +200,12 @@ impl<'a, T, C: Counts> Stack<'a, T, C> {
             *count += 1;
             *count > 1 && (self.overlapping == 0 || self.is_called_by(name, caller))
         };
-        let outlives_caller = declared.is_some() && enclosing.is_some();
+        let outlives_caller =
+            enclosing.is_some() && (polled.is_some() || matches!(caller, Caller::Declared(_)));
         let entry = Entry { name, time: now, ordinal, outlives_caller, attributes };
         let (tag, caller) = match self.find(caller, ordinal) {
             Some(open) => {
-                if open.callees == 0 {
-                    open.own = open.own.wrapping_add(now.wrapping_sub(open.own_since) as u64);
-                }
-                open.callees += 1;
+                open.gain_callee(now);
                 (visitor.enter(entry, Some(&mut open.tag)), caller)
             }
             None => (visitor.enter(entry, None), Caller::None),
@@ -198,13 +225,20 @@ impl<'a, T, C: Counts> Stack<'a, T, C> {
             tag,
         };
         self.ordinal += 1;
-        match declared {
-            None => self.nested.push(open),
-            Some((instance, _)) => {
-                if let Some(replaced) = self.declared.insert(instance, open) {
-                    self.close(replaced, Ending::Unfinished, Packed::default(), visitor);
-                }
-            }
+        let replaced = match (polled, declared) {
+            (Some(instance), _) => self.start_polling(instance, open),
+            (None, Some((instance, _))) => self.declared.insert(instance, open),
+            (None, None) => return self.nested.push(open),
+        };
+        if let Some(replaced) = replaced {
+            self.close(replaced, Ending::Unfinished, Packed::default(), visitor);
+        }
+    }
+
+    /// Notes for a second pass that the call `ordinal` ends after its caller.
+    fn note_outliving(&mut self, ordinal: u64) {
+        if self.known.is_empty() {
+            self.found.add(ordinal, 0);
         }
     }
 
@@ -219,10 +253,9 @@ impl<'a, T, C: Counts> Stack<'a, T, C> {
     ) {
         let now = self.now;
         if let Some(caller) = self.find(open.caller, open.ordinal) {
-            caller.callees -= 1;
-            caller.own_since = now;
-        } else if matches!(open.caller, Caller::Declared(_)) && self.known.is_empty() {
-            self.found.add(open.ordinal, 0);
+            caller.lose_callee(now);
+        } else if matches!(open.caller, Caller::Declared(_)) {
+            self.note_outliving(open.ordinal);
         }
         let rest = if open.callees == 0 { now.wrapping_sub(open.own_since) as u64 } else { 0 };
         let call = Call {
@@ -267,6 +300,9 @@ impl<'a, T, C: Counts> Stack<'a, T, C> {
 
     /// Gives up all open calls, the newest first.
     pub(crate) fn give_up<V: Visitor<Tag = T>>(&mut self, visitor: &mut V) {
+        if !self.polls.is_empty() {
+            self.give_up_polls(visitor);
+        }
         let mut orphans: Vec<Open<T>> =
             std::mem::take(&mut self.orphans).into_values().flatten().collect();
         orphans.sort_unstable_by_key(|open| open.ordinal);
@@ -325,13 +361,16 @@ impl<'a, T, C: Counts> Stack<'a, T, C> {
             if is_exit && self.complete(name, role, ending, attributes, visitor) {
                 return;
             }
+            if !self.polls.is_empty() && self.poll_step(name, role, visitor).is_some() {
+                return;
+            }
         }
         // Any open call's exit may be among the lost events.
         if head.name.is_some() && head.name == self.roles.gap {
             self.give_up(visitor);
         }
         let point = Point { head, time: self.now, is_stray: is_exit, attributes };
-        let place = role.parent.map_or(Self::nested_caller(self.nested.len()), Caller::Declared);
+        let place = role.parent.map_or(self.innermost(self.nested.len()), Caller::Declared);
         visitor.point(point, self.find(place, u64::MAX).map(|open| &mut open.tag));
     }
 }

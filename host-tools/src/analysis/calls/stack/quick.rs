@@ -84,8 +84,8 @@ impl<T, C: Counts> Stack<'_, T, C> {
     /// [`event`](Self::event) handles every event, these too.
     #[inline(never)]
     pub(crate) fn edges<V: Visitor<Tag = T>>(&mut self, events: &mut Events, visitor: &mut V) {
-        // Without overlaps, each nested call is the one open callee of the call before it.
-        if !self.known.is_empty() {
+        // Without overlaps and async calls, each nested call is the one open callee of the call before it.
+        if !self.known.is_empty() || !self.polls.is_empty() {
             return;
         }
         events.with_edges(|edges| {
