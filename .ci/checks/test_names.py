@@ -1,11 +1,15 @@
 """The names of real compiled programs' functions, against binutils and the programs' own sources."""
 
 import json
+import random
 import re
 import shutil
+import struct
+import subprocess
 from collections import Counter
 
 import pytest
+from boards import firmware as example
 from conftest import ROOT, dump, host, run
 
 LIBRARY = ROOT / "target/debug/libbxes_profiler.so"
@@ -257,6 +261,74 @@ def test_addresses_without_a_module_map_are_named_from_the_given_file(tmp_path):
     (tmp_path / "log.xes").write_text(f"<log><trace>{events}</trace></log>")
     host("convert", tmp_path / "log.xes", "-o", tmp_path / "log.bxes")
     assert [event["name"] for event in dump(tmp_path / "log.bxes", "--elf", firmware)] == ["reset [a.c]", "reset [b.c]"]
+    [report] = dump(tmp_path / "log.bxes", "--elf", firmware, kind="report")
+    assert ["could not check" in warning for warning in report["warnings"]] == [True]
+
+
+def test_modules_are_found_in_a_folder_of_builds_and_their_debug_files(tmp_path):
+    program = build(tmp_path, "app", SPLIT, "-g")
+    folder, builds = capture(program), tmp_path / "builds"
+    (builds / "2/debug").mkdir(parents=True)
+    build(builds / "1", "app", SPLIT, "-g", "-O1")
+    run("objcopy", "--strip-all", program, builds / "2/renamed")
+    run("objcopy", "--only-keep-debug", program, builds / "2/debug/symbols")
+    program.unlink()
+    assert starts(folder, "--strict", "--elf", builds) == SPLIT_NAMES
+
+
+def test_thumb_functions_have_their_files_and_lines(tmp_path):
+    (tmp_path / "app.c").write_text("void unused(void) {}\nvoid leaf(void) {}\n\nvoid _start(void) { leaf(); }\n")
+    flags = ["-mcpu=cortex-m3", "-mthumb", "-g", "-nostdlib", "-ffunction-sections", "-Wl,--gc-sections,-Ttext=4"]
+    run("arm-none-eabi-gcc", *flags, "app.c", "-o", "app", cwd=tmp_path)
+    # readelf shows them as pointers to them are, with the bit for Thumb.
+    addresses = re.findall(r"^ +\d+: (\w+) .* FUNC ", run("arm-none-eabi-readelf", "-s", tmp_path / "app"), re.M)
+    events = "".join(f'<event><string key="concept:name" value="0x{it}"/></event>' for it in addresses)
+    (tmp_path / "log.xes").write_text(f"<log><trace>{events}</trace></log>")
+    host("convert", tmp_path / "log.xes", "-o", tmp_path / "log.bxes")
+    functions = json.loads(host("stats", "--json", tmp_path / "log.bxes", "--elf", tmp_path / "app"))["functions"]
+    places = {it["name"]: (it["file"], it["line"]) for it in functions}
+    assert places == {"leaf": (str(tmp_path / "app.c"), 2), "_start": (str(tmp_path / "app.c"), 4)}
+
+
+@pytest.fixture
+def late_slice(tmp_path):
+    """The end of a C firmware's capture, which defines no site, and that firmware."""
+    folder = example("c-recorder")
+    (tmp_path / "late").write_bytes((folder / "uart.bin").read_bytes()[-600:])
+    assert b"control_step" not in (tmp_path / "late").read_bytes()
+    return tmp_path / "late", folder / "firmware.elf"
+
+
+def test_collect_prints_the_names_in_the_right_file_and_stores_with_a_wrong_one(late_slice, tmp_path):
+    late, elf = late_slice
+
+    def printed(elf, folder):
+        command = [ROOT / "target/debug/host-tools", "collect", "-", "-o", tmp_path / folder, "--print", "--elf", elf]
+        done = subprocess.run(command, input=late.read_bytes(), capture_output=True, check=True)
+        assert [it.read_bytes() for it in (tmp_path / folder).iterdir()] == [late.read_bytes()]
+        return done.stdout.decode()
+
+    assert re.search("start +control_step", printed(elf, "right"))
+    wrong = printed(build(tmp_path, "app", SPLIT), "wrong")
+    assert "another build" in wrong and "control_step" not in wrong
+
+
+def test_a_damaged_elf_file_never_ends_in_a_panic_or_fills_the_memory(late_slice, tmp_path):
+    late, elf = late_slice
+    whole, chance = elf.read_bytes(), random.Random(1)
+    [headers] = struct.unpack_from("<I", whole, 32)
+    [symbols] = re.findall(r"\.symtab +SYMTAB +\w+ (\w+)", run("arm-none-eabi-readelf", "-S", elf))
+    script = 'ulimit -v 1000000; exec "$0" stats --json "$1" --elf "$2"'
+    statuses = Counter()
+    for _ in range(200):
+        damaged = bytearray(whole)
+        start, count = chance.choice([(headers, 3), (int(symbols, 16), 300), (0, 3000)])
+        for at in chance.sample(range(start, len(whole) - 4, 4), count):
+            damaged[at : at + 4] = struct.pack("<I", chance.choice([0, 1, 0x7FFFFFFF, 0xFFFFFFF0, at]))
+        (tmp_path / "elf").write_bytes(damaged)
+        command = ["sh", "-c", script, ROOT / "target/debug/host-tools", late, tmp_path / "elf"]
+        statuses[subprocess.run(command, capture_output=True, timeout=60).returncode] += 1
+    assert set(statuses) <= {0, 1, 2} and 0 < statuses[0] < 200
 
 
 def test_statistics_and_the_report_give_files_and_lines(tmp_path):

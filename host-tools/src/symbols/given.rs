@@ -119,11 +119,10 @@ impl Given {
 
     /// Says that no file is the build with `id`, and what the files are instead.
     pub(super) fn mismatch(&self, id: ShortId) -> String {
-        let mut others: Vec<String> =
-            self.files.iter().take(MOST_LISTED).map(GivenFile::described).collect();
-        if self.files.len() > MOST_LISTED {
-            others.push(format!("and {} more files differ too", self.files.len() - MOST_LISTED));
-        }
+        let others = match self.files.len() {
+            ..=MOST_LISTED => self.files.iter().map(GivenFile::described).collect(),
+            count => vec![format!("that of none of the {count} ELF files does")],
+        };
         format!("its build id starts with {}, but {}", hex(&id), others.join(", "))
     }
 }

@@ -17,7 +17,8 @@ use super::traces::{Current, Traces};
 use crate::error::Result;
 use crate::formats::reader::Intake;
 use crate::formats::trouble::report_trouble;
-use crate::model::{AttributeList, Head, Time, TraceId, Value};
+use crate::model::{AttributeList, Head, Report, Time, TraceId, Value};
+use crate::symbols::Program;
 
 /// So many events at one time are a sign that the clock does not run.
 const MANY_AT_ONCE: u64 = 10;
@@ -239,28 +240,7 @@ impl Decoder<'_> {
         report.warn_count(self.losses.frames, format_args!("{place}: frames missing"));
         let lost = self.losses.marked - overwritten;
         report.warn_count(lost, format_args!("{place}: events lost, and marked by {}", keys::GAP));
-        let Expander { unresolved, without_values, has_used_tables, .. } = self.expander;
-        let program = &self.definitions.program;
-        let advice = program.advice();
-        let hint =
-            if program.is_wanted() { format!("; for those of sites, {advice}") } else { "".into() };
-        report.warn_count(
-            unknown - unresolved,
-            format_args!("{place}: uses of names whose definition never arrived{hint}"),
-        );
-        report.warn_count(
-            unresolved,
-            format_args!("{place}: uses of names that only the program has; {advice}"),
-        );
-        report.warn_count(
-            without_values,
-            format_args!(
-                "{place}: events whose values are left out, since their types never arrived"
-            ),
-        );
-        if has_used_tables {
-            program.warn_unless_proven(report);
-        }
+        tell_of_names(report, place, unknown, &self.expander, &self.definitions.program);
         report.warn_count(
             self.definitions.not_utf8,
             format_args!("{place}: strings that are not UTF-8"),
@@ -277,6 +257,37 @@ impl Decoder<'_> {
                 "{place}: all its events have one time; see that its clock runs"
             ));
         }
+    }
+}
+
+/// Warns of the `unknown` names of a boot, and of what its program's file gave or could give.
+fn tell_of_names(
+    report: &mut Report,
+    place: &str,
+    unknown: u64,
+    expander: &Expander,
+    program: &Program,
+) {
+    let advice = program.advice();
+    if let count @ 1.. = unknown - expander.unresolved {
+        let what = format!("{place}: uses of names whose definition never arrived: {count}");
+        if program.is_wanted() {
+            report.warn(format_args!("{what}; for those of sites, {advice}"));
+        } else {
+            report.warn(what);
+        }
+    }
+    if let count @ 1.. = expander.unresolved {
+        report.warn(format_args!(
+            "{place}: uses of names that only the program has: {count}; {advice}"
+        ));
+    }
+    report.warn_count(
+        expander.without_values,
+        format_args!("{place}: events whose values are left out, since their types never arrived"),
+    );
+    if expander.has_used_tables {
+        program.warn_unless_proven(report);
     }
 }
 
