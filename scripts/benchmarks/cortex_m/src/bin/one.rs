@@ -8,4 +8,3 @@ mod program;
 use cortex_m_bench::one_name as functions;
 
 const HAS_TASKS: bool = true;
-const HAS_ALL_SITES: bool = true;
