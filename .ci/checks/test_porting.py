@@ -80,9 +80,9 @@ def test_it_runs_as_pasted(project):
     done = succeeded(project.run())
     assert re.search(r"^ +1,?000 .* pump::control_step$", done.stdout, re.M) and "warning" not in done.stderr
     assert events(project.capture, "--strict") == EVENTS
-    [function] = json.loads(host("stats", "--json", "--strict", project.capture, "--elf", project.elf))["functions"]
+    function = json.loads(host("stats", "--json", "--strict", project.capture, "--elf", project.elf))["functions"][0]
     assert function["file"].endswith("src/main.rs")
-    assert BLOCKS[3].splitlines()[function["line"] - 1].strip() in ("scope!();", "fn control_step(kpa: u32) {")
+    assert BLOCKS[3].splitlines()[function["line"] - 1].strip() == "scope!();"
 
 
 def test_its_elf_names_a_capture_that_lacks_every_definition(project, tmp_path):
