@@ -43,7 +43,7 @@ pub const fn entered_function(address: u32) -> u32 {
 /// |---|---|
 /// | 0 to 15 | The first byte, and the second unless that is 0 |
 /// | 16 | It is an event, where a count of events starts |
-/// | 17, 18 | Flags |
+/// | 17 to 19 | Flags |
 /// | 20, 21 | What it [sets](Sets) to its number |
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(transparent)]
@@ -54,6 +54,7 @@ impl Head {
     const NUMBER: u32 = 1 << 17;
     /// It is the scheduler's, and so nothing that should wake a drain, whose own task causes such.
     const QUIET: u32 = 1 << 18;
+    const ADDRESS: u32 = 1 << 19;
     const SETS_AT: u32 = 20;
 
     /// A word below this takes at most two bytes.
@@ -96,6 +97,13 @@ impl Head {
     #[inline(always)]
     pub const fn numbered(self) -> Self {
         self.with(Self::NUMBER)
+    }
+
+    /// The same, with a number that is the address of a function.
+    #[must_use]
+    #[inline(always)]
+    pub const fn with_address(self) -> Self {
+        self.with(Self::NUMBER | Self::ADDRESS)
     }
 
     /// The same numbered record with `number` in its second byte, if that holds it. The second
@@ -221,6 +229,12 @@ impl Untimed<'_> {
     #[inline(always)]
     pub fn most(self) -> usize {
         Head::MOST + self.tail.map_or(0, Tail::len)
+    }
+
+    /// What it leaves in the word that its head [sets](Head::sets).
+    #[inline(always)]
+    pub fn setting(self) -> u32 {
+        if self.head.0 & Head::ADDRESS == 0 { self.number } else { entered_function(self.number) }
     }
 
     /// Writes it at the start of `room` and returns its length, unless it may not fit.

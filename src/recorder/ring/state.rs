@@ -124,7 +124,7 @@ impl State {
     pub(super) fn append(&mut self, record: Untimed) -> Option<u32> {
         let len = record.write(self.pages.room(), self.time.take_delta())?;
         self.pages.grow(len, record.head.events());
-        Some(self.context.set(record.head.sets(), record.number))
+        Some(self.context.set(record.head.sets(), record.setting()))
     }
 
     /// The most bytes that it takes to say how much time has passed.
