@@ -252,7 +252,9 @@ def test_hooks_in_all_of_freertos(core):
 
 
 def test_a_programs_own_hooks_win(tmp_path):
-    own = [f"BXES_UNTRACED void {hook}(void *f, void *caller) {{ (void)caller; calls += f == main; }}" for hook in HOOKS]
+    own = [
+        f"BXES_UNTRACED void {hook}(void *f, void *caller) {{ (void)caller; calls += f == main; }}" for hook in HOOKS
+    ]
     main = "int main(void) { bxes_recorder_keep_time(); return calls != 1; }"
     (tmp_path / "own.c").write_text("\n".join(['#include "bxes_recorder.h"', "int calls, main(void);", *own, main]))
     qemu("lm3s6965evb", "firmware.elf", cwd=build("own", "m3", "gcc", tmp_path / "own.c"))

@@ -15,6 +15,9 @@ get_directory_property(options COMPILE_OPTIONS)
 list(FILTER options INCLUDE REGEX "^-m")
 separate_arguments(flags NATIVE_COMMAND "${CMAKE_C_FLAGS}")
 list(APPEND flags ${options})
+if(CMAKE_C_COMPILER_TARGET AND CMAKE_C_COMPILER_ID MATCHES Clang)
+    list(APPEND flags --target=${CMAKE_C_COMPILER_TARGET})
+endif()
 
 set(target "${BXES_TARGET}")
 if(NOT target)
@@ -55,7 +58,7 @@ add_custom_target(bxes_cargo
     BYPRODUCTS "${archive}"
     VERBATIM)
 add_custom_command(OUTPUT "${object}"
-    COMMAND "${CMAKE_C_COMPILER}" ${flags} -nostdlib -r -u bxes_init "${archive}" -o "${object}"
+    COMMAND "${CMAKE_C_COMPILER}" ${flags} -nostdlib -r -Wl,-u,bxes_init "${archive}" -o "${object}"
     COMMAND "${CMAKE_OBJCOPY}" --strip-debug --remove-section=.llvm* --wildcard
         --keep-global-symbol=bxes_* --keep-global-symbol=__cyg_profile_func_* --keep-global-symbol=__wrap_* "${object}"
     DEPENDS bxes_cargo "${archive}"

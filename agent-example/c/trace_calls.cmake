@@ -43,10 +43,6 @@ function(_bxes_instrument target)
     get_property(chosen TARGET ${target} PROPERTY BXES_FILES)
     get_property(excluded TARGET ${target} PROPERTY BXES_EXCLUDE_FILES)
     _bxes_sources(${target} sources)
-    _bxes_flags(${target} flags)
-    # A source's options hold for every target of its folder, unless they ask.
-    list(TRANSFORM flags PREPEND "$<$<STREQUAL:$<TARGET_PROPERTY:NAME>,${target}>:")
-    list(TRANSFORM flags APPEND ">")
 
     set(unused ${chosen})
     set(traced "")
@@ -73,6 +69,11 @@ function(_bxes_instrument target)
     elseif(left_out)
         message(STATUS "bxes does not trace the startup code and the kernel's port of ${target}:${left_out}")
     endif()
+
+    _bxes_flags(${target} "${traced}" flags)
+    # A source's options hold for every target of its folder, unless they ask.
+    list(TRANSFORM flags PREPEND "$<$<STREQUAL:$<TARGET_PROPERTY:NAME>,${target}>:")
+    list(TRANSFORM flags APPEND ">")
     set_property(SOURCE ${traced} TARGET_DIRECTORY ${target} APPEND PROPERTY COMPILE_OPTIONS ${flags})
 endfunction()
 
@@ -145,7 +146,7 @@ function(_bxes_sources target result)
 endfunction()
 
 # GCC also leaves out the inline functions of headers. It takes any path or name that holds an entry of its lists.
-function(_bxes_flags target result)
+function(_bxes_flags target traced result)
     # Both compilers put hooks in a naked function, which then loses its return address.
     set(flags -finstrument-functions -Dnaked=naked,no_instrument_function -D__naked__=__naked__,no_instrument_function)
     get_target_property(folder ${target} SOURCE_DIR)
@@ -164,8 +165,11 @@ function(_bxes_flags target result)
         endforeach()
         foreach(path IN LISTS paths)
             if(IS_DIRECTORY "${path}")
-                list(APPEND files "${path}/")
-            elseif(NOT path MATCHES "\\.(c|C|cc|cpp|cxx|c\\+\\+)$")
+                string(APPEND path /)
+            endif()
+            # No entry may take a source with it.
+            string(FIND "${traced}" "${path}" position)
+            if(position EQUAL -1)
                 list(APPEND files "${path}")
             endif()
         endforeach()

@@ -19,6 +19,12 @@ FUNCTIONS, IN_A_FILE, LEAF_CALLS, NS_A_TICK = 4000, 40, 200, 40
 SLOW_CLOCK, CORE_CLOCK = 0, 6
 INSTRUCTIONS_A_MILLISECOND = 40_000
 
+# Its name, the shift, and flags for the compiler.
+Setting = tuple[str, int, list[Word]]
+PLAIN: Setting = ("", SLOW_CLOCK, [])
+FAST: Setting = (", core's clock", CORE_CLOCK, [])
+OWN_LOCK: Setting = (", own lock", SLOW_CLOCK, ["-DOWN_LOCK"])
+
 
 def compile_all(files: list[Path], out: Path, *flags: Word) -> list[Path]:
     out.mkdir()
@@ -97,21 +103,22 @@ def execute(folder: Path, workload: list[Word], hooks: str, shift: int) -> Outco
     return Outcome(elf, ticks * NS_A_TICK / 2**shift, stack, capture.stat().st_size, events, len(functions))
 
 
-def measure_workload(folder: Path, name: str, workload: list[Word]) -> None:
-    for shift, clock in ((SLOW_CLOCK, "slow clock"), (CORE_CLOCK, "core's clock")):
-        empty, site, ours = (execute(folder, workload, hooks, shift) for hooks in ("EMPTY", "SITE", "OURS"))
+def measure_workload(folder: Path, name: str, workload: list[Word], *settings: Setting) -> None:
+    for setting, shift, flags in settings:
+        empty, site, ours = (execute(folder, [*flags, *workload], it, shift) for it in ("EMPTY", "SITE", "OURS"))
         require(ours.events == site.events > 100_000, f"{name} has {ours.events} events, and {site.events} as a site")
-        cost, site_cost = ((it.instructions - empty.instructions) / (it.events - 2 * LEAF_CALLS) for it in (ours, site))
-        compare(f"automatic, {name}, {clock}, instructions an event", cost, "a site", site_cost, 1.1)
-        figure(f"automatic, {name}, {clock}, bytes an event", ours.bytes / ours.events, 4)
-        figure(f"automatic, {name}, {clock}, and as a site", site.bytes / site.events)
-    figure(f"automatic, {name}, events", ours.events - 2 * LEAF_CALLS)
+        events = ours.events - 2 * LEAF_CALLS
+        cost, site_cost = ((it.instructions - empty.instructions) / events for it in (ours, site))
+        compare(f"automatic, {name}{setting}, instructions", cost, "a site", site_cost, 1.1)
+        figure(f"automatic, {name}{setting}, bytes an event", ours.bytes / ours.events, 4)
+        figure(f"automatic, {name}{setting}, and of a site", site.bytes / site.events)
+    figure(f"automatic, {name}, events", events)
     figure(f"automatic, {name}, functions that ran", ours.functions - 1)
-    flash, ram = board.added(ours.elf, empty.elf)
     figure(f"automatic, {name}, bytes of flash in all", board.sizes(ours.elf)[0])
-    figure(f"automatic, {name}, of which the library's hooks", flash)
-    figure(f"automatic, {name}, and their bytes of RAM", ram)
-    figure(f"automatic, {name}, and of stack", ours.stack)
+    flash, ram = board.added(ours.elf, empty.elf)
+    figure(f"automatic, {name}, of which recording", flash)
+    figure(f"automatic, {name}, and its bytes of RAM", ram)
+    compare(f"automatic, {name}, and of stack", ours.stack, "a site", site.stack)
 
 
 def measure(folder: Path) -> None:
@@ -121,11 +128,11 @@ def measure(folder: Path) -> None:
     # Lua's hashes and its cache of strings otherwise follow addresses, which differ with the hooks.
     steady = ["-Dluai_makeseed(L)=1", "-DSTRCACHE_N=1", "-DSTRCACHE_M=2"]
     objects = compile_all(sorted(lua.glob("*.c")), folder / "lua", "-finstrument-functions", *steady)
-    measure_workload(folder, "Lua", [PROGRAMS / "lua.c", f"-I{lua}", *objects])
+    measure_workload(folder, "Lua", [PROGRAMS / "lua.c", f"-I{lua}", *objects], OWN_LOCK, FAST, PLAIN)
 
     objects = compile_all(generate(folder), folder / "generated", "-finstrument-functions")
     for name, share_nearby in (("4,000", 0.8), ("4,000 scattered", 0)):
-        measure_workload(folder, name, [call_graph(folder / "graph.c", share_nearby, FUNCTIONS), *objects])
+        measure_workload(folder, name, [call_graph(folder / "graph.c", share_nearby, FUNCTIONS), *objects], FAST, PLAIN)
 
     elf = link(folder, [call_graph(folder / "graph.c", 0, 100), *objects], "OURS", CORE_CLOCK)
     log = board.trace(elf, folder, options=("-icount", f"shift={CORE_CLOCK},sleep=off"), machine=MACHINE)

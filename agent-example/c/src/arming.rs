@@ -17,34 +17,40 @@ pub const IN_CLOCK: u32 = 4 << 24;
 /// It is added for each interrupt that a traced call keeps open.
 pub const IN_HANDLER: u32 = 8 << 24;
 pub const IN_HANDLERS: u32 = 15 * IN_HANDLER;
+/// The lock is not the default one. Only the hooks' shortcut cares.
+pub const OWN_LOCK: u32 = 128 << 24;
 
+pub static ARMING: Arming = Arming { word: AtomicU32::new(0), muted: AtomicU32::new(0) };
+
+/// The shortcut reads the first word.
+#[repr(C)]
 pub struct Arming {
     word: AtomicU32,
     muted: AtomicU32,
 }
 
 impl Arming {
-    pub const fn new() -> Self {
-        Self { word: AtomicU32::new(0), muted: AtomicU32::new(0) }
-    }
-
     /// An address in the library's code. RAM that another build has left rarely holds the same.
     #[inline(always)]
     fn key() -> u32 {
         cpu::mask_all as *const () as usize as u32
     }
 
-    /// It is 0 if the hooks record, and have no reason to look closer.
     #[inline(always)]
-    pub fn beyond_key(&self) -> u32 {
+    fn beyond_key(&self) -> u32 {
         self.word.load(Relaxed).wrapping_sub(Self::key())
+    }
+
+    /// Whether the hooks record, and have no reason to look closer.
+    #[inline(always)]
+    pub fn is_plain(&self) -> bool {
+        self.beyond_key() & !OWN_LOCK == 0
     }
 
     /// `None` if the hooks do nothing.
     #[inline(always)]
     pub fn reasons(&self) -> Option<u32> {
-        const ALL: u32 = STARTING | IN_CALLBACK | IN_CLOCK | IN_HANDLERS;
-        Some(self.beyond_key()).filter(|reasons| reasons & !ALL == 0)
+        Some(self.beyond_key()).filter(|reasons| reasons << 8 == 0)
     }
 
     #[inline(always)]

@@ -4,6 +4,7 @@
 use core::arch::asm;
 
 /// The default lock, which masks all interrupts of this core. On other processors it does nothing.
+#[inline(always)]
 pub extern "C" fn mask_all() -> u32 {
     #[allow(unused_mut, unused_assignments)]
     let mut before = 0_usize;
@@ -19,6 +20,7 @@ pub extern "C" fn mask_all() -> u32 {
 }
 
 #[cfg_attr(not(known_cpu), expect(unused_variables))]
+#[inline(always)]
 pub extern "C" fn restore_mask(before: u32) {
     // SAFETY: it only restores the mask from before.
     #[cfg(known_cpu)]

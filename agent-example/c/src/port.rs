@@ -5,7 +5,6 @@ use core::cell::Cell;
 use bxes_encoder::recorder::internal::Lock;
 use bxes_encoder::{Clock, Origin};
 
-use crate::arming::Arming;
 use crate::cpu;
 
 type Acquire = extern "C" fn() -> u32;
@@ -82,13 +81,11 @@ impl<T: Copy> Shared<T> {
 pub struct PortLock {
     acquire: Shared<Option<Acquire>>,
     release: Shared<Option<Release>>,
-    /// It lies in the ring, whose address a hook needs anyway.
-    pub arming: Arming,
 }
 
 impl PortLock {
     pub const fn new() -> Self {
-        Self { acquire: Shared::new(None), release: Shared::new(None), arming: Arming::new() }
+        Self { acquire: Shared::new(None), release: Shared::new(None) }
     }
 
     /// Returns false if it was set before, or `port` has no lock.
@@ -99,6 +96,12 @@ impl PortLock {
         self.acquire.set(Some(acquire));
         self.release.set(Some(release));
         true
+    }
+
+    /// Whether it is the default one. Where two addresses of one function differ, it says no.
+    #[inline(always)]
+    pub fn masks_all(&self) -> bool {
+        self.acquire.get().is_some_and(|it| core::ptr::fn_addr_eq(it, cpu::mask_all as Acquire))
     }
 
     /// During the start: calls the port's functions once.

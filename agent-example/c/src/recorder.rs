@@ -9,7 +9,7 @@ use bxes_encoder::Timestamp;
 use bxes_encoder::embedded_io::{ErrorType, Write};
 use bxes_encoder::recorder::internal::{MIN_MEMORY, Ring, earlier_mark};
 
-use crate::arming::{Arming, IN_CALLBACK, STARTING};
+use crate::arming::{ARMING, IN_CALLBACK, OWN_LOCK, STARTING};
 use crate::port::{Port, PortClock, PortLock, Shared};
 use crate::types::{INVALID, OK, SINK_BUSY, Sink, WriteCallback};
 
@@ -17,11 +17,6 @@ pub static RING: Ring<PortLock, PortClock> = Ring::new(PortLock::new());
 
 /// A hook sets this if the port's clock or lock has called it, and the start then runs it.
 pub static ADAPT: Shared<Option<fn(&mut PortClock)>> = Shared::new(None);
-
-#[inline(always)]
-pub fn arming() -> &'static Arming {
-    &RING.lock().arming
-}
 
 /// The interrupt or else the task whose code runs, as far as the recorder was told.
 #[inline(always)]
@@ -59,14 +54,14 @@ fn start(memory: *mut u8, size: usize, port: Option<&Port>, mode: u8) -> Option<
     };
     is_new.then(|| {
         MODE.store(mode, Relaxed);
-        arming().arm(0);
+        ARMING.arm(if RING.lock().masks_all() { 0 } else { OWN_LOCK });
     })
 }
 
 #[inline(always)]
 fn find_hooks(clock: &mut PortClock) {
-    arming().mute(0);
-    arming().arm(STARTING);
+    ARMING.mute(0);
+    ARMING.arm(STARTING);
     RING.lock().try_out();
     clock.try_out();
     if let Some(adapt) = ADAPT.get_unseen() {
@@ -111,10 +106,10 @@ impl ErrorType for MutedSink {
 impl Write for MutedSink {
     #[inline(never)]
     fn write(&mut self, bytes: &[u8]) -> Result<usize, Infallible> {
-        arming().mute(actor());
-        arming().add(IN_CALLBACK);
+        ARMING.mute(actor());
+        ARMING.add(IN_CALLBACK);
         let written = self.0.write(bytes);
-        arming().remove(IN_CALLBACK);
+        ARMING.remove(IN_CALLBACK);
         written
     }
 
@@ -153,7 +148,7 @@ static THEN: AtomicPtr<()> = AtomicPtr::new(core::ptr::null_mut());
 
 /// Begins a salvage. A reset may follow it, and the hooks must then leave the ring alone.
 fn keep(then: Then) -> fn() -> ! {
-    arming().disarm();
+    ARMING.disarm();
     THEN.store(then.map_or(core::ptr::null_mut(), |then| then as *mut ()), Relaxed);
     || {
         // SAFETY: it is null, or else such a function.

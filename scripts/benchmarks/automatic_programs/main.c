@@ -1,5 +1,6 @@
 /* Runs a workload on mps2-an385, and writes the files "capture" and "figures".
- * The hooks are the library's, or with SITE those of one site, or with EMPTY do nothing. */
+ * The hooks are the library's, or with SITE those of one site, or with EMPTY do nothing.
+ * With OWN_LOCK, the lock is one like FreeRTOS's. */
 #include "board.h"
 #include "bxes_recorder.h"
 
@@ -31,6 +32,16 @@ static int32_t write_file(void *file, const uint8_t *bytes, size_t length) {
     return length - semihost(5, (uintptr_t)file, (uintptr_t)bytes, length);
 }
 
+#ifdef OWN_LOCK
+static uint32_t lock(void) {
+    uint32_t before;
+    __asm__ volatile("mrs %0, basepri\n msr basepri_max, %1\n isb" : "=&r"(before) : "r"(0x40) : "memory");
+    return before;
+}
+
+static void unlock(uint32_t before) { __asm__ volatile("msr basepri, %0" : : "r"(before) : "memory"); }
+#endif
+
 static uint64_t memory[1024];
 static void *capture;
 
@@ -55,7 +66,12 @@ int main(void) {
     capture = create("capture");
     REGISTER(0xe000e014) = TICKS_A_MILLISECOND - 1;
     REGISTER(0xe000e010) = 5;
-    static const bxes_port port = {.run = 1, .clock_hz = 1000 * TICKS_A_MILLISECOND};
+    REGISTER(0xe000ed20) = 0x80u << 24;
+    bxes_port port = {.run = 1, .clock_hz = 1000 * TICKS_A_MILLISECOND};
+#ifdef OWN_LOCK
+    port.lock = lock;
+    port.unlock = unlock;
+#endif
     bxes_recorder_start(memory, sizeof memory, &port);
     uint32_t figures[] = {stack_of_hooks(), 0};
     bxes_recorder_flush(write_file, capture);

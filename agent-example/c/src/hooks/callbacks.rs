@@ -3,10 +3,10 @@
 use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::Relaxed;
 
-use crate::arming::IN_CLOCK;
+use crate::arming::{ARMING, IN_CLOCK};
 use crate::cpu;
 use crate::port::{PortClock, Read, Shared};
-use crate::recorder::{ADAPT, RING, actor, arming};
+use crate::recorder::{ADAPT, RING, actor};
 
 static USERS_CLOCK: Shared<Option<Read>> = Shared::new(None);
 /// The exception in which that runs. No task can take over meanwhile, since the lock is held.
@@ -14,7 +14,7 @@ static CLOCK_RUNS_IN: AtomicU32 = AtomicU32::new(0);
 
 /// A hook has fired during the start.
 pub fn hear() {
-    if arming().is_muted(actor()) {
+    if ARMING.is_muted(actor()) {
         ADAPT.set(Some(adapt));
     }
 }
@@ -37,9 +37,9 @@ fn adapt(clock: &mut PortClock) {
 
 extern "C" fn muted_clock() -> u32 {
     CLOCK_RUNS_IN.store(cpu::exception(), Relaxed);
-    arming().add(IN_CLOCK);
+    ARMING.add(IN_CLOCK);
     let count = USERS_CLOCK.get().map_or(0, |read| read());
-    arming().remove(IN_CLOCK);
+    ARMING.remove(IN_CLOCK);
     count
 }
 

@@ -9,10 +9,10 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use bxes_encoder::recorder::internal::Lock;
 
-use crate::arming::{IN_HANDLER, IN_HANDLERS};
+use crate::arming::{ARMING, IN_HANDLER, IN_HANDLERS};
 use crate::cpu;
 use crate::interrupts::{self, CALLED, EXCEPTIONS, Innermost, MOST_NESTED};
-use crate::recorder::{RING, arming};
+use crate::recorder::RING;
 use crate::tasks::MARKED_BY_ID;
 
 struct Outermost {
@@ -77,7 +77,7 @@ pub fn enter(function: usize) -> bool {
     let Some(outermost) = level.and_then(|level| OUTERMOST.get(level)) else { return false };
     outermost.function.store(function, Relaxed);
     outermost.open_calls.store(1, Relaxed);
-    arming().add(IN_HANDLER);
+    ARMING.add(IN_HANDLER);
     // The ring cannot tell whom this has broken into while it is in the middle of a record.
     if RING.is_broken_into()
         && MARKED_BY_ID.load(Relaxed) == 0
@@ -102,7 +102,7 @@ pub fn exit(function: usize, record: impl FnOnce()) {
         let open_calls = outermost.open_calls.load(Relaxed) - 1;
         outermost.open_calls.store(open_calls, Relaxed);
         if open_calls == 0 {
-            arming().remove(IN_HANDLER);
+            ARMING.remove(IN_HANDLER);
             interrupt.close(CALLED);
         }
     }
@@ -119,7 +119,7 @@ fn called(exception: u32) -> Option<(Innermost, &'static Outermost)> {
 #[cold]
 pub fn close_abandoned() {
     let token = RING.lock().acquire();
-    arming().remove(arming().beyond_key() & IN_HANDLERS);
+    ARMING.remove(ARMING.reasons().unwrap_or(0) & IN_HANDLERS);
     while let Some(interrupt) = Innermost::get().filter(|it| it.has(CALLED)) {
         interrupt.close(CALLED);
     }

@@ -7,47 +7,58 @@ mod callbacks;
 mod handlers;
 #[cfg(target_pointer_width = "32")]
 mod jumps;
-
-use core::arch::global_asm;
+#[cfg(thumb2)]
+mod shortcut;
 
 use bxes_encoder::recorder::internal::Edge;
 
-use crate::arming::{IN_CALLBACK, IN_CLOCK, IN_HANDLERS, STARTING};
+use crate::arming::{ARMING, IN_CALLBACK, IN_CLOCK, IN_HANDLERS, STARTING};
 use crate::cpu;
-use crate::recorder::{RING, actor, arming};
+use crate::recorder::{RING, actor};
 
 /// Where a Cortex-M's reset handler would return to.
 const AFTER_RESET: usize = usize::MAX;
 
-#[cfg(target_arch = "arm")]
-macro_rules! weak_alias {
-    ($name:literal, $function:ident) => {
-        global_asm!(concat!(".weak ", $name, "\n.thumb_set ", $name, ", {}"), sym $function);
-    };
-}
+#[cfg(all(target_arch = "arm", not(thumb2)))]
+core::arch::global_asm!(
+    ".weak __cyg_profile_func_enter\n.thumb_set __cyg_profile_func_enter, {}",
+    ".weak __cyg_profile_func_exit\n.thumb_set __cyg_profile_func_exit, {}",
+    sym enter,
+    sym exit,
+);
 
 #[cfg(not(target_arch = "arm"))]
-macro_rules! weak_alias {
-    ($name:literal, $function:ident) => {
-        global_asm!(concat!(".weak ", $name, "\n.set ", $name, ", {}"), sym $function);
-    };
-}
-
-weak_alias!("__cyg_profile_func_enter", enter);
-weak_alias!("__cyg_profile_func_exit", exit);
+core::arch::global_asm!(
+    ".weak __cyg_profile_func_enter\n.set __cyg_profile_func_enter, {}",
+    ".weak __cyg_profile_func_exit\n.set __cyg_profile_func_exit, {}",
+    sym enter,
+    sym exit,
+);
 
 #[inline(always)]
-fn is_usual() -> bool {
-    arming().beyond_key() | cpu::exception() == 0
+fn edge(is_exit: bool) -> Edge {
+    if is_exit { Edge::Exit } else { Edge::Enter }
+}
+
+#[inline(never)]
+extern "C" fn record<const IS_EXIT: bool>(function: usize) {
+    RING.call_by_address(function, edge(IS_EXIT));
+}
+
+#[inline(always)]
+fn hook<const IS_EXIT: bool>(function: usize) {
+    if ARMING.is_plain() && cpu::exception() == 0 {
+        record::<IS_EXIT>(function);
+    } else {
+        look_closer(function, edge(IS_EXIT));
+    }
 }
 
 extern "C" fn enter(function: usize, caller: usize) {
     if cfg!(target_arch = "arm") && caller == AFTER_RESET {
         enter_without_caller(function);
-    } else if is_usual() {
-        RING.call_by_address(function, Edge::Enter);
     } else {
-        look_closer(function, Edge::Enter);
+        hook::<false>(function);
     }
 }
 
@@ -56,17 +67,13 @@ extern "C" fn enter(function: usize, caller: usize) {
 #[inline(never)]
 fn enter_without_caller(function: usize) {
     if function == cpu::reset_handler() {
-        arming().disarm();
+        ARMING.disarm();
     }
     look_closer(function, Edge::Enter);
 }
 
 extern "C" fn exit(function: usize, _caller: usize) {
-    if is_usual() {
-        RING.call_by_address(function, Edge::Exit);
-    } else {
-        look_closer(function, Edge::Exit);
-    }
+    hook::<true>(function);
 }
 
 #[cold]
@@ -76,21 +83,21 @@ fn look_closer(function: usize, edge: Edge) {
         return;
     }
     match edge {
-        Edge::Enter if handlers::enter(function) => RING.call_by_address(function, edge),
+        Edge::Enter if handlers::enter(function) => record::<false>(function),
         Edge::Enter => RING.lose_event(),
-        Edge::Exit => handlers::exit(function, || RING.call_by_address(function, edge)),
+        Edge::Exit => handlers::exit(function, || record::<true>(function)),
     }
 }
 
 /// Whether the code that runs now is traced.
 #[inline(never)]
 fn is_recorded() -> bool {
-    let Some(reasons) = arming().reasons() else { return false };
+    let Some(reasons) = ARMING.reasons() else { return false };
     if reasons & STARTING != 0 {
         callbacks::hear();
         return false;
     }
-    let is_own = reasons & IN_CALLBACK != 0 && arming().is_muted(actor())
+    let is_own = reasons & IN_CALLBACK != 0 && ARMING.is_muted(actor())
         || reasons & IN_CLOCK != 0 && callbacks::is_in_clock();
     if !is_own && reasons & IN_HANDLERS != 0 && cpu::exception() == 0 {
         handlers::close_abandoned();
