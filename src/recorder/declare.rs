@@ -76,6 +76,29 @@ macro_rules! __macro_target {
                     bxes_internal::Target::call($target, site, bxes_internal::Edge::Exit);
                 }
 
+                fn _bxes_2_enter_if_on(
+                    site: &'static bxes_internal::Site,
+                    category: $crate::recorder::Category,
+                ) -> ::core::option::Option<&'static bxes_internal::Site> {
+                    let site = category.is_enabled().then_some(site)?;
+                    bxes_internal::Target::call($target, site, bxes_internal::Edge::Enter);
+                    ::core::option::Option::Some(site)
+                }
+
+                fn _bxes_2_enter_if_default_on(
+                    site: &'static bxes_internal::Site,
+                ) -> ::core::option::Option<&'static bxes_internal::Site> {
+                    let site = $crate::recorder::Category::DEFAULT.is_enabled().then_some(site)?;
+                    bxes_internal::Target::call($target, site, bxes_internal::Edge::Enter);
+                    ::core::option::Option::Some(site)
+                }
+
+                fn _bxes_2_exit_if_entered(site: ::core::option::Option<&'static bxes_internal::Site>) {
+                    if let ::core::option::Option::Some(site) = site {
+                        bxes_internal::Target::call($target, site, bxes_internal::Edge::Exit);
+                    }
+                }
+
                 fn _bxes_2_enter_by_name(name: &'static str) {
                     bxes_internal::Target::call_by_name($target, name, bxes_internal::Edge::Enter);
                 }

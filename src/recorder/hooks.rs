@@ -11,6 +11,7 @@
 #![allow(unsafe_code)]
 #![allow(missing_docs, reason = "`Target` has them")]
 
+use super::Category;
 use super::site::{EventSite, Site};
 use crate::Value;
 use crate::wire::builtin::Builtin;
@@ -21,6 +22,9 @@ macro_rules! with_hooks {
         $declare! {
             _bxes_2_enter(site: &'static Site);
             _bxes_2_exit(site: &'static Site);
+            _bxes_2_enter_if_on(site: &'static Site, category: Category) -> Option<&'static Site>;
+            _bxes_2_enter_if_default_on(site: &'static Site) -> Option<&'static Site>;
+            _bxes_2_exit_if_entered(site: Option<&'static Site>);
             _bxes_2_enter_by_name(name: &'static str);
             _bxes_2_exit_by_name(name: &'static str);
             _bxes_2_reading(site: &'static EventSite, types: u32, word: u32);
@@ -41,7 +45,7 @@ pub use self::by_table::*;
 
 #[cfg(not(any(target_os = "linux", target_os = "macos", windows)))]
 mod by_symbol {
-    use super::{Builtin, EventSite, Site, Value};
+    use super::{Builtin, Category, EventSite, Site, Value};
 
     macro_rules! declare {
         ($($hook:ident $parameters:tt $(-> $result:ty)?;)*) => {
@@ -81,7 +85,7 @@ mod by_table {
     use core::sync::atomic::AtomicPtr;
     use core::sync::atomic::Ordering::Relaxed;
 
-    use super::{Builtin, EventSite, Site, Value};
+    use super::{Builtin, Category, EventSite, Site, Value};
 
     static ATTACHED: AtomicPtr<Hooks> = AtomicPtr::new(ptr::null_mut());
 

@@ -4,6 +4,7 @@ pub use super::flight::earlier_mark;
 pub use super::handle::Memory;
 #[cfg(any(target_os = "linux", target_os = "macos", windows))]
 pub use super::hooks::Hooks;
+use super::image::NAMES_IN_ELF;
 pub use super::lock::{Access, CriticalSection, Lock};
 pub use super::ring::{MIN_MEMORY, Ring, TraceMemory};
 use super::site::Types;
@@ -11,7 +12,7 @@ pub use super::site::{EventSite, Site, Slot, enclosing_function, join, joined_le
 pub use super::target::{SMALL_WORD, Target, new_instance};
 #[cfg(feature = "trace")]
 pub use super::traced::Instance;
-use super::{Category, hooks};
+use super::{Category, ENABLED, hooks};
 use crate::Value;
 pub use crate::event::conversion::Way;
 pub use crate::event::lifecycle::Edge;
@@ -60,12 +61,21 @@ pub fn event_by_name(site: &'static EventSite, name: &'static str, values: &[Val
     hooks::_bxes_2_values(site, Some(name), values);
 }
 
+/// Where names are left out to save flash, the hooks test the category, and not each scope.
+const TESTS_IN_HOOKS: bool = ENABLED && NAMES_IN_ELF;
+
 /// A call that exits when this drops.
 pub struct Scope(Option<&'static Site>);
 
 impl Scope {
     #[inline(always)]
     pub fn enter(category: Category, site: &'static Site) -> Self {
+        if TESTS_IN_HOOKS {
+            return Self(match category {
+                Category::DEFAULT => hooks::_bxes_2_enter_if_default_on(site),
+                _ => hooks::_bxes_2_enter_if_on(site, category),
+            });
+        }
         if !category.is_enabled() {
             return Self(None);
         }
@@ -89,7 +99,9 @@ impl Scope {
 impl Drop for Scope {
     #[inline(always)]
     fn drop(&mut self) {
-        if let Some(site) = self.0 {
+        if TESTS_IN_HOOKS {
+            hooks::_bxes_2_exit_if_entered(self.0);
+        } else if let Some(site) = self.0 {
             hooks::_bxes_2_exit(site);
         }
     }
