@@ -143,3 +143,7 @@ pub use sinks::rtt::RttSink;
 #[cfg(all(doctest, feature = "std"))]
 #[doc = include_str!("../README.md")]
 struct Readme;
+
+#[cfg(all(doctest, feature = "trace"))]
+#[doc = include_str!("../docs/rust-macros.md")]
+struct MacrosPage;
