@@ -1,10 +1,11 @@
-"""A driver crate that uses the macros, in programs with and without a recorder."""
+"""The macros for Rust in real builds: a driver crate with and without a recorder, and traced firmware."""
 
 import re
 import shutil
+from collections import Counter
 
 import pytest
-from conftest import ROOT, run
+from conftest import ROOT, dump, host, run
 
 BUILD = ["--target-dir", ROOT / "target/firmware/driver"]
 MANIFEST = f"""
@@ -14,7 +15,7 @@ edition = "2024"
 [features]
 board = ["dep:critical-section"]
 [dependencies]
-bxes-encoder = {{ path = "{ROOT}", features = ["recorder"] }}
+bxes-encoder = {{ path = "{ROOT}", features = ["trace"] }}
 critical-section = {{ version = "1", optional = true }}
 [profile.dev]
 debug = false
@@ -24,16 +25,24 @@ opt-level = "s"
 """
 DRIVER = """
 #![no_std]
-use bxes_encoder::{event, scope, value};
+use bxes_encoder::{event, recorder::Category, scope, value};
+use core::task::{Context, Waker};
 
 pub fn transfer(name: &'static str, word: u32) {
     #[cfg(target_has_atomic = "32")]
-    bxes_encoder::recorder::Category::DEFAULT.enable(true);
+    Category::DEFAULT.enable(true);
     scope!();
     scope!(name);
     value!("word", word);
     event!("words", "first" = word, "second" = Some(word));
     event!("other", "letter" = 'c', "bytes" = word.to_le_bytes());
+    let _ = core::pin::pin!(wait(word)).poll(&mut Context::from_waker(Waker::noop()));
+}
+
+#[bxes_encoder::trace(args(word), category = Category::new::<1>())]
+async fn wait(word: u32) {
+    scope!(in Category::new::<1>(), "waiting");
+    core::future::pending().await
 }
 
 #[cfg(feature = "board")]
@@ -85,7 +94,7 @@ def driver(tmp_path_factory):
 def test_a_desktop_program_needs_no_recorder_and_one_counts_from_the_first_event(driver, profile):
     command = ["cargo", "run", "--profile", profile, *BUILD]
     assert run(*command, cwd=driver) == ""
-    assert run(*command, "--features", "board", cwd=driver) == "7 lost"
+    assert run(*command, "--features", "board", cwd=driver) == "13 lost"
 
 
 @pytest.mark.parametrize("linker", ["rust-lld", "arm-none-eabi-ld"])
@@ -101,3 +110,93 @@ def test_firmware_needs_no_recorder_and_reaches_one_in_a_library(driver, profile
     assert bare["_bxes_2_enter"] == bare["_bxes_2_values"] == bare["_bxes_no_recorder"]
     assert not any("BXES_RING" in name for name in bare) and any("BXES_RING" in name for name in recorded)
     assert profile == "dev" or not any("core::fmt" in name for name in recorded)
+
+
+FIRMWARE = """
+#![no_std]
+#![no_main]
+use bxes_encoder::{SysTickClock, recorder, recorder::Category, trace};
+use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use embassy_futures::{join::join, yield_now};
+use firmware_example::board::{self, Uart};
+
+firmware_example::fail_on_panic!();
+recorder!(RECORDER: SysTickClock, 4096);
+const NOISY: Category = Category::new::<1>();
+static DONE: AtomicU8 = AtomicU8::new(0);
+
+#[derive(bxes_encoder::Value)]
+enum Mode { Fast, Slow }
+
+#[trace]
+mod app {
+    use super::*;
+
+    #[cortex_m_rt::exception]
+    fn SVCall() {
+        static mut CALLS: u8 = 0;
+        *CALLS += 1;
+        DONE.store(*CALLS, Relaxed);
+    }
+
+    #[trace(category = NOISY)]
+    fn noisy() {}
+
+    fn step() { noisy() }
+
+    #[trace(args(mode))]
+    async fn sample(mode: Mode) {
+        for _ in 0..if let Mode::Slow = mode { 3 } else { 1 } {
+            yield_now().await;
+            step();
+        }
+    }
+
+    #[embassy_executor::task(pool_size = 2)]
+    pub async fn task() {
+        join(sample(Mode::Slow), sample(Mode::Fast)).await;
+        NOISY.enable(false);
+        unsafe { core::arch::asm!("svc 0") };
+    }
+}
+
+#[embassy_executor::main]
+async fn main(spawner: embassy_executor::Spawner) {
+    RECORDER.start(SysTickClock::start(board::HZ), 1);
+    for count in 1..=2 {
+        spawner.spawn(app::task().unwrap());
+        while DONE.load(Relaxed) < count { yield_now().await }
+    }
+    board::exit(RECORDER.flush(&mut Uart::start()).is_ok())
+}
+"""
+
+
+@pytest.fixture(scope="module")
+def firmware(tmp_path_factory):
+    """The example firmware's package, with that program in it."""
+    folder = tmp_path_factory.mktemp("traced") / "firmware"
+    shutil.copytree(ROOT / "agent-example/firmware", folder, ignore=shutil.ignore_patterns("target"))
+    manifest = folder / "Cargo.toml"
+    manifest.write_text(manifest.read_text().replace('"../.."', f'"{ROOT}"'))
+    (folder / "src/bin/traced.rs").write_text(FIRMWARE)
+    return folder
+
+
+@pytest.mark.parametrize("names", ["stream", "elf"])
+def test_traced_tasks_and_handlers_on_a_cortex_m0(firmware, names):
+    target, capture = "thumbv6m-none-eabi", firmware / names
+    elf = BUILD[1] / target / "release/traced"
+    options = ["--release", "--bin", "traced", "--features", "executor,bxes-encoder/trace", *BUILD]
+    run("env", f"BXES_NAMES={names}", ROOT / "scripts/cross", target, "build", *options, cwd=firmware)
+    qemu = ["qemu-system-arm", "-M", "microbit", "-display", "none", "-icount", "shift=6,sleep=off", "-semihosting"]
+    run("timeout", 60, *qemu, "-serial", f"file:{capture}", "-kernel", elf)
+
+    starts = [it for it in dump(capture, "--strict", "--elf", elf) if it["lifecycle"] == "start"]
+    assert [it["attributes"]["mode"] for it in starts if it["name"].endswith("::sample")] == ["Slow", "Fast"] * 2
+    host("convert", capture, "--elf", elf, "-o", capture.with_suffix(".folded"))
+    stacks = {re.sub(r"[^;]*::| \d+$", "", line) for line in capture.with_suffix(".folded").read_text().splitlines()}
+    callees = ["", ";__cortex_m_rt_SVCall", ";sample", ";sample;step", ";sample;step;noisy"]
+    assert stacks == {"__task_task_inner_function" + it for it in callees}
+    counts = Counter(it["name"].rpartition("::")[2] for it in starts)
+    assert (counts["step"], counts["noisy"]) == (8, 4)
