@@ -104,7 +104,7 @@ fn instances_and_starts_with_arguments_have_the_name_of_their_call() {
     let found = rows(&flushed(&recorder, &sink));
     let found = found.iter().map(|it| format!("{} {} {:?}", it.name, it.lifecycle, it.attributes));
     let expected = [
-        r#"fetch start [("concept:instance", "U32(7)")]"#,
+        r#"fetch start [("concept:instance", "U32(7)"), ("bxes:async", "Bool(true)")]"#,
         r#"fetch suspend [("concept:instance", "U32(7)")]"#,
         r#"fetch start [("offset", "I32(-3)")]"#,
         "fetch complete []",
