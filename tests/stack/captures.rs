@@ -1,6 +1,7 @@
 //! What each released format version stored must open whole in every later release.
 //!
-//! The files in `tests/captures` are never made again. A new version adds its own.
+//! The files in `tests/captures` are never made again. A new version adds its own. A capture whose
+//! names are only in the ELF file has that beside it, stripped of all but its sites.
 
 use bxes_host_tools::{Format, Log, ReadOptions, WriteOptions};
 
@@ -10,7 +11,9 @@ fn every_stored_capture_opens_as_it_did() {
     for entry in std::fs::read_dir("tests/captures").unwrap() {
         let path = entry.unwrap().path();
         if path.extension().is_some_and(|extension| extension == "txt") {
-            let log = Log::open([path.with_extension("")], &ReadOptions::default()).unwrap();
+            let mut reading = ReadOptions::default();
+            reading.elf.extend(Some(path.with_extension("elf")).filter(|elf| elf.exists()));
+            let log = Log::open([path.with_extension("")], &reading).unwrap();
             let (mut options, mut dump) = (WriteOptions::default(), Vec::new());
             options.format = Some(Format::Text);
             log.write(&mut dump, &options).unwrap();
@@ -19,5 +22,5 @@ fn every_stored_capture_opens_as_it_did() {
             checked += 1;
         }
     }
-    assert!(checked >= 13);
+    assert!(checked >= 16);
 }
