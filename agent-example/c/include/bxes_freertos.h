@@ -109,11 +109,12 @@ void bxes_freertos_interrupt_exit(uint32_t exception);
 extern const uint8_t bxes_freertos_is_linked;
 __attribute__((weak)) const uint8_t bxes_freertos_is_linked = 1;
 
-/* These must have no hooks, since they end in another task than they began in. */
-#ifdef __arm__
+/* These must have no hooks, since they end in another task than they began in. On a Cortex-M they lie in the port,
+ * which only the flags that define `naked` can trace. Other builds get no second declaration to warn of. */
+#if defined(__arm__) && defined(naked)
 BXES_UNTRACED long xPortStartScheduler(void);
 BXES_UNTRACED void vPortSVCHandler_C(uint32_t *caller_stack);
-#else
+#elif !defined(__arm__)
 BXES_UNTRACED void vTaskSwitchContext(void);
 #endif
 #endif

@@ -21,6 +21,9 @@ extern "C" {
 
 /* With BXES_NAMES=elf, the library has these under other names. So a file that disagrees with it does not link. */
 #ifdef BXES_NAMES_IN_ELF
+#ifdef __PIC__
+#error "BXES_NAMES=elf does not work in position-independent code"
+#endif
 #define bxes_call_enter bxes_call_enter_with_names_in_elf
 #define bxes_call_exit bxes_call_exit_with_names_in_elf
 #define bxes_site_word bxes_site_word_with_names_in_elf
