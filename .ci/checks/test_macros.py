@@ -97,6 +97,16 @@ def test_a_desktop_program_needs_no_recorder_and_one_counts_from_the_first_event
     assert run(*command, "--features", "board", cwd=driver) == "13 lost"
 
 
+def test_only_a_recorder_asks_for_a_critical_section(driver):
+    """Linkers for Windows ask for each symbol that an object file names, even in code that they drop.
+
+    So a function of the library that takes the lock must be generic or `#[inline]`.
+    """
+    built = run("cargo", "build", "--lib", "--message-format=json", *BUILD, cwd=driver)
+    libraries = re.findall(r'"([^"]*/lib(?:bxes_encoder|driver)[^"/]*[.]rlib)"', built)
+    assert len(libraries) == 2 and "_critical_section_1_0" not in run("nm", "--undefined-only", *libraries)
+
+
 @pytest.mark.parametrize("linker", ["rust-lld", "arm-none-eabi-ld"])
 @pytest.mark.parametrize(("profile", "folder"), [("dev", "debug"), ("release", "release")])
 def test_firmware_needs_no_recorder_and_reaches_one_in_a_library(driver, profile, folder, linker):

@@ -136,6 +136,7 @@ impl FlightMemoryClaim {
         Self(critical_section::Mutex::new(core::cell::Cell::new(false)))
     }
 
+    #[inline]
     pub fn is_first(&self) -> bool {
         !critical_section::with(|section| self.0.borrow(section).replace(true))
     }

@@ -36,6 +36,7 @@ mod watched {
         }
     }
 
+    #[inline]
     pub(super) fn started() {
         STARTED.store(true, Release);
         if let Some(catch_up) = critical_section::with(|section| AT_START.borrow(section).take()) {

@@ -124,6 +124,19 @@ fn from_start_to_crash() {
     });
     assert_eq!(categories, ["/entered while on", "/other category", "/entered while on"]);
 
+    #[bxes_encoder::trace(args(level))]
+    fn plain(level: u8) {}
+    #[bxes_encoder::trace(args(level))]
+    async fn waiting(level: u8) {
+        tokio::task::yield_now().await;
+        plain(level);
+    }
+    let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+    let traced = added(|| runtime.block_on(waiting(1)));
+    let names: Vec<_> = traced.iter().map(|line| line.split("crash::").nth(1).unwrap()).collect();
+    let waiting = "waiting concept:instance=1";
+    assert_eq!(names, [waiting, "plain", "plain", waiting]);
+
     let threads = added(|| {
         std::thread::scope(|threads| {
             for _ in 0..4 {

@@ -1,6 +1,6 @@
 //! Seeded schedules whose true times are known.
 
-use bxes_encoder::{Lifecycle, keys};
+use bxes_encoder::{Lifecycle, Standard, keys};
 
 use super::durations::Durations;
 use super::visitor::{Call, Ending, Entry, Visitor};
@@ -119,6 +119,62 @@ fn each_job_gets_its_true_time_and_a_caller_that_it_had() {
                 }
                 assert_eq!(call.own as i64, own + (call.end - free_from).max(0));
             }
+        }
+    }
+}
+
+/// A log of `steps`, one a nanosecond: each a lifecycle, a name, and an instance or 0.
+fn log_of_steps(steps: &[(Standard, u8, u32)], is_async: bool) -> Log {
+    let mut builder = Builder::new(Default::default(), Default::default());
+    let trace = builder.trace(Packed::default(), 1).unwrap();
+    for (time, &(step, name, instance)) in (0..).zip(steps) {
+        let marks = [(keys::INSTANCE, Value::U32(instance)), (keys::ASYNC, Value::Bool(true))];
+        let count =
+            if instance == 0 { 0 } else { 1 + usize::from(is_async && step == Standard::Start) };
+        let attributes = AttributeList::of(&mut builder.dictionary, &marks[..count]);
+        let name = Some(builder.dictionary.intern(&name.to_string()));
+        let head = Head { name, time: Some(Time(time)), lifecycle: step.into() };
+        builder.event(trace, head, attributes.packed()).unwrap();
+    }
+    builder.finish().unwrap()
+}
+
+#[test]
+fn only_an_async_call_is_no_caller_while_it_is_suspended() {
+    use Standard::{Complete, Resume, Start, Suspend};
+
+    let steps = [
+        (Start, 1, 7),
+        (Suspend, 1, 7),
+        (Start, 2, 0),
+        (Complete, 2, 0),
+        (Resume, 1, 7),
+        (Complete, 1, 7),
+    ];
+    for (is_async, own, caller) in [(true, 5, None), (false, 4, Some(0))] {
+        let (Calls(calls), _) =
+            walk_until_right(&log_of_steps(&steps, is_async), Calls::default).unwrap();
+        assert_eq!((calls[0].0.unwrap().own, calls[1].1), (own, caller));
+    }
+}
+
+#[test]
+fn steps_in_any_order_end_each_call_within_its_time() {
+    use Standard::{Complete, Resume, Start, Suspend};
+
+    for seed in 0..2000 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut step = || {
+            let instance = random.u32(..8).saturating_sub(3);
+            let name = if instance == 0 { random.u8(..3) } else { instance as u8 % 2 };
+            ([Start, Complete, Suspend, Resume][random.usize(..4)], name, instance)
+        };
+        let steps: Vec<_> = (0..60).map(|_| step()).collect();
+        let (Calls(calls), _) =
+            walk_until_right(&log_of_steps(&steps, true), Calls::default).unwrap();
+        assert_eq!(calls.len(), steps.iter().filter(|step| step.0 == Start).count());
+        for (call, _) in calls {
+            assert!(call.is_some_and(|call| call.own <= call.duration()), "{seed}: {call:?}");
         }
     }
 }
