@@ -85,7 +85,7 @@ impl Instance {
         Some(hooks::_bxes_2_start_id(site, self.number)).filter(|&id| id != 0)
     }
 
-    /// Records all its other steps around `body`, which records the start.
+    /// Records all its steps but the start around `body`.
     #[inline(always)]
     pub fn run<F: Future>(self, body: F) -> Traced<F> {
         Traced { body, call: Running { instance: self, is_suspended: false } }

@@ -40,14 +40,18 @@ pub(crate) fn trace(
         bindings.iter().rev().map(|Binding { name, cfgs, .. }| quote!(#(#cfgs)* let _ = &#name;));
     let output = output_hint(&signature.output);
     let call = Ident::new("call", proc_macro2::Span::mixed_site());
+    // Arguments are borrowed inside the block. Outside, the future would keep one more copy of each.
+    let start = Some(quote!(#library::__trace!(start #call, #values);));
+    let (outside, inside) = if values.is_empty() { (start, None) } else { (None, start) };
     let prelude: Block = parse_quote!({
         #(#captures)*
-        #library::__trace!(start #call, #values);
+        #inside
         #output
     });
     body.stmts.splice(first..first, prelude.stmts);
     *body = parse_quote!({
         #library::__trace!(instance #call, #category);
+        #outside
         #call.run(async move #body).await
     });
     Ok(())
