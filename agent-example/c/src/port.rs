@@ -138,7 +138,7 @@ unsafe impl Lock for PortLock {
 /// Makes a counter of 32 bits of the port's, or else of SysTick.
 #[repr(C)]
 pub struct PortClock {
-    read: Option<Read>,
+    pub read: Option<Read>,
     /// The last value of the counter.
     last: u32,
     /// The time at which the present period began, or for SysTick at which it ends.
@@ -148,18 +148,6 @@ pub struct PortClock {
 }
 
 impl PortClock {
-    /// Calls the port's function once.
-    #[inline(always)]
-    pub fn try_out(&self) {
-        if let Some(read) = self.read {
-            read();
-        }
-    }
-
-    pub fn replace_read(&mut self, read: Read) -> Option<Read> {
-        self.read.replace(read)
-    }
-
     #[inline(never)]
     fn counter(&mut self, read: Read) -> u32 {
         let value = read();

@@ -10,13 +10,16 @@ use bxes_encoder::embedded_io::{ErrorType, Write};
 use bxes_encoder::recorder::internal::{MIN_MEMORY, Ring, earlier_mark};
 
 use crate::arming::{ARMING, IN_CALLBACK, OWN_LOCK, STARTING};
-use crate::port::{Port, PortClock, PortLock, Shared};
+use crate::port::{Port, PortClock, PortLock, Read, Shared};
 use crate::types::{INVALID, OK, SINK_BUSY, Sink, WriteCallback};
 
 pub static RING: Ring<PortLock, PortClock> = Ring::new(PortLock::new());
 
+/// It is given the port's clock, and returns the one to use.
+type Adapt = fn(Option<Read>) -> Option<Read>;
+
 /// A hook sets this if the port's clock or lock has called it, and the start then runs it.
-pub static ADAPT: Shared<Option<fn(&mut PortClock)>> = Shared::new(None);
+pub static ADAPT: Shared<Option<Adapt>> = Shared::new(None);
 
 /// The interrupt or else the task whose code runs, as far as the recorder was told.
 #[inline(always)]
@@ -43,7 +46,7 @@ fn start(memory: *mut u8, size: usize, port: Option<&Port>, mode: u8) -> Option<
     let (port, (memory, len)) = (port?, aligned(memory, size)?);
     let mut clock = port.clock()?;
     RING.lock().set(port).then_some(())?;
-    find_hooks(&mut clock);
+    clock.read = find_hooks(clock.read);
     // SAFETY: the caller gives the memory for good.
     let is_new = unsafe {
         if mode == FLIGHT {
@@ -58,15 +61,16 @@ fn start(memory: *mut u8, size: usize, port: Option<&Port>, mode: u8) -> Option<
     })
 }
 
-#[inline(always)]
-fn find_hooks(clock: &mut PortClock) {
+/// Calls the lock and the clock once, and returns the clock to use.
+#[inline(never)]
+fn find_hooks(clock: Option<Read>) -> Option<Read> {
     ARMING.mute(0);
     ARMING.arm(STARTING);
     RING.lock().try_out();
-    clock.try_out();
-    if let Some(adapt) = ADAPT.get_unseen() {
-        adapt(clock);
+    if let Some(read) = clock {
+        read();
     }
+    ADAPT.get_unseen().map_or(clock, |adapt| adapt(clock))
 }
 
 #[unsafe(no_mangle)]

@@ -5,7 +5,7 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use crate::arming::{ARMING, IN_CLOCK};
 use crate::cpu;
-use crate::port::{PortClock, Read, Shared};
+use crate::port::{Read, Shared};
 use crate::recorder::{ADAPT, RING, actor};
 
 static USERS_CLOCK: Shared<Option<Read>> = Shared::new(None);
@@ -25,14 +25,13 @@ fn has_hooks(callback: impl FnOnce()) -> bool {
     ADAPT.get().is_some()
 }
 
-fn adapt(clock: &mut PortClock) {
+fn adapt(clock: Option<Read>) -> Option<Read> {
     // Hooks cannot be kept out of a lock, since the task may change while that is taken.
     if has_hooks(|| RING.lock().try_out()) {
         RING.lock().mask_all_instead();
     }
-    if has_hooks(|| clock.try_out()) {
-        USERS_CLOCK.set(clock.replace_read(muted_clock));
-    }
+    USERS_CLOCK.set(clock);
+    clock.map(|read| if has_hooks(|| _ = read()) { muted_clock } else { read })
 }
 
 extern "C" fn muted_clock() -> u32 {
