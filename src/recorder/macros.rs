@@ -32,7 +32,7 @@ macro_rules! scope {
 /// The cheapest has a literal name, and up to three values that are `bool`, `f32` or integers of up
 /// to 32 bits. The values are not evaluated while the category is off.
 ///
-/// A value is anything that converts into a [`Value`](crate::Value), a `char`, text, bytes, or a
+/// A value is anything that converts into a [`Value`](enum@crate::Value), a `char`, text, bytes, or a
 /// reference to one of those. Any other type gives its `Debug` text. Bytes are written in
 /// hexadecimal. Both are cut at 64 bytes of text, and then end in `…`.
 #[macro_export]
@@ -84,4 +84,37 @@ macro_rules! __function_site {
         }
         $crate::__call_site!(fn name)
     }};
+}
+
+/// The statements that `#[trace]` puts in a function.
+#[cfg(feature = "trace")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __trace {
+    (call $category:expr,) => {
+        $crate::scope!(in $category);
+    };
+    (call $category:expr, $($key:literal = $value:expr),+) => {
+        let scope = $crate::recorder::internal::Scope::unstarted($category, $crate::__function_site!());
+        if let ::core::option::Option::Some(id) = scope.start_id() {
+            $crate::__trace!(event id, $($key = $value),+);
+        }
+    };
+    (instance $call:ident, $category:expr) => {
+        let $call = $crate::recorder::internal::Instance::new($category, $crate::__function_site!());
+    };
+    (start $call:ident,) => {
+        $call.start();
+    };
+    (start $call:ident, $($key:literal = $value:expr),+) => {
+        if let ::core::option::Option::Some(id) = $call.start_id() {
+            $crate::__trace!(event id, "concept:instance" = $call.number(), $($key = $value),+);
+        }
+    };
+    (event $id:ident, $($key:literal = $value:expr),+) => {
+        $crate::recorder::internal::event(
+            $crate::__event_site!(StartOfCall, "" $(, $key)+),
+            &[$crate::Value::U32($id) $(, $crate::__value!($value))+],
+        )
+    };
 }

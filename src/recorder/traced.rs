@@ -1,4 +1,4 @@
-//! What `#[trace]` expands to: calls with arguments, and the calls of async functions.
+//! The calls of async functions that have `#[trace]`.
 #![allow(unsafe_code)]
 
 use core::pin::Pin;
@@ -7,38 +7,6 @@ use core::task::{Context, Poll};
 use super::site::Site;
 use super::{Category, ENABLED, hooks};
 use crate::wire::builtin::Builtin;
-
-/// The statements that `#[trace]` puts in a function.
-#[doc(hidden)]
-#[macro_export]
-macro_rules! __trace {
-    (call $category:expr,) => {
-        $crate::scope!(in $category);
-    };
-    (call $category:expr, $($key:literal = $value:expr),+) => {
-        let scope = $crate::recorder::internal::Scope::unstarted($category, $crate::__function_site!());
-        if let ::core::option::Option::Some(id) = scope.start_id() {
-            $crate::__trace!(event id, $($key = $value),+);
-        }
-    };
-    (instance $call:ident, $category:expr) => {
-        let $call = $crate::recorder::internal::Instance::new($category, $crate::__function_site!());
-    };
-    (start $call:ident,) => {
-        $call.start();
-    };
-    (start $call:ident, $($key:literal = $value:expr),+) => {
-        if let ::core::option::Option::Some(id) = $call.start_id() {
-            $crate::__trace!(event id, "concept:instance" = $call.number(), $($key = $value),+);
-        }
-    };
-    (event $id:ident, $($key:literal = $value:expr),+) => {
-        $crate::recorder::internal::event(
-            $crate::__event_site!(StartOfCall, "" $(, $key)+),
-            &[$crate::Value::U32($id) $(, $crate::__value!($value))+],
-        )
-    };
-}
 
 /// One call of an async function.
 #[derive(Clone, Copy)]

@@ -1,6 +1,7 @@
 //! The open calls of one trace.
 
 mod crossing;
+mod open;
 mod polls;
 mod quick;
 
@@ -9,7 +10,7 @@ use std::collections::BTreeMap;
 use bxes_encoder::Lifecycle;
 use hashbrown::HashMap;
 
-use self::polls::Polls;
+use self::open::{Caller, Open, Polls};
 use super::overlaps::Overlaps;
 use super::roles::{Instance, Role, Roles};
 use super::visitor::{Call, Ending, Entry, Point, Visitor};
@@ -33,47 +34,6 @@ impl Counts for ByName<u32> {
 impl Counts for HashMap<NameId, u32> {
     fn of(&mut self, name: NameId) -> &mut u32 {
         self.entry(name).or_default()
-    }
-}
-
-/// Where an open call's caller is.
-#[derive(Clone, Copy)]
-enum Caller {
-    None,
-    Nested(usize),
-    Declared(Instance),
-}
-
-struct Open<T> {
-    name: NameId,
-    /// How many of the calls that it made are open.
-    callees: u32,
-    start: i64,
-    /// Its own time up to `own_since`, which goes on while it has no callee.
-    own: u64,
-    own_since: i64,
-    ordinal: u64,
-    instance: Option<Instance>,
-    caller: Caller,
-    is_recursive: bool,
-    ending: Ending,
-    tag: T,
-}
-
-impl<T> Open<T> {
-    #[inline(always)]
-    fn gain_callee(&mut self, now: i64) {
-        if self.callees == 0 {
-            self.own = self.own.wrapping_add(now.wrapping_sub(self.own_since) as u64);
-        }
-        self.callees += 1;
-    }
-
-    #[inline(always)]
-    fn lose_callee(&mut self, now: i64) {
-        // Where the calls that an async one holds overlap, a resume may give one another caller.
-        self.callees = self.callees.saturating_sub(1);
-        self.own_since = now;
     }
 }
 

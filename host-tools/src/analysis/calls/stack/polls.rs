@@ -3,53 +3,13 @@
 //! Such a call lies among the declared ones, under its instance. Its caller is whatever polled it first.
 
 use bxes_encoder::{Lifecycle, Standard};
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashSet;
 
-use super::{Caller, Counts, LONGEST_SEARCH, Open, Stack};
+use super::open::{Caller, Link, Open, Poll, Polled, Polls};
+use super::{Counts, LONGEST_SEARCH, Stack};
 use crate::analysis::calls::roles::{Instance, Role};
 use crate::analysis::calls::visitor::{Ending, Visitor};
 use crate::model::{NameId, Packed};
-
-/// An open call, and its ordinal, which tells whether it is still in that place.
-#[derive(Clone, Copy)]
-struct Link {
-    place: Caller,
-    ordinal: u64,
-}
-
-/// What an async call has beside its [`Open`].
-struct Polled<T> {
-    /// The ordinal of its caller.
-    caller: Option<u64>,
-    /// While it is suspended: the nested calls that it holds across an `.await`, the newest first.
-    parked: Option<Vec<Open<T>>>,
-}
-
-/// An async call that is being polled.
-struct Poll {
-    instance: Instance,
-    /// How many nested calls lie below it.
-    depth: usize,
-    /// The call that polls it, unless that is its caller. The poll is not its own time either.
-    poller: Option<Link>,
-}
-
-pub(super) struct Polls<T> {
-    calls: HashMap<Instance, Polled<T>>,
-    /// The innermost last.
-    running: Vec<Poll>,
-}
-
-impl<T> Polls<T> {
-    pub(super) fn new() -> Self {
-        Self { calls: HashMap::new(), running: Vec::new() }
-    }
-
-    #[inline(always)]
-    pub(super) fn is_empty(&self) -> bool {
-        self.calls.is_empty()
-    }
-}
 
 impl<T, C: Counts> Stack<'_, T, C> {
     /// The call that runs on top of the first `depth` nested ones.
