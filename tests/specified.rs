@@ -7,7 +7,7 @@ mod support;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use bxes_encoder::recorder::internal::{Edge, EventSite, Site, Slot, event};
+use bxes_encoder::recorder::internal::{Edge, EventSite, Functions, Site, Slot, event};
 use bxes_encoder::rtos::{Task, TaskKind};
 use bxes_encoder::wire::definition::Naming;
 use bxes_encoder::wire::frame::{self, Frame};
@@ -126,12 +126,16 @@ fn the_specified_sites_and_scheduler() {
     event(&SAY, &["hi".into()]);
     pass(8);
     RECORDER.ring().call(&STEP, Edge::Exit);
-    let (outer, inner) = (0x800_0401, 0x800_0501);
+    let (functions, outer, inner) = (Functions::new(), 0x800_0401, 0x800_0501);
     for (address, edge) in
         [(outer, Edge::Enter), (inner, Edge::Enter), (inner, Edge::Exit), (outer, Edge::Exit)]
     {
         pass(1);
-        RECORDER.ring().call_by_address(address, edge);
+        // SAFETY: the program has one of each.
+        #[allow(unsafe_code)]
+        unsafe {
+            functions.call(RECORDER.ring(), address, edge)
+        };
     }
     pass(9);
     RECORDER.task_complete(&pump);

@@ -197,7 +197,9 @@ def test_switched_off_at_compile_time_nothing_is_left(tmp_path):
     subprocess.run(["scripts/cross", target, *build], cwd=ROOT, env={**os.environ, "BXES_RECORDER": "off"}, check=True)
     on, off = firmware("control", "m3") / "firmware.elf", ROOT / f"target/firmware/off/{target}/release/control"
     for elf, recording in ((on, True), (off, False)):
-        assert bool(re.search(r"RECORDER|_bxes_2|BXES_|frames::|ring::", run("arm-none-eabi-nm", "-C", elf))) == recording
+        assert (
+            bool(re.search(r"RECORDER|_bxes_2|BXES_|frames::|ring::", run("arm-none-eabi-nm", "-C", elf))) == recording
+        )
         assert (b"read_pressure" in flash(elf)) == recording
 
 

@@ -6,6 +6,7 @@ pub use super::handle::Memory;
 pub use super::hooks::Hooks;
 use super::image::NAMES_IN_ELF;
 pub use super::lock::{Access, CriticalSection, Lock};
+pub use super::record::Functions;
 pub use super::ring::{MIN_MEMORY, Ring, TraceMemory};
 use super::site::Types;
 pub use super::site::{EventSite, Site, Slot, enclosing_function, join, joined_len, type_words};

@@ -4,6 +4,7 @@
 //! items are not: they may change in any release.
 
 pub mod builtin;
+pub mod callers;
 pub(crate) mod check;
 pub mod classic;
 pub(crate) mod cursor;

@@ -99,7 +99,7 @@ impl Head {
         self.with(Self::NUMBER)
     }
 
-    /// The same, with a number that is the address of a function.
+    /// The same, with a number that is the address of a function. The next one is then written whole too.
     #[must_use]
     #[inline(always)]
     pub const fn with_address(self) -> Self {
@@ -234,7 +234,7 @@ impl Untimed<'_> {
     /// What it leaves in the word that its head [sets](Head::sets).
     #[inline(always)]
     pub fn setting(self) -> u32 {
-        if self.head.0 & Head::ADDRESS == 0 { self.number } else { entered_function(self.number) }
+        if self.head.0 & Head::ADDRESS == 0 { self.number } else { NOT_ENTERED }
     }
 
     /// Writes it at the start of `room` and returns its length, unless it may not fit.

@@ -57,6 +57,16 @@ pub struct Function {
     pub offset: u32,
 }
 
+impl Function {
+    /// What the near form holds of `offset`, if it can.
+    #[inline(always)]
+    pub fn near(offset: u32) -> Option<u32> {
+        // An odd offset becomes too large.
+        let halfwords = offset.wrapping_add(tag::NEAR_FUNCTION_REACH).rotate_right(1);
+        (halfwords < tag::NEAR_FUNCTION_REACH).then_some(halfwords)
+    }
+}
+
 // SAFETY: the longest of the three forms is a tag and two varints.
 unsafe impl Short for Function {
     const MOST: usize = 1 + 2 * MOST_VARINT;
@@ -67,9 +77,7 @@ unsafe impl Short for Function {
         if is_exit && self.offset == 0 && delta < RETURN_DELTAS {
             return Return.put(out, delta);
         }
-        // An odd offset becomes too large.
-        let halfwords = self.offset.wrapping_add(tag::NEAR_FUNCTION_REACH).rotate_right(1);
-        if halfwords < tag::NEAR_FUNCTION_REACH {
+        if let Some(halfwords) = Self::near(self.offset) {
             let exit = if is_exit { tag::NEAR_FUNCTION_EXIT } else { 0 };
             out.byte(tag::NEAR_FUNCTION | exit | (halfwords >> 16) as u8);
             out.array((halfwords as u16).to_le_bytes());

@@ -19,8 +19,8 @@ fn play(recorder: &RingRecorder<Micros>, script: &str) {
         let last = word[word.len() - 1..].parse::<u32>();
         let function = |name: &str| 16 * usize::from_str_radix(name, 16).unwrap();
         match word.as_bytes() {
-            [.., b'('] => ring.call_by_address(function(&word[..1]), Edge::Enter),
-            [b')', ..] => ring.call_by_address(function(&word[1..]), Edge::Exit),
+            [.., b'('] => call_by_address(recorder, function(&word[..1]), Edge::Enter),
+            [b')', ..] => call_by_address(recorder, function(&word[1..]), Edge::Exit),
             [b's', ..] => ring.kernel_event(Builtin::SetJump as u8, last.unwrap()),
             [b'g', ..] => ring.kernel_event(Builtin::Jump as u8, last.unwrap()),
             _ => ring.switch(last.unwrap() as u16, 0),
@@ -79,7 +79,7 @@ fn functions_near_and_far_keep_their_addresses_and_times() {
         };
         let longest = 1 << random.u8(..15);
         let time = pass(random.u64(..longest));
-        recorder.ring().call_by_address(address, edge);
+        call_by_address(&recorder, address, edge);
         expected.push((format!("{address:#x}"), lifecycle, 1000 * i128::from(time)));
         if random.u8(..50) == 0 || expected.len() % 200 == 0 {
             recorder.drain(&mut sink).unwrap();

@@ -16,25 +16,31 @@ fn every_address_comes_back_among_sites_and_after_any_pause() {
     let (mut random, mut expected) = (fastrand::Rng::with_seed(1), Vec::new());
     let mut note = |now, name: &str, edge| expected.push((now, format!("/{name} {edge}")));
     let mut open: Vec<usize> = Vec::new();
-    for _ in 0..50_000 {
-        let now = pass([0, 1, 127, 128, 8191, 8192, 1 << 25][random.usize(..7)]);
-        match random.u8(..8) {
+    for turn in 0..100_000 {
+        let now = pass([0, 1, 127, 128, 8191, 8192, 1 << 25][random.usize(..6 + turn % 20 / 19)]);
+        match random.u8(..41) {
             0 => {
                 scope!("site");
                 note(now, "site", '{');
                 note(now, "site", '}');
             }
-            1..4 => {
+            1..21 => {
                 // Low addresses look like the first bytes of a site's record.
                 let base = [0x41, 0x1c0, usize::MAX / 2][random.usize(..3)];
-                let address = base + DISTANCES[random.usize(..DISTANCES.len())];
-                recorder.ring().call_by_address(address, Edge::Enter);
+                let address = match turn / 1000 % 2 {
+                    0 => base + DISTANCES[random.usize(..DISTANCES.len())],
+                    _ => 0x1c0 + 2 * random.usize(..20),
+                };
+                call_by_address(&recorder, address, Edge::Enter);
                 note(now, &format!("{address:#x}"), '{');
                 open.push(address);
             }
             _ => {
-                let Some(address) = open.pop() else { continue };
-                recorder.ring().call_by_address(address, Edge::Exit);
+                // Now and then it is another task's call that ends.
+                let back = if random.u8(..10) == 0 { random.usize(1..5) } else { 1 };
+                let Some(index) = open.len().checked_sub(back) else { continue };
+                let address = open.remove(index);
+                call_by_address(&recorder, address, Edge::Exit);
                 note(now, &format!("{address:#x}"), '}');
             }
         }
@@ -54,7 +60,7 @@ fn an_edge_takes_under_four_bytes_among_thousands_of_functions() {
         let inside = [(first, enter), (first, exit), (second, enter), (second, exit)];
         for (address, edge) in [&[(outer, enter)], &inside[..], &[(outer, exit)]].concat() {
             pass(10);
-            recorder.ring().call_by_address(address, edge);
+            call_by_address(&recorder, address, edge);
         }
         recorder.drain(&mut sink).unwrap();
     }

@@ -245,11 +245,11 @@ fn more_names_than_the_table_holds_cost_a_few_bytes_more() {
     for turn in 0..20_000 {
         let (address, name) = (0x800_0000 + 64 * (turn % 100), names[turn % 100]);
         pass(1);
-        recorder.ring().call_by_address(address, Edge::Enter);
+        call_by_address(&recorder, address, Edge::Enter);
         {
             scope!(name);
         }
-        recorder.ring().call_by_address(address, Edge::Exit);
+        call_by_address(&recorder, address, Edge::Exit);
         let address = format!("{address:#x}");
         expected.extend(
             [(&address[..], '{'), (name, '{'), (name, '}'), (&address, '}')]

@@ -4,13 +4,16 @@ use std::cell::Cell;
 
 use bxes_encoder::Clock;
 use bxes_encoder::recorder::RingRecorder;
-use bxes_encoder::recorder::internal::{CriticalSection, Memory, Ring, Target, TraceMemory};
+use bxes_encoder::recorder::internal::{
+    CriticalSection, Edge, Functions, Memory, Ring, Target, TraceMemory,
+};
 use bxes_host_tools::Log;
 
 use crate::support::{Sink, assemble, cases};
 
 thread_local! {
     static TARGET: Cell<Option<&'static dyn Target>> = const { Cell::new(None) };
+    static FUNCTIONS: Cell<Option<&'static Functions>> = const { Cell::new(None) };
     static NOW: Cell<u64> = const { Cell::new(0) };
 }
 
@@ -19,6 +22,13 @@ bxes_encoder::__macro_target!(TARGET.get().unwrap());
 /// Sends the calling thread's macros to `target`.
 pub fn aim_at(target: &'static dyn Target) {
     TARGET.set(Some(target));
+}
+
+/// Records an edge of the function at `address`, in the calling thread's newest recorder.
+#[allow(unsafe_code, dead_code, reason = "not every program of tests records functions")]
+pub fn call_by_address(recorder: &RingRecorder<Micros>, address: usize, edge: Edge) {
+    // SAFETY: they were made together.
+    unsafe { FUNCTIONS.get().unwrap().call(recorder.ring(), address, edge) };
 }
 
 pub fn set_time(ticks: u64) {
@@ -51,6 +61,7 @@ impl<const BITS: u32> Clock for Micros<BITS> {
 pub fn unstarted<C: Clock, M, const LEN: usize>() -> RingRecorder<C, M> {
     let ring = Box::leak(Box::new(Ring::new(CriticalSection)));
     aim_at(ring);
+    FUNCTIONS.set(Some(Box::leak(Box::new(Functions::new()))));
     let (traces, memory) = (Box::new(TraceMemory::new()), Box::new(Memory::<LEN>::new()));
     // SAFETY: all three are new.
     unsafe { RingRecorder::new(ring, Box::leak(traces), Box::leak(memory)) }

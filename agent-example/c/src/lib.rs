@@ -7,6 +7,7 @@ mod arming;
 mod cpu;
 mod encoder;
 mod freertos;
+mod functions;
 #[cfg(known_cpu)]
 mod hooks;
 mod interrupts;

@@ -1,6 +1,6 @@
 //! Calls, events, metadata and traces. The header's macros lay out sites as the core does.
 
-use core::ffi::{c_char, c_void};
+use core::ffi::c_char;
 
 use bxes_encoder::recorder::internal::{Edge, EventSite, SMALL_WORD, Site, Slot, TraceMemory};
 use bxes_encoder::wire::classic::{F64, I64, STRING, U64};
@@ -83,16 +83,6 @@ pub extern "C" fn bxes_call_enter(site: &'static Site) {
 #[unsafe(export_name = of_sites!("bxes_call_exit"))]
 pub extern "C" fn bxes_call_exit(site: &'static Site) {
     RING.call(site, Edge::Exit);
-}
-
-#[unsafe(no_mangle)]
-pub extern "C" fn bxes_call_enter_address(function: *const c_void) {
-    RING.call_by_address(function.addr(), Edge::Enter);
-}
-
-#[unsafe(no_mangle)]
-pub extern "C" fn bxes_call_exit_address(function: *const c_void) {
-    RING.call_by_address(function.addr(), Edge::Exit);
 }
 
 #[unsafe(export_name = of_sites!("bxes_site_word"))]

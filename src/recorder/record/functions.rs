@@ -1,68 +1,101 @@
 //! Recording calls by the addresses of their functions, which takes no table and no definition.
 #![allow(unsafe_code)]
 
+use core::cell::UnsafeCell;
+
 use crate::Clock;
 use crate::event::lifecycle::Edge;
 use crate::recorder::lock::{Held, Lock};
 use crate::recorder::ring::{Context, Ring};
+use crate::wire::callers::Callers;
 use crate::wire::untimed::{Head, NOT_ENTERED, Sets, Tail, entered_function};
 use crate::wire::usual::Function;
 
-impl<L: Lock, C: Clock> Ring<L, C> {
+/// Records the calls of functions in a ring. It is apart from that, so that other programs spare its RAM.
+pub struct Functions(UnsafeCell<Callers>);
+
+// SAFETY: the lock and the gate of its ring guard it.
+unsafe impl Sync for Functions {}
+
+impl Functions {
+    /// One for a ring that has recorded no function.
+    #[allow(clippy::new_without_default)]
+    pub const fn new() -> Self {
+        Self(UnsafeCell::new(Callers::NONE))
+    }
+
     /// Records a call's edge under a code address.
+    ///
+    /// # Safety
+    /// This and `ring` record functions only with each other.
     #[inline(always)]
-    pub fn call_by_address(&self, address: usize, edge: Edge) {
-        let held = Some(Held::take(self.lock()));
-        // SAFETY: it is given the lock.
-        if unsafe { self.call_by_address_quickly(held, address, edge) }.is_none() {
-            self.call_by_address_slowly(address, edge);
+    pub unsafe fn call<L: Lock, C: Clock>(&self, ring: &Ring<L, C>, address: usize, edge: Edge) {
+        // SAFETY: it is given the lock, and the caller promises the rest.
+        if unsafe { self.call_quickly(ring, Some(Held::take(ring.lock())), address, edge) }
+            .is_none()
+        {
+            ring.call_by_whole_address(address, edge);
         }
     }
 
     /// The same for a port that has a quicker way to take its lock, and to `unlock` it.
     ///
     /// # Safety
-    /// The lock is held.
+    /// The same, and the lock is held.
     #[inline(always)]
-    pub unsafe fn call_by_address_under_lock(
+    pub unsafe fn call_under_lock<L: Lock, C: Clock>(
         &self,
+        ring: &Ring<L, C>,
         address: usize,
         edge: Edge,
         unlock: impl FnOnce(),
     ) {
         // SAFETY: the caller promises this.
-        if unsafe { self.call_by_address_quickly(None, address, edge) }.is_some() {
+        if unsafe { self.call_quickly(ring, None, address, edge) }.is_some() {
             return unlock();
         }
         unlock();
-        self.call_by_address_slowly(address, edge);
+        ring.call_by_whole_address(address, edge);
     }
 
     /// # Safety
-    /// Without `held`, the caller holds the lock.
+    /// As for [`call`](Self::call). Without `held`, the caller holds the lock.
     #[inline(always)]
-    unsafe fn call_by_address_quickly(
+    unsafe fn call_quickly<L: Lock, C: Clock>(
         &self,
+        ring: &Ring<L, C>,
         held: Option<Held<L>>,
         address: usize,
         edge: Edge,
     ) -> Option<u32> {
         let address = u32::try_from(address).ok()?;
         let make = |context: &mut Context| {
+            // SAFETY: the ring runs this behind its gate.
+            let callers = unsafe { &mut *self.0.get() };
             let own = entered_function(address);
-            let last = match edge {
-                Edge::Enter => context.set(Sets::Entered, own),
-                Edge::Exit => context.get(Sets::Entered),
-            };
-            (Function { edge, address, offset: own.wrapping_sub(last) }, 0)
+            let offset = own.wrapping_sub(context.get(Sets::Entered));
+            if edge == Edge::Enter {
+                context.set(Sets::Entered, own);
+                if Function::near(offset).is_some() {
+                    callers.push(offset)
+                } else {
+                    callers.clear()
+                }
+            } else if offset == 0 {
+                context.set(Sets::Entered, own.wrapping_sub(callers.pop()));
+            }
+            (Function { edge, address, offset }, 0)
         };
         // SAFETY: the caller promises this.
-        unsafe { self.append_under_lock(held, Head::new(0), make) }
+        unsafe { ring.append_under_lock(held, Head::new(0), make) }
     }
+}
 
+impl<L: Lock, C: Clock> Ring<L, C> {
+    /// After an entry here, the next is whole too, and so clears the callers as this one does the host's.
     #[cold]
     #[inline(never)]
-    fn call_by_address_slowly(&self, address: usize, edge: Edge) {
+    fn call_by_whole_address(&self, address: usize, edge: Edge) {
         let head = Head::address_call(edge);
         if let Ok(address) = u32::try_from(address) {
             self.append(head.with_address().of(address));

@@ -9,3 +9,5 @@ mod scheduler;
 mod texts;
 mod time;
 mod traces;
+
+pub use functions::Functions;

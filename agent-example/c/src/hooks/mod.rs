@@ -13,8 +13,8 @@ mod shortcut;
 use bxes_encoder::recorder::internal::Edge;
 
 use crate::arming::{ARMING, IN_CALLBACK, IN_CLOCK, IN_HANDLERS, STARTING};
-use crate::cpu;
 use crate::recorder::{RING, actor};
+use crate::{cpu, functions};
 
 /// Where a Cortex-M's reset handler would return to.
 const AFTER_RESET: usize = usize::MAX;
@@ -42,7 +42,7 @@ fn edge(is_exit: bool) -> Edge {
 
 #[inline(never)]
 extern "C" fn record<const IS_EXIT: bool>(function: usize) {
-    RING.call_by_address(function, edge(IS_EXIT));
+    functions::call(function, edge(IS_EXIT));
 }
 
 #[inline(always)]

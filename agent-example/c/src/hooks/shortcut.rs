@@ -6,8 +6,7 @@ use core::arch::global_asm;
 
 use super::{edge, enter, exit, record};
 use crate::arming::{ARMING, OWN_LOCK};
-use crate::cpu;
-use crate::recorder::RING;
+use crate::{cpu, functions};
 
 macro_rules! shortcut {
     ($name:literal, $first:literal, $general:ident, $is_exit:literal) => {
@@ -40,5 +39,5 @@ extern "C" fn record_masked<const IS_EXIT: bool>(function: usize) {
     let before = cpu::mask_all();
     let unlock = || cpu::restore_mask(before);
     // SAFETY: this is the lock.
-    unsafe { RING.call_by_address_under_lock(function, edge(IS_EXIT), unlock) };
+    unsafe { functions::call_under_lock(function, edge(IS_EXIT), unlock) };
 }

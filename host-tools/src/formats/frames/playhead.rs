@@ -1,6 +1,7 @@
 //! Following a frame's records, as far as that takes no definition.
 
 use bxes_encoder::Lifecycle;
+use bxes_encoder::wire::callers::Callers;
 use bxes_encoder::wire::frame::{self, Frame, Header};
 use bxes_encoder::wire::record::{Chunk, Moment, Of, Record};
 use bxes_encoder::wire::value::Carried;
@@ -84,6 +85,7 @@ pub(crate) struct Playhead<'a> {
     /// That of the next event.
     pub(super) position: u64,
     pub(super) entered: Option<Label>,
+    pub(super) callers: Callers,
     pub(super) trace: u64,
     running: u16,
     interrupt: u16,
@@ -100,6 +102,7 @@ impl<'a> Playhead<'a> {
             ticks: start.ticks,
             position: frame.header.chain.position,
             entered: None,
+            callers: Callers::NONE,
             trace: start.trace,
             running: start.running,
             interrupt: start.interrupt,
@@ -118,6 +121,23 @@ impl<'a> Playhead<'a> {
         }
         let lifecycle = if exit { Lifecycle::COMPLETE } else { Lifecycle::START };
         What::Named { label, lifecycle, attributes: 0 }
+    }
+
+    /// An edge of what lies `offset` bytes from the function that was entered last.
+    fn near_call(&mut self, offset: u32, exit: bool) -> Option<What<'a>> {
+        let Label::Address { map, address } = self.entered? else {
+            return Some(self.call(self.entered?, exit));
+        };
+        let moved = |by: u32| match by {
+            0 => Label::Address { map, address },
+            _ => Label::Address { map, address: (address as u32).wrapping_add(by).into() },
+        };
+        if !exit {
+            self.callers.push(offset);
+        } else if offset == 0 {
+            self.entered = Some(moved(self.callers.pop().wrapping_neg()));
+        }
+        Some(self.call(moved(offset), exit))
     }
 
     /// The interrupt or else the task whose code runs.
@@ -153,14 +173,15 @@ impl<'a> Playhead<'a> {
     fn follow(&mut self, record: Record<'a>) -> Option<Step<'a>> {
         let (what, delta) = match record {
             Record::Call { exit, id, delta } => (self.call(Label::Text(id), exit), delta),
-            Record::Return { delta } => (self.call(self.entered?, true), delta),
+            Record::Return { delta } => (self.near_call(0, true)?, delta),
             Record::AddressCall { exit, map, address, delta } => {
+                if !exit {
+                    self.callers.clear();
+                }
                 (self.call(Label::Address { map, address }, exit), delta)
             }
             Record::NearFunction { exit, offset, delta } => {
-                let Label::Address { map, address } = self.entered? else { return None };
-                let address = (address as u32).wrapping_add_signed(offset).into();
-                (self.call(Label::Address { map, address }, exit), delta)
+                (self.near_call(offset as u32, exit)?, delta)
             }
             Record::Event { id, lifecycle, attributes, moment } => {
                 let what = What::Named { label: Label::Text(id), lifecycle, attributes };

@@ -1,5 +1,6 @@
 //! The calls' edges that come next in a frame, while nothing is unusual about them.
 
+use bxes_encoder::wire::callers::Callers;
 use bxes_encoder::wire::frame::{FIRST_VERSION, RECORDER_VERSION, VERSION};
 use bxes_encoder::wire::record::Record;
 use hashbrown::HashMap;
@@ -17,11 +18,13 @@ const MOST_IDS: u32 = 1 << 17;
 
 /// What changes from edge to edge.
 #[derive(Clone, Copy)]
-struct Progress<'a> {
+struct Progress<'a, C = ()> {
     records: Reader<'a>,
     pace: Pace,
     /// A text's id, or a function's address.
     entered: u32,
+    /// Those of a function.
+    callers: C,
 }
 
 /// How much of a batch is filled.
@@ -51,23 +54,29 @@ impl Progress<'_> {
         }
         Some(Step { stem: *stems.get(id as usize)?, is_exit, delta: self.pace.step(ticks)? })
     }
+}
 
+impl Progress<'_, Callers> {
     /// The same for a recorder's functions.
     #[inline(always)]
     fn function_step(&mut self, stems: &HashMap<u32, Stem>) -> Option<Step> {
-        let (is_exit, address, ticks) = match Record::read(&mut self.records, RECORDER_VERSION)? {
-            Record::Return { delta } => (true, self.entered, delta),
-            Record::NearFunction { exit, offset, delta } => {
-                (exit, self.entered.wrapping_add_signed(offset), delta)
-            }
+        let (is_exit, offset, ticks) = match Record::read(&mut self.records, RECORDER_VERSION)? {
+            Record::Return { delta } => (true, 0, delta),
+            Record::NearFunction { exit, offset, delta } => (exit, offset as u32, delta),
             _ => return None,
         };
+        let address = self.entered.wrapping_add(offset);
         if !is_exit {
             self.entered = address;
+            self.callers.push(offset);
+        } else if offset == 0 {
+            self.entered = address.wrapping_sub(self.callers.pop());
         }
         Some(Step { stem: *stems.get(&address)?, is_exit, delta: self.pace.step(ticks)? })
     }
+}
 
+impl<C: Copy> Progress<'_, C> {
     /// This is the hot path.
     #[inline(never)]
     fn fill(
@@ -169,11 +178,18 @@ impl Quick {
         let Some(pace) = timebase.pace(playhead.ticks).filter(|_| is_at_last_event) else {
             return Ok(None);
         };
-        let mut progress = Progress { records: playhead.records, pace, entered };
+        let mut progress = Progress { records: playhead.records, pace, entered, callers: () };
         let (batch, stems, functions) = (&mut self.batch, &self.stems[..], &self.functions);
         let is_function = matches!(playhead.entered, Some(Label::Address { .. }));
         let filled = match playhead.version {
-            _ if is_function => progress.fill(batch, move |it| it.function_step(functions)),
+            _ if is_function => {
+                let (records, callers) = (playhead.records, playhead.callers);
+                let mut own = Progress { records, pace, entered, callers };
+                let filled = own.fill(batch, move |it| it.function_step(functions));
+                (progress.records, progress.pace) = (own.records, own.pace);
+                (progress.entered, playhead.callers) = (own.entered, own.callers);
+                filled
+            }
             FIRST_VERSION => progress.fill(batch, move |it| it.text_step(stems, FIRST_VERSION)),
             _ => progress.fill(batch, move |it| it.text_step(stems, VERSION)),
         };
