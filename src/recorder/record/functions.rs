@@ -74,15 +74,20 @@ impl Functions {
             let callers = unsafe { &mut *self.0.get() };
             let own = entered_function(address);
             let offset = own.wrapping_sub(context.get(Sets::Entered));
-            if edge == Edge::Enter {
-                context.set(Sets::Entered, own);
-                if Function::near(offset).is_some() {
-                    callers.push(offset)
-                } else {
-                    callers.clear()
+            match edge {
+                Edge::Enter => {
+                    context.set(Sets::Entered, own);
+                    match Function::near(offset) {
+                        Some(_) => callers.push(offset),
+                        None => *callers = Callers::NONE,
+                    }
                 }
-            } else if offset == 0 {
-                context.set(Sets::Entered, own.wrapping_sub(callers.pop()));
+                Edge::Exit if offset == 0 => {
+                    context.set(Sets::Entered, own.wrapping_sub(callers.pop()));
+                    // This form needs no address, which frees a register.
+                    return (Function { edge, address: 0, offset: 0 }, 0);
+                }
+                Edge::Exit => {}
             }
             (Function { edge, address, offset }, 0)
         };

@@ -176,7 +176,7 @@ impl<'a> Playhead<'a> {
             Record::Return { delta } => (self.near_call(0, true)?, delta),
             Record::AddressCall { exit, map, address, delta } => {
                 if !exit {
-                    self.callers.clear();
+                    self.callers = Callers::NONE;
                 }
                 (self.call(Label::Address { map, address }, exit), delta)
             }
