@@ -51,7 +51,9 @@ def test_the_calls_workload_comes_back_from_frames(tmp_path):
 def test_pm4py_reads_the_demo(name, demo, tmp_path):
     host("convert", demo, "-o", tmp_path / name, "--strict")
     frame = pm4py.read_xes(str(tmp_path / name), variant="iterparse")
-    files = {str(path.relative_to(ROOT)): path.stat().st_size for path in (ROOT / "src").rglob("*") if path.is_file()}
+    # The demo follows no links.
+    paths = [path for path in (ROOT / "src").rglob("*") if path.is_file() and not path.is_symlink()]
+    files = {str(path.relative_to(ROOT)): path.stat().st_size for path in paths}
     loaded = frame[frame["concept:name"] == "loaded"]
     assert dict(zip(loaded["case:concept:name"], loaded["bytes"], strict=True)) == files
     events = dump(demo)
