@@ -197,9 +197,9 @@ def test_switched_off_at_compile_time_nothing_is_left(tmp_path):
     subprocess.run(["scripts/cross", target, *build], cwd=ROOT, env={**os.environ, "BXES_RECORDER": "off"}, check=True)
     on, off = firmware("control", "m3") / "firmware.elf", ROOT / f"target/firmware/off/{target}/release/control"
     for elf, recording in ((on, True), (off, False)):
-        assert (
-            bool(re.search(r"RECORDER|_bxes_2|BXES_|frames::|ring::", run("arm-none-eabi-nm", "-C", elf))) == recording
-        )
+        # The linker script marks the ends of the tables of sites, also where they are empty.
+        symbols = re.sub(r"__(start|stop)_bxes_(calls|events)\b", "", run("arm-none-eabi-nm", "-C", elf))
+        assert bool(re.search(r"RECORDER|_bxes_|BXES_|frames::|ring::", symbols)) == recording
         assert (b"read_pressure" in flash(elf)) == recording
 
 

@@ -9,6 +9,10 @@ use crate::{Module, Value};
 /// In a site's text, between its name and each of its keys. No UTF-8 has this byte.
 pub const SEPARATOR: u8 = 0xff;
 
+/// Among the flags of a call's site: its text is a function, which gives the path of the one that
+/// holds the site. The flags of an event's site are its [`Naming`].
+pub const NAMED_BY_FUNCTION: u8 = 2;
+
 /// Where the event of a site has its name from. Unless that is fixed, the site's text has an empty
 /// name, which stands for its first value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

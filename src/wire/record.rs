@@ -300,7 +300,7 @@ impl<'a> Record<'a> {
 
     /// Reads what follows the tag `first` of a `NearFunction`.
     #[inline(always)]
-    pub fn read_near_function(first: u8, bytes: &mut Reader) -> Option<Self> {
+    fn read_near_function(first: u8, bytes: &mut Reader) -> Option<Self> {
         let halfwords = i32::from(first & 3) << 16 | i32::from(u16::from_le_bytes(bytes.array()?));
         Some(Self::NearFunction {
             exit: first & tag::NEAR_FUNCTION_EXIT != 0,

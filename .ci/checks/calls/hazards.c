@@ -150,15 +150,19 @@ BXES_UNTRACED static void abandoned(void) {
 BXES_UNTRACED static uint32_t no_lock(void) { return 0; }
 BXES_UNTRACED static void no_unlock(uint32_t before) { (void)before; }
 
+BXES_UNTRACED static void start_without_a_lock(void) {
+    port.lock = no_lock;
+    port.unlock = no_unlock;
+    start();
+}
+
 CALL static void nesting(void) {
     raise_1();
     leaf();
 }
 
 BXES_UNTRACED static void unmasked(void) {
-    port.lock = no_lock;
-    port.unlock = no_unlock;
-    start();
+    start_without_a_lock();
     irq0 = nesting;
     irq1 = leaf;
     raise_0();
@@ -177,9 +181,7 @@ BXES_UNTRACED void SysTick_Handler(void) {
 
 /* SysTick comes a little later in each turn, and so all over the hooks of the main loop and of another interrupt. */
 BXES_UNTRACED static void storm(void) {
-    port.lock = no_lock;
-    port.unlock = no_unlock;
-    start();
+    start_without_a_lock();
     irq0 = branch;
     irq1 = leaf;
     REGISTER(0xe000ed20) = 0x80u << 24;

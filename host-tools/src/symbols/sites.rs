@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 
-use bxes_encoder::wire::definition::Naming;
+use bxes_encoder::wire::definition::{NAMED_BY_FUNCTION, Naming};
 use hashbrown::HashMap;
 use object::{
     Endian, Object, ObjectSection, ObjectSymbol, ObjectSymbolTable, ReadRef, RelocationTarget,
@@ -18,8 +18,6 @@ use crate::error::{Error, Result};
 const MOST_SITES: u64 = 1 << 18;
 /// The texts and symbols of all sites take no more.
 const MOST_TEXT: usize = 64 << 20;
-/// A site's flag: its text is a function, which gives the path of the one that holds the site.
-const NAMED_BY_FUNCTION: u8 = 2;
 /// Texts lie there if the tables are not loaded.
 const UNLOADED_TEXTS: &str = "bxes_names";
 

@@ -25,7 +25,7 @@ use core::{ptr, slice};
 pub use self::text::{enclosing_function, join, joined_len};
 pub use self::types::Types;
 use super::image::{NAMES_IN_ELF, Table};
-use crate::wire::definition::{Long, Naming};
+use crate::wire::definition::{Long, NAMED_BY_FUNCTION, Naming};
 use crate::wire::staging::Typing;
 use crate::wire::{Writer, tag, untimed};
 
@@ -63,9 +63,6 @@ const UNDEFINED: u16 = 2;
 pub const fn type_words(values: usize) -> usize {
     if values > 8 { 2 } else { 1 }
 }
-
-/// Among the flags of a call: `text` is a function that gives the name. An event's are its [`Naming`].
-const NAMED_BY_FUNCTION: u8 = 2;
 
 /// What a site keeps in flash.
 #[repr(C)]
